@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from jaxalloc.experiments.studies.results import Study
     from jaxalloc.experiments.studies.study import study
-    from jaxalloc.experiments.sweep import read_sweep, sweep
-    from jaxalloc.experiments.sweep_results import Sweep
+    from jaxalloc.experiments.sweeps.results import Sweep
+    from jaxalloc.experiments.sweeps.sweep import read_sweep, sweep
     from jaxalloc.formats.files import read, write
     from jaxalloc.methods.solve import solve
     from jaxalloc.model.entities import Distance, Link, Processor, Task
@@ -52,16 +52,16 @@ _MODULES = {
     "Result": "model.result",
     "Solution": "model.solution",
     "Study": "experiments.studies.results",
-    "Sweep": "experiments.sweep_results",
+    "Sweep": "experiments.sweeps.results",
     "Task": "model.entities",
     "check": "model.solution",
     "generate": "model.generator",
     "read": "formats.files",
-    "read_sweep": "experiments.sweep",
+    "read_sweep": "experiments.sweeps.sweep",
     "report": "reports.report",
     "solve": "methods.solve",
     "study": "experiments.studies.study",
-    "sweep": "experiments.sweep",
+    "sweep": "experiments.sweeps.sweep",
     "write": "formats.files",
 }
 

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from jaxalloc.experiments.studies.results import Study
-from jaxalloc.experiments.sweep_results import Sweep
+from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.model.errors import InputError, shown
 from jaxalloc.reports.plots import heat, sweeps
 from jaxalloc.reports.plots.architecture import architecture

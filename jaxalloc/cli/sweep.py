@@ -30,8 +30,8 @@ def sweep(
     command resumes.
     """
     from jaxalloc.cli.cache import enable_compilation_cache
-    from jaxalloc.experiments.sweep import read_sweep, run_plan
-    from jaxalloc.experiments.sweep_config import read_config
+    from jaxalloc.experiments.sweeps.config import read_config
+    from jaxalloc.experiments.sweeps.sweep import read_sweep, run_plan
     from jaxalloc.reports.report import report
     from jaxalloc.reports.sweep_terminal import sweep_report
 

@@ -1,7 +1,7 @@
 """`report`: one HTML page for any result."""
 
 from jaxalloc.experiments.studies.results import Study
-from jaxalloc.experiments.sweep_results import Sweep
+from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.formats.atomic import write_atomically
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.model.errors import InputError, located, shown

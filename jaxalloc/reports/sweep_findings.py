@@ -8,7 +8,7 @@ from typing import Any
 
 from scipy.special import bdtr
 
-from jaxalloc.experiments.sweep_results import Sweep
+from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.reports.terminal import figure
 from jaxalloc.reports.wording import counted, joined, percent
 

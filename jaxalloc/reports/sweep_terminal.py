@@ -6,7 +6,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from jaxalloc.experiments.sweep_results import Sweep
+from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.reports.terminal import figure
 
 MOST_ROWS = 24

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from jaxalloc import InputError, check, generate, sweep, write
-from jaxalloc.experiments.sweep_config import read_config
+from jaxalloc.experiments.sweeps.config import read_config
 from tests.sweeps.helpers import PROBLEMS, ROOT, csv_rows, write_config
 
 BASE = 'problems = ["a.json"]\nmethod = "ga"\n'

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from jaxalloc import InputError, InputWarning, generate, read_sweep, sweep
-from jaxalloc.experiments import batches, folder
+from jaxalloc.experiments.engine import batches, folder
 from jaxalloc.methods.ga import GaSearch
 from jaxalloc.methods.hybrid import HybridSearch
 from jaxalloc.runtime.chunks import Pace

@@ -15,7 +15,7 @@ from tests.sweeps.helpers import PATIENCE, ROOT, STALLED_AT, csv_rows, everythin
 STALLING_COMMAND = """
 import pathlib
 from jaxalloc.cli.main import main
-from jaxalloc.experiments import batches
+from jaxalloc.experiments.engine import batches
 from tests.sweeps.helpers import stall
 
 plan = batches.plan

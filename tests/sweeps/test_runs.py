@@ -8,9 +8,9 @@ import pytest
 
 import jaxalloc
 from jaxalloc import InputError, Problem, generate, solve, sweep
-from jaxalloc.experiments import batches
-from jaxalloc.experiments.engine import Job, run_jobs
-from jaxalloc.experiments.jobs import runs_of
+from jaxalloc.experiments.engine import batches
+from jaxalloc.experiments.engine.jobs import runs_of
+from jaxalloc.experiments.engine.runner import Job, run_jobs
 from jaxalloc.methods.ga import GaSearch
 from jaxalloc.runtime import devices, recording
 from jaxalloc.runtime.batch import programs_compiled

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from jaxalloc import InputError, Sweep, check, generate, sweep
-from jaxalloc.experiments.jobs import runs_of
-from jaxalloc.experiments.records import Record, Results
-from jaxalloc.experiments.sweep_plan import plan_of
+from jaxalloc.experiments.engine.jobs import runs_of
+from jaxalloc.experiments.engine.records import Record, Results
+from jaxalloc.experiments.sweeps.plan import plan_of
 from tests.sweeps.helpers import PROBLEMS, SMALL, csv_rows
 
 # By problem, combination and seed. "x" is a run that found nothing feasible, and None one that is not finished.

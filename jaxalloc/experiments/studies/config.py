@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxalloc.experiments.studies.axes import KEYS as VARIED
 from jaxalloc.experiments.studies.axes import catalogs_of
-from jaxalloc.experiments.sweep_config import reading_options
+from jaxalloc.experiments.sweeps.config import reading_options
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.files import read
 from jaxalloc.model.entities import check_keys

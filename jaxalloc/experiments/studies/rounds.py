@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from jaxalloc.experiments.jobs import Job
-from jaxalloc.experiments.records import Record
+from jaxalloc.experiments.engine.jobs import Job
+from jaxalloc.experiments.engine.records import Record
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.effort import WAVE, Effort, unsettled
 from jaxalloc.experiments.studies.plan import Plan

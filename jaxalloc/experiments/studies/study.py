@@ -6,11 +6,11 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from jaxalloc.experiments import cluster, manifest
-from jaxalloc.experiments.engine import CHECKPOINT_SECONDS, run_jobs
-from jaxalloc.experiments.folder import Folder, locked
-from jaxalloc.experiments.jobs import Job
-from jaxalloc.experiments.records import Record
+from jaxalloc.experiments.engine import cluster, manifest
+from jaxalloc.experiments.engine.folder import Folder, locked
+from jaxalloc.experiments.engine.jobs import Job
+from jaxalloc.experiments.engine.records import Record
+from jaxalloc.experiments.engine.runner import CHECKPOINT_SECONDS, run_jobs
 from jaxalloc.experiments.studies.answers import Answers
 from jaxalloc.experiments.studies.plan import Plan
 from jaxalloc.experiments.studies.results import Study, table_of

@@ -10,7 +10,7 @@ from jaxalloc.reports.wording import Money, percent
 
 if TYPE_CHECKING:
     from jaxalloc.experiments.studies.results import Study
-    from jaxalloc.experiments.sweep_results import Sweep
+    from jaxalloc.experiments.sweeps.results import Sweep
 
 MOST_ROWS = 20
 

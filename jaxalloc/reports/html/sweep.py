@@ -1,7 +1,7 @@
 """The report on a sweep."""
 
 from jaxalloc.experiments.studies.results import bill_of, reason_of
-from jaxalloc.experiments.sweep_results import Sweep
+from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.reports.html.page import render
 from jaxalloc.reports.html.pictures import svg
 from jaxalloc.reports.plots import heat, sweeps

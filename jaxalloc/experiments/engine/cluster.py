@@ -13,8 +13,8 @@ from concurrent.futures import CancelledError
 from importlib.metadata import version
 from typing import Any
 
-from jaxalloc.experiments.events import Advanced, Event, Finished, Options, Paused
-from jaxalloc.experiments.jobs import Run
+from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Options, Paused
+from jaxalloc.experiments.engine.jobs import Run
 from jaxalloc.model.errors import InputError, located, note, shown
 
 LARGEST_PARCEL = 8192
@@ -152,7 +152,7 @@ def _work(parcel: _Parcel) -> list[Event]:
     """Runs on a worker. It goes on past its time until it has got somewhere, or a slow step would repeat for ever."""
     import distributed
 
-    from jaxalloc.experiments import local
+    from jaxalloc.experiments.engine import local
 
     stop, halt = distributed.Event(parcel.stop_name), threading.Event()
     # The latest of each kind from each batch, which is known by its first run.

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxalloc.experiments.folder import CHECKPOINTS, FINISHED
-from jaxalloc.experiments.manifest import MANIFEST
-from jaxalloc.experiments.sweep_files import OUTPUTS
-from jaxalloc.experiments.sweep_plan import NO_TIME_LIMIT, Plan, plan_of, setting_names
+from jaxalloc.experiments.engine.folder import CHECKPOINTS, FINISHED
+from jaxalloc.experiments.engine.manifest import MANIFEST
+from jaxalloc.experiments.sweeps.files import OUTPUTS
+from jaxalloc.experiments.sweeps.plan import NO_TIME_LIMIT, Plan, plan_of, setting_names
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.files import read
 from jaxalloc.model.entities import check_keys, list_of

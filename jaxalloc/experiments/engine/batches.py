@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax
 
-from jaxalloc.experiments.jobs import Case, Run
+from jaxalloc.experiments.engine.jobs import Case, Run
 from jaxalloc.methods.runs import Search
 from jaxalloc.runtime import devices
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.experiments import cluster
-from jaxalloc.experiments.events import Advanced, Event, Finished, Options, Paused
-from jaxalloc.experiments.folder import Folder, locked
-from jaxalloc.experiments.jobs import Job, Run, runs_of
-from jaxalloc.experiments.manifest import manifest_of
-from jaxalloc.experiments.records import Record, Results, infeasible_record
+from jaxalloc.experiments.engine import cluster
+from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Options, Paused
+from jaxalloc.experiments.engine.folder import Folder, locked
+from jaxalloc.experiments.engine.jobs import Job, Run, runs_of
+from jaxalloc.experiments.engine.manifest import manifest_of
+from jaxalloc.experiments.engine.records import Record, Results, infeasible_record
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.numbers import quantity
@@ -119,7 +119,7 @@ class _Ledger:
 def _events(runs: list[Run], options: Options, halt: threading.Event, client: Any) -> Generator[Event, None, None]:
     if client is not None:
         return cluster.events(client, runs, options, halt)
-    from jaxalloc.experiments import local
+    from jaxalloc.experiments.engine import local
 
     return local.events(runs, options, halt)
 

@@ -2,8 +2,8 @@
 
 import dataclasses
 
-from jaxalloc.experiments.jobs import Run
-from jaxalloc.experiments.records import Record, infeasible_record, record_of
+from jaxalloc.experiments.engine.jobs import Run
+from jaxalloc.experiments.engine.records import Record, infeasible_record, record_of
 from jaxalloc.methods.exact import feasibility
 from jaxalloc.methods.exact.conflicts import decide, explanation
 from jaxalloc.methods.interface import Outcome, Request

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.experiments.jobs import Saved
-from jaxalloc.experiments.records import Record
+from jaxalloc.experiments.engine.jobs import Saved
+from jaxalloc.experiments.engine.records import Record
 from jaxalloc.formats.documents import without_version
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.tables import Design

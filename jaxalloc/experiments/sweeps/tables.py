@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from jaxalloc.experiments.records import Record
-from jaxalloc.experiments.sweep_plan import Plan
+from jaxalloc.experiments.engine.records import Record
+from jaxalloc.experiments.sweeps.plan import Plan
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import Number, exact, plain, quantity
 

@@ -8,11 +8,11 @@ import uuid
 from collections.abc import Callable, Generator, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from jaxalloc.experiments import batches, screening
-from jaxalloc.experiments.batches import BATCHED, Planned
-from jaxalloc.experiments.events import Advanced, Event, Finished, Options, Paused
-from jaxalloc.experiments.jobs import Run, Saved
-from jaxalloc.experiments.records import infeasible_record
+from jaxalloc.experiments.engine import batches, screening
+from jaxalloc.experiments.engine.batches import BATCHED, Planned
+from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Options, Paused
+from jaxalloc.experiments.engine.jobs import Run, Saved
+from jaxalloc.experiments.engine.records import infeasible_record
 from jaxalloc.methods.runs import Search
 from jaxalloc.methods.solve import run_method
 from jaxalloc.model.errors import InputError

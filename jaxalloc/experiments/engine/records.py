@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from jaxalloc.experiments.jobs import Run
+from jaxalloc.experiments.engine.jobs import Run
 from jaxalloc.methods.interface import Outcome
 from jaxalloc.methods.solve import infeasible_result
 from jaxalloc.model.numbers import Number

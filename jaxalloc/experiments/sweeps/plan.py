@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from jaxalloc.experiments.jobs import Job
-from jaxalloc.experiments.manifest import problem_hash
+from jaxalloc.experiments.engine.jobs import Job
+from jaxalloc.experiments.engine.manifest import problem_hash
 from jaxalloc.formats.files import read
 from jaxalloc.methods.settings import SETTINGS
 from jaxalloc.methods.solve import LARGEST_SEED, checked_options

@@ -5,14 +5,14 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from jaxalloc.experiments import manifest
-from jaxalloc.experiments.engine import CHECKPOINT_SECONDS, run_jobs
-from jaxalloc.experiments.folder import read_finished
-from jaxalloc.experiments.jobs import runs_of
-from jaxalloc.experiments.records import Results
-from jaxalloc.experiments.sweep_files import OUTPUTS, problem_file, write_tables
-from jaxalloc.experiments.sweep_plan import NO_TIME_LIMIT, Plan, plan_of
-from jaxalloc.experiments.sweep_results import Sweep
+from jaxalloc.experiments.engine import manifest
+from jaxalloc.experiments.engine.folder import read_finished
+from jaxalloc.experiments.engine.jobs import runs_of
+from jaxalloc.experiments.engine.records import Results
+from jaxalloc.experiments.engine.runner import CHECKPOINT_SECONDS, run_jobs
+from jaxalloc.experiments.sweeps.files import OUTPUTS, problem_file, write_tables
+from jaxalloc.experiments.sweeps.plan import NO_TIME_LIMIT, Plan, plan_of
+from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.formats.files import read
 from jaxalloc.formats.native import to_json
 from jaxalloc.formats.source import PathLike, path_of

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxalloc.experiments import sweep_tables
-from jaxalloc.experiments.records import Results
-from jaxalloc.experiments.sweep_plan import Plan
-from jaxalloc.experiments.sweep_results import HISTORY_COLUMNS
+from jaxalloc.experiments.engine.records import Results
+from jaxalloc.experiments.sweeps import tables
+from jaxalloc.experiments.sweeps.plan import Plan
+from jaxalloc.experiments.sweeps.results import HISTORY_COLUMNS
 from jaxalloc.formats.atomic import write_atomically, write_folder
 from jaxalloc.formats.sheets.csv_files import to_csv
 
@@ -19,18 +19,18 @@ OUTPUTS = ("runs.csv", "summary.csv", "ranking.csv", "history.csv", "report.html
 
 def write_tables(folder: Path, plan: Plan, results: Results) -> None:
     records = results.records
-    tables = {
-        "runs": sweep_tables.runs_table,
-        "summary": sweep_tables.summary_table,
-        "ranking": sweep_tables.ranking_table,
+    makers = {
+        "runs": tables.runs_table,
+        "summary": tables.summary_table,
+        "ranking": tables.ranking_table,
     }
-    for name, make in tables.items():
+    for name, make in makers.items():
         table = make(plan, records)
         write_atomically(folder / f"{name}.csv", to_csv([table.columns, *table.rows]))
     if any(record and record.history for record in records):
         write_atomically(folder / "history.csv", to_csv(_history_rows(results)))
     names = _file_names(plan)
-    best = {names[name]: results[run] for name, run in sweep_tables.best_runs(plan, records).items()}
+    best = {names[name]: results[run] for name, run in tables.best_runs(plan, records).items()}
     if best:
         texts = {name: json.dumps(r.to_dict(), indent=2, ensure_ascii=False) + "\n" for name, r in best.items() if r}
         write_folder(folder / "best", texts)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxalloc.experiments import sweep_tables
-from jaxalloc.experiments.records import Results
-from jaxalloc.experiments.sweep_plan import Plan
-from jaxalloc.experiments.sweep_tables import Table
+from jaxalloc.experiments.engine.records import Results
+from jaxalloc.experiments.sweeps import tables
+from jaxalloc.experiments.sweeps.plan import Plan
+from jaxalloc.experiments.sweeps.tables import Table
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import Number, whole
 from jaxalloc.model.problem import Problem
@@ -48,7 +48,7 @@ class Sweep:
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row for each finished run, as in runs.csv."""
-        return _frame(sweep_tables.runs_table(self._plan, self._records))
+        return _frame(tables.runs_table(self._plan, self._records))
 
     def summary(self, *, targets: Mapping[str, Number] | None = None, tolerance: float = 0) -> "pd.DataFrame":
         """A row for each problem and combination of settings, over the seeds.
@@ -57,11 +57,11 @@ class Sweep:
             targets: Costs that count as a success, by problem. The default is the least that this sweep found.
             tolerance: The share by which a success may cost more than its target.
         """
-        return _frame(sweep_tables.summary_table(self._plan, self._records, targets, tolerance))
+        return _frame(tables.summary_table(self._plan, self._records, targets, tolerance))
 
     def ranking(self, *, targets: Mapping[str, Number] | None = None, tolerance: float = 0) -> "pd.DataFrame":
         """A row for each combination of settings, over all problems, the best first. Arguments as for `summary`."""
-        return _frame(sweep_tables.ranking_table(self._plan, self._records, targets, tolerance))
+        return _frame(tables.ranking_table(self._plan, self._records, targets, tolerance))
 
     def history(self) -> "pd.DataFrame":
         """How each run converged: `run`, `generation`, `cost` and `multiplier`. Needs `history=True`."""
@@ -84,7 +84,7 @@ class Sweep:
 
     def best(self) -> dict[str, Result]:
         """The cheapest result for each problem that has a finished run."""
-        return {name: self.result(run) for name, run in sweep_tables.best_runs(self._plan, self._records).items()}
+        return {name: self.result(run) for name, run in tables.best_runs(self._plan, self._records).items()}
 
     def __repr__(self) -> str:
         return f"<Sweep of {self._plan.describe()}; {len(self):,} finished>"

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from jaxalloc.experiments import archives, manifest
-from jaxalloc.experiments.jobs import Saved
-from jaxalloc.experiments.manifest import MANIFEST
-from jaxalloc.experiments.records import Record
+from jaxalloc.experiments.engine import archives, manifest
+from jaxalloc.experiments.engine.jobs import Saved
+from jaxalloc.experiments.engine.manifest import MANIFEST
+from jaxalloc.experiments.engine.records import Record
 from jaxalloc.formats.atomic import write_atomically
 from jaxalloc.model.errors import InputError, located, note
 

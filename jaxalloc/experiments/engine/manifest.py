@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.experiments.jobs import Case, Run, Subject
+from jaxalloc.experiments.engine.jobs import Case, Run, Subject
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.native import to_json
 from jaxalloc.model.entities import check_keys

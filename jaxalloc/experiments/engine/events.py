@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from jaxalloc.experiments.jobs import Saved
-from jaxalloc.experiments.records import Record
+from jaxalloc.experiments.engine.jobs import Saved
+from jaxalloc.experiments.engine.records import Record
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Runs the jobs of sweeps and studies: in batches, here or on a cluster, into a folder of results."""
