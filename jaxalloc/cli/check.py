@@ -1,6 +1,5 @@
 """`jaxalloc check`."""
 
-import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,7 +31,7 @@ def check(
     with located(str(solution_file)):
         solution = jaxalloc.check(problem, design)
     if as_json:
-        emit_json({"format": RESULT_FORMAT, "feasible": solution.feasible, **dataclasses.asdict(solution)})
+        emit_json({"format": RESULT_FORMAT, "feasible": solution.feasible, **solution._design_fields()})
     else:
         emit_design(problem, solution)
     raise typer.Exit(0 if solution.feasible else 1)

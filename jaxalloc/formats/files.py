@@ -14,6 +14,8 @@ from jaxalloc.formats.catalog import read_catalog
 from jaxalloc.formats.research import ctap, gap, gqap, metis, qaplib, qmc, vbp
 from jaxalloc.formats.sheets import book, reading, workbook, writing
 from jaxalloc.formats.source import PathLike, Source, path_of
+from jaxalloc.model.caveats import collecting_caveats
+from jaxalloc.model.entities import store
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
 from jaxalloc.model.problem import Problem
 
@@ -75,16 +77,25 @@ def read(
     """
     catalog = None if catalog is None else path_of(catalog)
     source = Source(path_of(path), parts, catalog, encoding, decimal, matrix, amalthea)
+    with collecting_caveats() as caveats:
+        problem = _read(source, format)
+    # In place, since a copy would check the whole problem again.
+    store(problem, caveats=tuple(dict.fromkeys(caveats)))
+    return problem
+
+
+def _read(source: Source, format: str | None) -> Problem:
+    path, catalog = source.path, source.catalog
     readers = {name: entry.read for name, entry in FORMATS.items() if entry.read}
     with located(str(path)):
         name = _chosen(format or _guess(source), list(readers), "read")
-        for option, value, owner in (("parts", parts, "metis"), ("amalthea", amalthea, "amalthea")):
+        for option, value, owner in (("parts", source.parts, "metis"), ("amalthea", source.amalthea, "amalthea")):
             if value is not None and name != owner:
                 raise InputError(f"--{option} is for the format {owner}, but this is {name}.")
         problem = readers[name](source)
     if catalog is None or FORMATS[name].reads_catalog:
         return problem
-    processors = read_catalog(catalog, resources=problem.resources, encoding=encoding, decimal=decimal)
+    processors = read_catalog(catalog, resources=problem.resources, encoding=source.encoding, decimal=source.decimal)
     with located(f"{path} with the catalog {catalog}"):
         return dataclasses.replace(problem, processors=processors)
 

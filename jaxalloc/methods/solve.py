@@ -15,7 +15,7 @@ from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.result import Result
-from jaxalloc.model.solution import Solution, SolutionLike, evaluate
+from jaxalloc.model.solution import Solution, SolutionLike, evaluate, warnings_for
 from jaxalloc.runtime.control import Control, Progress
 
 EXACT_METHODS = ("milp", "cpsat", "enumerate")
@@ -68,13 +68,13 @@ def solve(
     prepared = Prepared(problem)
     first_design = prepared.merged(start)
     if prepared.reasons:
-        return infeasible_result(prepared.reasons, method, options["seed"])
+        return infeasible_result(problem, prepared.reasons, method, options["seed"])
     request = prepared.request(method, options, first_design)
     outcome = Outcome(None, control.must_stop() or "finished")
     if method == "first-fit" or not control.must_stop():
         outcome = run_method(method, request, control, prove=prove)
     if outcome.infeasible:
-        return infeasible_result(explanation(problem, control), method, request.seed, _rounded(outcome.stats))
+        return infeasible_result(problem, explanation(problem, control), method, request.seed, _rounded(outcome.stats))
     return result_of(prepared, method, request, outcome)
 
 
@@ -97,9 +97,11 @@ def checked_options(
     return options
 
 
-def infeasible_result(reasons: list[str], method: str, seed: int, stats: dict[str, Any] | None = None) -> Result:
+def infeasible_result(
+    problem: Problem, reasons: list[str], method: str, seed: int, stats: dict[str, Any] | None = None
+) -> Result:
     return Result(
-        **vars(Solution(cost=None, breakdown={}, processors=(), violations=())),
+        **vars(Solution(cost=None, breakdown={}, processors=(), violations=(), warnings=warnings_for(problem, None))),
         status="infeasible",
         stop_reason="proved",
         lower_bound=None,

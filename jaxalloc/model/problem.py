@@ -1,7 +1,7 @@
 """A whole problem, checked."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from jaxalloc.model import validation
 from jaxalloc.model.arrays import entities_from_arrays
+from jaxalloc.model.caveats import Caveat
 from jaxalloc.model.entities import (
     Amounts,
     Distance,
@@ -35,6 +36,7 @@ class Problem:
         together: Groups of tasks that must share a processor.
         apart: Groups of tasks of which no two may share a processor.
         max_utilization: The share of each capacity that may be used: one number, or one per resource.
+        caveats: What `read` had to assume. They become a result's `warnings`, and are neither compared nor written.
 
     Raises:
         InputError: A value is out of range, or a name is repeated or unknown.
@@ -48,6 +50,7 @@ class Problem:
     apart: tuple[tuple[str, ...], ...]
     max_utilization: Amounts
     name: str
+    caveats: tuple[Caveat, ...] = field(default=(), compare=False)
 
     def __init__(
         self,
@@ -60,6 +63,7 @@ class Problem:
         apart: Iterable[Sequence[str]] = (),
         max_utilization: Amounts = 1,
         name: str = "problem",
+        caveats: Iterable[Caveat] = (),
     ) -> None:
         store(
             self,
@@ -71,6 +75,7 @@ class Problem:
             apart=tuple(names_of(group, "each group of apart") for group in list_of(apart, "apart")),
             max_utilization=amounts_of(max_utilization, "max_utilization"),
             name=name_of(name, "the problem's name"),
+            caveats=tuple(caveats),
         )
         validation.check(self)
 

@@ -55,11 +55,7 @@ class Result(Solution):
             "cost": self.cost,
             "lower_bound": self.lower_bound,
             "gap": self.gap,
-            "breakdown": dict(self.breakdown),
-            "processors": [
-                {"name": p.name, "type": p.type, "tasks": list(p.tasks), "load": dict(p.load)} for p in self.processors
-            ],
-            "violations": list(self.violations),
+            **self._design_fields(),
             "reasons": list(self.reasons),
             "method": self.method,
             "seed": self.seed,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxalloc.model import costing
+from jaxalloc.model.caveats import Caveat
 from jaxalloc.model.entities import check_keys, list_of, name_of, names_of
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
 from jaxalloc.model.numbers import Number, plain
@@ -34,12 +35,14 @@ class Solution:
         breakdown: `purchase`, `communication` and `execution`.
         processors: What is bought, and what runs on each.
         violations: One sentence for each constraint that the design breaks.
+        warnings: One sentence for each assumption or circumstance that shaped this answer, such as a missing price.
     """
 
     cost: Number | None
     breakdown: dict[str, Number]
     processors: tuple[BoughtProcessor, ...]
     violations: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def feasible(self) -> bool:
@@ -49,6 +52,18 @@ class Solution:
     def assignment(self) -> dict[str, str]:
         """The name of each task's processor, by task."""
         return {task: processor.name for processor in self.processors for task in processor.tasks}
+
+    def _design_fields(self) -> dict[str, Any]:
+        """The JSON fields that `check` and `solve` share. `warnings` is left out when there are none."""
+        return {
+            "cost": self.cost,
+            "breakdown": dict(self.breakdown),
+            "processors": [
+                {"name": p.name, "type": p.type, "tasks": list(p.tasks), "load": dict(p.load)} for p in self.processors
+            ],
+            "violations": list(self.violations),
+            **({"warnings": list(self.warnings)} if self.warnings else {}),
+        }
 
     def _repr_html_(self) -> str:
         from jaxalloc.reports.html.notebook import design_summary
@@ -123,7 +138,23 @@ def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = Non
         breakdown=dict(zip(("purchase", "communication", "execution"), map(plain, parts), strict=True)),
         processors=tuple(bought.values()),
         violations=violations,
+        warnings=warnings_for(problem, None if violations else numbered),
     )
+
+
+def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[str, ...]:
+    """The problem's caveats that shaped a design. `bought` counts its processors by entry; `None` if not feasible."""
+    counts = {entry.name: entry.count for entry in problem.processors}
+
+    def shaped(caveat: Caveat) -> bool:
+        if not (caveat.unpriced or caveat.uncounted):
+            return True
+        if bought is None:
+            return bool(caveat.uncounted)
+        used_up = any(bought.get(name, 0) == counts.get(name) for name in caveat.uncounted)
+        return used_up or any(name in bought for name in caveat.unpriced)
+
+    return tuple(caveat.message for caveat in problem.caveats if shaped(caveat))
 
 
 def _violations(

@@ -44,6 +44,8 @@ def design_report(problem: Problem, solution: Solution, *, encoding: str = "utf-
 
     money = _money_format(problem, solution)
     sections = [_summary(problem, solution, money, text)]
+    if solution.warnings:
+        sections.append(_sentences("Warnings", solution.warnings, text))
     if isinstance(solution, Result) and solution.reasons:
         sections.append(_sentences("Why no design exists", solution.reasons, text))
     elif solution.violations:

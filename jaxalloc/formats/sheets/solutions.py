@@ -50,6 +50,7 @@ def to_xlsx(result: Result) -> bytes:
         *((key, facts[key]) for key in ("lower_bound", "method", "seed", "stop_reason", "format")),
         *(("violation", text) for text in result.violations),
         *(("reason", text) for text in result.reasons),
+        *(("warning", text) for text in result.warnings),
     ]
     header = ["processor", "type", "tasks", *resources]
     return workbook.to_xlsx(

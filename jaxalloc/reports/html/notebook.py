@@ -25,6 +25,7 @@ def design_summary(solution: Solution) -> str:
         sentences += solution.reasons
         if solution.gap:
             sentences.append(f"lower bound {money(solution.lower_bound)}, gap {percent(solution.gap)}")
+    sentences += [f"Warning: {warning}" for warning in solution.warnings]
     resources = list(solution.processors[0].load) if solution.processors else []
     rows = [[each.name, *map(figure, each.load.values()), ", ".join(each.tasks)] for each in solution.processors]
     headline = f"Cost {money(solution.cost)} ({status})" if solution.feasible else f"No design ({status})"
