@@ -73,7 +73,7 @@ class Results(Sequence[Result | None]):
         if record is None:
             return None
         if record.design is None:
-            return infeasible_result(run.case.problem, list(record.reasons), run.case.method, run.seed)
+            return infeasible_result(run.case.subject.problem, list(record.reasons), run.case.method, run.seed)
         return Result(
             **vars(evaluate(run.case.subject.problem, record.design)),
             status=record.status,

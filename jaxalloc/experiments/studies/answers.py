@@ -45,7 +45,7 @@ class Answers:
     def _evaluated(self, case: Case) -> Result:
         method, seed = self._rounds.template.method, self._rounds.template.seed
         if case.reasons:
-            return infeasible_result(case.problem, case.reasons, method, seed)
+            return infeasible_result(case.prepared.problem, case.reasons, method, seed)
         design = case.design or case.nearest_miss
         nothing = Solution(cost=None, breakdown={}, processors=(), violations=())
         return Result(
