@@ -35,6 +35,9 @@ _READING_FLAGS = {
         _flag("amalthea", "CHOICES", "Any of runnables, worst-case, ignore-affinities, keep-affinities, with commas."),
     ],
     "parts": Annotated[int | None, _flag("parts", "N", "The number of parts to cut a metis graph into.")],
+    "imbalance": Annotated[
+        str | None, _flag("imbalance", "SHARE", "By how much a part may exceed an equal share, such as 0.05 or 5%.")
+    ],
 }
 
 

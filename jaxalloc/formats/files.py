@@ -48,6 +48,8 @@ FORMATS = {
     "lp": Format((".lp",), write=lp.to_lp),
     "mps": Format((".mps",), write=mps.to_mps),
 }
+# The options of `read` that only one format has.
+_FORMAT_OF_OPTION = {"parts": "metis", "imbalance": "metis", "amalthea": "amalthea"}
 
 
 def read(
@@ -55,6 +57,7 @@ def read(
     *,
     format: str | None = None,
     parts: int | None = None,
+    imbalance: float | str | None = None,
     catalog: PathLike | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -66,6 +69,7 @@ def read(
     Args:
         format: Needed only where neither the suffix nor the content settles it.
         parts: Into how many parts to cut a METIS graph.
+        imbalance: By how much a part may exceed an equal share of the graph, such as 0.05 or "5%".
         catalog: A file of processors to use in place of the problem's own.
         encoding: That of text which is neither Unicode nor Windows-1252, such as "cp1250".
         decimal: "point" or "comma": the decimal mark in a spreadsheet's text.
@@ -76,7 +80,7 @@ def read(
         InputError: The file is missing, damaged or ambiguous.
     """
     catalog = None if catalog is None else path_of(catalog)
-    source = Source(path_of(path), parts, catalog, encoding, decimal, matrix, amalthea)
+    source = Source(path_of(path), parts, catalog, encoding, decimal, matrix, amalthea, imbalance)
     with collecting_caveats() as caveats:
         problem = _read(source, format)
     # In place, since a copy would check the whole problem again.
@@ -89,8 +93,8 @@ def _read(source: Source, format: str | None) -> Problem:
     readers = {name: entry.read for name, entry in FORMATS.items() if entry.read}
     with located(str(path)):
         name = _chosen(format or _guess(source), list(readers), "read")
-        for option, value, owner in (("parts", source.parts, "metis"), ("amalthea", source.amalthea, "amalthea")):
-            if value is not None and name != owner:
+        for option, owner in _FORMAT_OF_OPTION.items():
+            if getattr(source, option) is not None and name != owner:
                 raise InputError(f"--{option} is for the format {owner}, but this is {name}.")
         problem = readers[name](source)
     if catalog is None or FORMATS[name].reads_catalog:

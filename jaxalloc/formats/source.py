@@ -33,6 +33,7 @@ class Source:
     decimal: str | None = None
     matrix: str | None = None
     amalthea: str | None = None
+    imbalance: float | str | None = None
 
     def __post_init__(self) -> None:
         for option, choices in (("decimal", ("point", "comma")), ("matrix", ("once", "sum"))):

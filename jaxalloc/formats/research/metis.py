@@ -1,9 +1,8 @@
 """METIS graphs, to be cut into equal parts: one catalog entry whose count is the number of parts."""
 
-import math
 import re
-from fractions import Fraction
 
+from jaxalloc.formats.research.balance import balance_of, part_capacity
 from jaxalloc.formats.research.stream import whole_of
 from jaxalloc.formats.source import Source
 from jaxalloc.model import limits
@@ -29,9 +28,7 @@ def read(source: Source) -> Problem:
     with located(f"line {head_number}"):
         vertices, edges, sizes, weights, step = _header(head)
         limits.check_size(tasks=vertices, resources=max(weights, 1), links=edges)
-    if source.parts is None:
-        raise InputError("a graph does not say into how many parts to cut it. Give --parts.")
-    parts = whole(source.parts, "--parts", 1, limits.COUNT)
+    parts, imbalance = balance_of(source)
     for number, line in rows[vertices:]:
         if line.strip():
             raise InputError(f"line {number}: the header announces {vertices} vertices, but there are more.")
@@ -58,7 +55,7 @@ def read(source: Source) -> Problem:
             )
     if len(arcs) != 2 * edges:
         raise InputError(f"line {head_number}: the header announces {edges} edges, but there are {len(arcs) // 2}.")
-    capacity = [math.ceil(Fraction(sum(column), parts)) for column in zip(*demands, strict=True)]
+    capacity = part_capacity([sum(column) for column in zip(*demands, strict=True)], parts, imbalance)
     return Problem(
         tasks=[Task(str(vertex), _amounts(demand)) for vertex, demand in enumerate(demands, start=1)],
         processors=[Processor("1", _amounts(capacity), count=parts)],
