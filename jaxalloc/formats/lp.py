@@ -2,25 +2,25 @@
 
 import textwrap
 
-from jaxalloc.formats.program_export import exported
+from jaxalloc.formats.program_export import LINE_WIDTH, exported
 from jaxalloc.model.problem import Problem
 
 
 def to_lp(problem: Problem) -> str:
+    """The text of the problem's integer program."""
     name, notes, variables, constraints = exported(problem)
 
     def summed(label: str, terms: list[tuple[int, str]], ending: str = "") -> str:
         parts = [f"{'-' if text[0] == '-' else '+'} {text.lstrip('-')} {variables[v].name}" for v, text in terms]
-        # Readers limit a line to 510 characters or so.
         lines = [f" {label}:"]
         for part in filter(None, [*parts, ending]):
-            if len(lines[-1]) + len(part) > 118:
+            if len(lines[-1]) + len(part) > LINE_WIDTH:
                 lines.append("  ")
             lines[-1] += f" {part}"
         return "\n".join(lines)
 
     def section(title: str, names: list[str]) -> list[str]:
-        lines = textwrap.wrap(" ".join(names), 118, break_long_words=False)
+        lines = textwrap.wrap(" ".join(names), LINE_WIDTH, break_long_words=False)
         return [title, *(f" {line}" for line in lines)] if names else []
 
     costs = [(v, variable.cost) for v, variable in enumerate(variables) if variable.cost != "0"]

@@ -5,6 +5,7 @@ from jaxalloc.model.problem import Problem
 
 
 def to_mps(problem: Problem) -> str:
+    """The text of the problem's integer program."""
     name, notes, variables, constraints = exported(problem)
     columns = [[f" {variable.name} cost {variable.cost}"] for variable in variables]
     for row in constraints:
