@@ -11,7 +11,7 @@ from jaxalloc.model import costing
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.result import History
-from jaxalloc.runtime.batch import Stopped
+from jaxalloc.runtime.control import Stopped
 from jaxalloc.runtime.control import Control
 
 Snapshot = dict[str, np.ndarray]

@@ -4,7 +4,7 @@ import functools
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -25,10 +25,6 @@ _CPU_OPTIONS: Any = {
 }
 _programs: dict[Any, Future] = {}
 _programs_lock = threading.Lock()
-
-
-class Stopped(Exception):
-    """The time ran out, or the user interrupted, while a program was compiling or a generation was being bred."""
 
 
 class Batch:
@@ -91,14 +87,13 @@ class Batch:
         return list(_threads().map(lambda call: jax.block_until_ready(program(*call)), calls))
 
     def _wait_for(self, program: Future) -> Any:
-        if not program.done():
-            began = time.monotonic()
-            while not program.done() and not self._control.must_stop():
-                wait([program], timeout=0.02)
+        if program.done():
+            return program.result()
+        began = time.monotonic()
+        try:
+            return self._control.wait_for(program)
+        finally:
             self.compile_seconds += time.monotonic() - began
-            if not program.done():
-                raise Stopped
-        return program.result()
 
 
 def workers(backend: str) -> int:

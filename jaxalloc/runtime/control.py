@@ -4,10 +4,18 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
 from jaxalloc.model.numbers import Number
+
+POLL_SECONDS = 0.02
+Value = TypeVar("Value")
+
+
+class Stopped(Exception):
+    """The time ran out, or the user interrupted, in the middle of work that cannot return early."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +52,33 @@ class Control:
             return "interrupted"
         return "time_limit" if self.remaining() <= 0 else None
 
+    def raise_if_stopped(self) -> None:
+        if self.must_stop():
+            raise Stopped
+
+    def wait_for(self, future: "Future[Value]") -> Value:
+        """The future's result. Raises `Stopped` rather than wait beyond the limit."""
+        while not future.done():
+            self.raise_if_stopped()
+            wait([future], timeout=POLL_SECONDS)
+        return future.result()
+
     def report(self, cost: Number | None, fraction: float | None = None) -> None:
         if self.on_progress is not None:
             if self.time_limit:
                 fraction = min(1.0, max(fraction or 0.0, self.elapsed() / self.time_limit))
             self.on_progress(Progress(self.elapsed(), fraction, cost))
+
+
+def in_background(work: Callable[[], Value]) -> "Future[Value]":
+    """Start work that cannot be interrupted, such as an import or a compilation, so that `wait_for` can give up."""
+    future: Future[Value] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="jaxalloc-prepare").start()
+    return future

@@ -17,7 +17,7 @@ from jaxalloc.methods.runs import Search
 from jaxalloc.methods.solve import run_method
 from jaxalloc.model.errors import InputError
 from jaxalloc.runtime import devices
-from jaxalloc.runtime.batch import Stopped
+from jaxalloc.runtime.control import Stopped
 from jaxalloc.runtime.control import Control
 
 

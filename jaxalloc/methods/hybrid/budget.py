@@ -3,7 +3,7 @@
 import math
 
 from jaxalloc.model.result import StopReason
-from jaxalloc.runtime.batch import Stopped
+from jaxalloc.runtime.control import Stopped
 from jaxalloc.runtime.control import Control
 
 BROOD = 8
