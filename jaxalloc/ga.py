@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.kernels.cost import ProblemArrays
-from jaxalloc.kernels.genetic import Settings, State, init, run, step
-from jaxalloc.methods import ga
+from jaxalloc.kernels.ga.cost import ProblemArrays
+from jaxalloc.kernels.ga.genetic import Settings, State, init, run, step
 from jaxalloc.methods.first_fit import first_fit
+from jaxalloc.methods.ga import search as ga
+from jaxalloc.methods.ga.packing import slot_types
 from jaxalloc.methods.settings import GaSettings, check_settings
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution, evaluate
 from jaxalloc.model.tables import Design, merge_together, tables_of
-from jaxalloc.runtime.packing import slot_types
 
 __all__ = ["best_solution", "init", "prepare", "run", "step"]
 

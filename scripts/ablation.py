@@ -20,8 +20,8 @@ from jaxalloc.methods.hybrid.population import Member
 from jaxalloc.methods.hybrid.recipe import Recipe
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.runs import best_of_runs
-from jaxalloc.model import costing
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import costing
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "the whole engine": {},

@@ -13,13 +13,13 @@ import jax
 import numpy as np
 
 import jaxalloc
-from jaxalloc.kernels.cost import evaluate
+from jaxalloc.kernels.ga.cost import evaluate
 from jaxalloc.methods.first_fit import first_fit
-from jaxalloc.model import costing
+from jaxalloc.methods.ga.packing import pack, slot_types
 from jaxalloc.model.tables import Design, tables_of
 from jaxalloc.runtime import devices
-from jaxalloc.runtime.packing import pack, slot_types
 from jaxalloc.runtime.scaling import for_device
+from jaxalloc.terms import costing
 
 KERNELS = ("link-list", "one-hot")
 DESIGNS = 256

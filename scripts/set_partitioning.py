@@ -7,8 +7,8 @@ recombines them all at once.
 import numpy as np
 from scipy import optimize, sparse
 
-from jaxalloc.model import costing
 from jaxalloc.model.tables import Design, Tables, sum_by
+from jaxalloc.terms import costing
 
 MOST_COLUMNS = 1500
 

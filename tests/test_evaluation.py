@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from jaxalloc import InputError, Link, Problem, Processor, Task, check
-from jaxalloc.model import costing
 from jaxalloc.model.solution import evaluate
 from jaxalloc.model.tables import Design, merge_together, tables_of
+from jaxalloc.terms import costing
 from tests import oracle
 
 

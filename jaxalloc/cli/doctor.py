@@ -40,8 +40,8 @@ def doctor(
 
     use_device(device)
 
+    from jaxalloc.methods.ga.packing import cost_kernel
     from jaxalloc.runtime.devices import describe
-    from jaxalloc.runtime.packing import cost_kernel
 
     _emit_rows(describe())
     _emit_rows({"cost kernel": f"{cost_kernel(merge_together(tables_of(problem))[0])}, for {subject}"})

@@ -2,7 +2,7 @@
 
 import textwrap
 
-from jaxalloc.formats.program_export import LINE_WIDTH, exported
+from jaxalloc.exact.export import LINE_WIDTH, exported
 from jaxalloc.model.problem import Problem
 
 

@@ -1,6 +1,6 @@
 """Free-format MPS. Written only."""
 
-from jaxalloc.formats.program_export import exported
+from jaxalloc.exact.export import exported
 from jaxalloc.model.problem import Problem
 
 

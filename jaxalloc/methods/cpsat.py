@@ -1,8 +1,8 @@
 """`cpsat`: the whole problem on the CP-SAT solver of OR-Tools."""
 
-from jaxalloc.methods.exact import cp_sat
-from jaxalloc.methods.exact.incumbent import outcome_of
-from jaxalloc.methods.interface import Outcome, Request
+from jaxalloc.exact import cp_sat
+from jaxalloc.exact.incumbent import outcome_of
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
 
 

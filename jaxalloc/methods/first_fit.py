@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from jaxalloc.methods.interface import Outcome, Request
-from jaxalloc.model import costing
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import costing
 
 
 def run(request: Request, control: Control) -> Outcome:

@@ -2,12 +2,12 @@
 
 import functools
 
-from jaxalloc.methods.exact.highs import Highs
-from jaxalloc.methods.exact.incumbent import outcome_of
-from jaxalloc.methods.exact.precision import search_exactly
-from jaxalloc.methods.interface import Outcome, Request
+from jaxalloc.exact.highs import Highs
+from jaxalloc.exact.incumbent import outcome_of
+from jaxalloc.exact.paper_program import paper_program
+from jaxalloc.exact.precision import search_exactly
 from jaxalloc.model.errors import InputError
-from jaxalloc.model.paper_program import paper_program
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
 
 

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxalloc.exact.bounds import lower_bound
+from jaxalloc.exact.reasons import evident_reasons
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.methods.interface import Outcome, Request
-from jaxalloc.model import costing
-from jaxalloc.model.bounds import lower_bound
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.numbers import Number, plain
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.reasons import evident_reasons
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import Status, StopReason
 from jaxalloc.model.solution import SolutionLike, design_of
 from jaxalloc.model.tables import Design, merge_together, tables_of
+from jaxalloc.terms import costing
 
 
 class Verdict(NamedTuple):

@@ -6,13 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from jaxalloc.methods.interface import Outcome, Request
-from jaxalloc.model import costing
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import plain
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
-from jaxalloc.runtime.control import Stopped
-from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.control import Control, Stopped
+from jaxalloc.terms import costing
 
 Snapshot = dict[str, np.ndarray]
 LARGEST_BATCH_BYTES = 8 * 2**30

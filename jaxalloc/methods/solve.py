@@ -5,15 +5,16 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from jaxalloc.methods.exact import cp_sat, feasibility
-from jaxalloc.methods.exact import prove as proving
-from jaxalloc.methods.exact.conflicts import explanation
-from jaxalloc.methods.interface import Outcome, Request
+from jaxalloc.exact import cp_sat
+from jaxalloc.exact.conflicts import explanation
+from jaxalloc.methods import feasibility
+from jaxalloc.methods import prove as proving
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.settings import SETTINGS, check_settings
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import Result
 from jaxalloc.model.solution import Solution, SolutionLike, evaluate, warnings_for
 from jaxalloc.runtime.control import Control, Progress

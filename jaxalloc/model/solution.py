@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.model import costing
 from jaxalloc.model.caveats import Caveat
 from jaxalloc.model.entities import check_keys, list_of, name_of, names_of
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
 from jaxalloc.model.numbers import Number, plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design, by_resource, tables_of
+from jaxalloc.terms import costing
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxalloc.model import costing
 from jaxalloc.model.tables import Design, Tables, sum_by
+from jaxalloc.terms import costing
 
 # The limits leave room to double a sum, as a swap's change of cost does.
 LARGEST_COST = 2**29

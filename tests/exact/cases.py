@@ -6,9 +6,9 @@ import itertools
 import random
 
 from jaxalloc import Problem
-from jaxalloc.model import costing
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.tables import merge_together, tables_of
+from jaxalloc.terms import costing
 from tests.oracle import optimum
 from tests.wide import varied_problem
 

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from jaxalloc.methods.exact import highs, highs_worker
+from jaxalloc.exact import highs, highs_worker
 
 
 @pytest.fixture

@@ -8,16 +8,16 @@ import pytest
 
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
+from jaxalloc.exact import pattern_bound
+from jaxalloc.exact.bounds import lower_bound
+from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.exact.purchase_bound import Need, cheapest_cover
 from jaxalloc.methods import enumerate as enumeration
-from jaxalloc.methods.exact import pattern_bound
-from jaxalloc.methods.exact.incumbent import Incumbent
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.methods.interface import Request
-from jaxalloc.model import costing
-from jaxalloc.model.bounds import lower_bound
-from jaxalloc.model.linear import LinearModel, narrowed
-from jaxalloc.model.purchase_bound import Need, cheapest_cover
+from jaxalloc.model.request import Request
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import costing
+from jaxalloc.terms.linear import LinearModel, narrowed
 from tests.exact.cases import catalog_problem, in_money, merged, solved
 from tests.oracle import optimum
 

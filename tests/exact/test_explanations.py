@@ -6,11 +6,12 @@ import pytest
 
 import jaxalloc
 from jaxalloc import Problem, Processor, Task
-from jaxalloc.methods.exact import conflicts, feasibility
-from jaxalloc.methods.interface import Outcome, Request
-from jaxalloc.model import costing
-from jaxalloc.model.reasons import evident_reasons
+from jaxalloc.exact import conflicts
+from jaxalloc.exact.reasons import evident_reasons
+from jaxalloc.methods import feasibility
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import costing
 from tests.exact.cases import merged, solved, tight_problem
 from tests.oracle import optimum
 

@@ -7,7 +7,7 @@ import pytest
 
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
-from jaxalloc.model import strong_program
+from jaxalloc.exact import strong_program
 from tests.exact.cases import catalog_problem, tight_problem
 from tests.oracle import optimum, tiny_problem
 

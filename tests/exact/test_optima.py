@@ -6,14 +6,13 @@ import pytest
 
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
+from jaxalloc.exact import highs, strong_program
+from jaxalloc.exact.precision import Answer
+from jaxalloc.exact.slots import fewest_slots
 from jaxalloc.methods import cpsat, milp
 from jaxalloc.methods import enumerate as enumeration
-from jaxalloc.methods.exact import highs
-from jaxalloc.methods.exact.precision import Answer
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.methods.interface import Request
-from jaxalloc.model import strong_program
-from jaxalloc.model.slots import fewest_slots
+from jaxalloc.model.request import Request
 from jaxalloc.runtime.control import Control
 from tests.exact.cases import catalog_problem, cost_of_outcome, merged, solved, tight_problem
 from tests.oracle import optimum, tiny_problem
@@ -62,7 +61,7 @@ def test_tight_problems_agree_with_brute_force(way):
 def test_the_compact_program_of_large_problems_agrees_with_brute_force(monkeypatch):
     monkeypatch.setattr(strong_program, "TIGHT_SIZE", 0)
     monkeypatch.setattr(strong_program, "MOST_ORDERED_TASKS", 0)
-    monkeypatch.setattr("jaxalloc.methods.exact.cp_sat.LARGE_PROGRAM", 0)
+    monkeypatch.setattr("jaxalloc.exact.cp_sat.LARGE_PROGRAM", 0)
     for seed in range(60):
         assert_unaided("cpsat", *solved(seed))
 
@@ -119,6 +118,6 @@ def test_milp_refuses_distances_by_name():
 
 @pytest.mark.parametrize("method", ["milp", "cpsat"])
 def test_a_program_too_large_to_be_of_use_is_refused(monkeypatch, method):
-    monkeypatch.setattr("jaxalloc.model.linear.MOST_TERMS", 100)
+    monkeypatch.setattr("jaxalloc.terms.linear.MOST_TERMS", 100)
     with pytest.raises(jaxalloc.InputError, match="over 100 coefficients"):
         jaxalloc.solve(jaxalloc.generate(20, 6), method=method)

@@ -5,8 +5,9 @@ import sys
 import pytest
 
 import jaxalloc
-from jaxalloc.methods.exact import conflicts, prove
-from jaxalloc.methods.interface import Outcome, Request
+from jaxalloc.exact import conflicts
+from jaxalloc.methods import prove
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
 from tests.exact.cases import merged, tight_problem
 from tests.oracle import optimum
@@ -31,7 +32,7 @@ def test_cp_sat_finishes_what_the_earlier_stages_leave(monkeypatch):
 
 
 def test_a_problem_too_large_for_cp_sat_keeps_its_design(monkeypatch):
-    monkeypatch.setattr("jaxalloc.model.linear.MOST_TERMS", 100)
+    monkeypatch.setattr("jaxalloc.terms.linear.MOST_TERMS", 100)
     problem = jaxalloc.generate(100, 20)
     searched, proved = (jaxalloc.solve(problem, method="first-fit", prove=prove) for prove in (False, True))
     assert (proved.status, proved.stop_reason, proved.cost) == ("feasible", "finished", searched.cost)

@@ -6,12 +6,12 @@ import threading
 import pytest
 
 import jaxalloc
-from jaxalloc.methods.exact import enumeration, pattern_bound
-from jaxalloc.methods.exact.incumbent import Incumbent, StoppedError
+from jaxalloc.exact import enumeration, pattern_bound
+from jaxalloc.exact.incumbent import Incumbent, StoppedError
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.methods.interface import Request
-from jaxalloc.model import costing
+from jaxalloc.model.request import Request
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import costing
 from tests.exact.cases import merged
 
 WAYS = {name: {"method": name} for name in ("cpsat", "milp", "enumerate")}

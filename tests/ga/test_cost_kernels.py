@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from jaxalloc import Problem, generate
-from jaxalloc.kernels import genetic
-from jaxalloc.kernels.cost import evaluate
+from jaxalloc.kernels.ga import genetic
+from jaxalloc.kernels.ga.cost import evaluate
 from jaxalloc.methods.first_fit import first_fit
-from jaxalloc.methods.ga import kernel_settings
+from jaxalloc.methods.ga import packing
+from jaxalloc.methods.ga.search import kernel_settings
 from jaxalloc.methods.settings import GaSettings
-from jaxalloc.model import costing
 from jaxalloc.model.tables import Design, merge_together, tables_of
-from jaxalloc.runtime import packing
 from jaxalloc.runtime.batch import over_lanes
 from jaxalloc.runtime.padding import padded
 from jaxalloc.runtime.scaling import for_device
+from jaxalloc.terms import costing
 from tests import oracle
 
 PATHS = [("link-list", True), ("link-list", False), ("one-hot", False)]

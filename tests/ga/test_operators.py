@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from jaxalloc import ga, generate, solve
-from jaxalloc.kernels import genetic, penalty
-from jaxalloc.kernels.cost import Evaluation, evaluate
+from jaxalloc.kernels.ga import genetic, penalty
+from jaxalloc.kernels.ga.cost import Evaluation, evaluate
 from jaxalloc.kernels.hashing import fold
 
 SIZE, TASKS = 120, 40

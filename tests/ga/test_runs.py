@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from jaxalloc import check, generate, read, solve
-from jaxalloc.methods.ga import GaSearch
-from jaxalloc.methods.interface import Request
+from jaxalloc.methods.ga.search import GaSearch
+from jaxalloc.model.request import Request
 from jaxalloc.model.tables import tables_of
 from jaxalloc.runtime import chunks
 from jaxalloc.runtime.batch import programs_compiled

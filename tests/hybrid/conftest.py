@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxalloc.methods.hybrid import instance
-from jaxalloc.runtime import search_packing
+from jaxalloc.methods.hybrid import packing as search_packing
 
 
 @pytest.fixture

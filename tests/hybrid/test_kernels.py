@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from jaxalloc import Problem
-from jaxalloc.kernels import sparse_search
-from jaxalloc.kernels.lane import NOT_FOUND
+from jaxalloc.kernels.search import sparse_search
+from jaxalloc.kernels.search.lane import NOT_FOUND
 from jaxalloc.methods.hybrid import instance
+from jaxalloc.methods.hybrid import packing as search_packing
 from jaxalloc.methods.hybrid.lanes import Child, lanes_of
 from jaxalloc.methods.hybrid.recipe import Recipe
 from jaxalloc.model.tables import Design, tables_of
-from jaxalloc.runtime import search_packing
 from jaxalloc.runtime.batch import Batch, over_lanes
 from jaxalloc.runtime.control import Control
 from tests import oracle

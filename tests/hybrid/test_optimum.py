@@ -9,10 +9,10 @@ import pytest
 import jaxalloc
 from jaxalloc import Problem
 from jaxalloc.methods.hybrid import HybridSearch
-from jaxalloc.methods.interface import Request
+from jaxalloc.methods.hybrid import packing as search_packing
 from jaxalloc.methods.runs import best_of_runs
+from jaxalloc.model.request import Request
 from jaxalloc.model.tables import merge_together, tables_of
-from jaxalloc.runtime import search_packing
 from jaxalloc.runtime.control import Control
 from tests import oracle
 

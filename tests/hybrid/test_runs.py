@@ -9,7 +9,7 @@ import jaxalloc
 from jaxalloc.methods.hybrid import HybridSearch, evolution, instance
 from jaxalloc.methods.hybrid.budget import Budget
 from jaxalloc.methods.hybrid.growing import grown
-from jaxalloc.methods.interface import Request
+from jaxalloc.model.request import Request
 from jaxalloc.model.tables import tables_of
 from jaxalloc.runtime import chunks
 from jaxalloc.runtime.batch import programs_compiled

@@ -44,7 +44,7 @@ def cli(capsys, monkeypatch, tmp_path):
 @pytest.fixture
 def bred(monkeypatch):
     """For each search of the genetic algorithm: its number of runs, and the generation that it started from."""
-    from jaxalloc.methods.ga import GaSearch
+    from jaxalloc.methods.ga.search import GaSearch
 
     starts, advance = {}, GaSearch.advance
 

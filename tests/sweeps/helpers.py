@@ -51,7 +51,7 @@ def csv_rows(path):
 
 def stall(set_attribute=setattr, on_stall=lambda: None):
     """Make every search stand still at a fixed generation, so that a test can strike midway on any machine."""
-    from jaxalloc.methods.ga import GaSearch
+    from jaxalloc.methods.ga.search import GaSearch
     from jaxalloc.runtime.chunks import Pace
 
     advance = GaSearch.advance

@@ -9,14 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxalloc.kernels import cost
-from jaxalloc.methods import ga
+from jaxalloc.kernels.ga import cost, recording
 from jaxalloc.methods.first_fit import first_fit
+from jaxalloc.methods.ga import search as ga
+from jaxalloc.methods.ga.packing import pack
 from jaxalloc.methods.settings import GaSettings
 from jaxalloc.model.tables import tables_of
-from jaxalloc.runtime import recording
 from jaxalloc.runtime.batch import over_lanes
-from jaxalloc.runtime.packing import pack
 from tests.sweeps.helpers import ROOT
 
 CHECK = runpy.run_path(str(ROOT / "scripts" / "check_device.py"))

@@ -12,7 +12,7 @@ import pytest
 
 from jaxalloc import InputError, InputWarning, generate, read_sweep, sweep
 from jaxalloc.experiments.engine import batches, folder
-from jaxalloc.methods.ga import GaSearch
+from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.methods.hybrid import HybridSearch
 from jaxalloc.runtime.chunks import Pace
 from tests.sweeps.helpers import OPTIONS, PROBLEMS, SMALL, STALLED_AT, csv_rows, everything, stall

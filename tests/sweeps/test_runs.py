@@ -11,8 +11,9 @@ from jaxalloc import InputError, Problem, generate, solve, sweep
 from jaxalloc.experiments.engine import batches
 from jaxalloc.experiments.engine.jobs import runs_of
 from jaxalloc.experiments.engine.runner import Job, run_jobs
-from jaxalloc.methods.ga import GaSearch
-from jaxalloc.runtime import devices, recording
+from jaxalloc.kernels.ga import recording
+from jaxalloc.methods.ga.search import GaSearch
+from jaxalloc.runtime import devices
 from jaxalloc.runtime.batch import programs_compiled
 from tests import oracle
 from tests.sweeps.helpers import OPTIONS, PROBLEMS, SMALL, everything

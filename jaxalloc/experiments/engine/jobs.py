@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxalloc.methods.exact import cp_sat
-from jaxalloc.methods.interface import Request
+from jaxalloc.exact import cp_sat
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.solve import LARGEST_SEED, checked_options
 from jaxalloc.model.numbers import whole
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.request import Request
 from jaxalloc.model.solution import SolutionLike
 from jaxalloc.model.tables import Design
 

@@ -17,8 +17,7 @@ from jaxalloc.methods.runs import Search
 from jaxalloc.methods.solve import run_method
 from jaxalloc.model.errors import InputError
 from jaxalloc.runtime import devices
-from jaxalloc.runtime.control import Stopped
-from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.control import Control, Stopped
 
 
 def events(runs: Sequence[Run], options: Options, halt: threading.Event) -> Generator[Event, None, None]:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from jaxalloc.experiments.engine.jobs import Run
-from jaxalloc.methods.interface import Outcome
 from jaxalloc.methods.solve import infeasible_result
 from jaxalloc.model.numbers import Number
+from jaxalloc.model.request import Outcome
 from jaxalloc.model.result import History, Result, Status, StopReason
 from jaxalloc.model.solution import evaluate
 from jaxalloc.model.tables import Design

@@ -2,13 +2,13 @@
 
 import dataclasses
 
+from jaxalloc.exact.conflicts import decide, explanation
 from jaxalloc.experiments.engine.jobs import Run
 from jaxalloc.experiments.engine.records import Record, infeasible_record, record_of
-from jaxalloc.methods.exact import feasibility
-from jaxalloc.methods.exact.conflicts import decide, explanation
-from jaxalloc.methods.interface import Outcome, Request
-from jaxalloc.model import costing
+from jaxalloc.methods import feasibility
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import costing
 
 
 def request_of(run: Run) -> Request:

@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxalloc.experiments.studies.space import Space, Variant
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.model import costing
 from jaxalloc.model.errors import located
 from jaxalloc.model.result import StopReason
 from jaxalloc.model.tables import Design
+from jaxalloc.terms import costing
 
 
 @dataclass(eq=False)

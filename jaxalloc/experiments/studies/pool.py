@@ -13,8 +13,8 @@ from scipy import optimize, sparse
 
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.space import Space
-from jaxalloc.model import costing
 from jaxalloc.model.tables import Design, merge_together, tables_of
+from jaxalloc.terms import costing
 
 SLACK = 1 + 1e-9
 # Bounds the memory of one screening.

@@ -13,8 +13,8 @@ import numpy as np
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.pool import Pool
 from jaxalloc.experiments.studies.space import Variant
-from jaxalloc.model import costing
 from jaxalloc.model.tables import Design, Rational
+from jaxalloc.terms import costing
 
 UTILIZATIONS = tuple(Fraction(tenths, 10) for tenths in range(10, 3, -1))
 LINK_SCALES = (Fraction(1, 10), Fraction(1, 2), 2, 5, 20)

@@ -19,10 +19,10 @@ from jaxalloc.experiments.studies.questions import Questions
 from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.methods.settings import SETTINGS
 from jaxalloc.methods.solve import EXACT_METHODS, LARGEST_SEED
-from jaxalloc.model import costing
 from jaxalloc.model.numbers import exact
 from jaxalloc.model.solution import evaluate
 from jaxalloc.model.tables import Design
+from jaxalloc.terms import costing
 
 MOST_ROUNDS = 80
 # For a baseline that was settled at once, and so says nothing of how hard the others are.

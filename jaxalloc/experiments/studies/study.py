@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from jaxalloc.exact import cp_sat
 from jaxalloc.experiments.engine import cluster, manifest
 from jaxalloc.experiments.engine.folder import Folder, locked
 from jaxalloc.experiments.engine.jobs import Job
@@ -18,7 +19,6 @@ from jaxalloc.experiments.studies.rounds import Rounds
 from jaxalloc.formats.atomic import write_atomically
 from jaxalloc.formats.sheets.csv_files import to_csv
 from jaxalloc.formats.source import PathLike, path_of
-from jaxalloc.methods.exact import cp_sat
 from jaxalloc.methods.solve import checked_options
 from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.problem import Problem

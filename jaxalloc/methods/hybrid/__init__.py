@@ -1,8 +1,8 @@
 """The default engine: a memetic search. The host breeds designs, and the device improves them. See docs/hybrid.md."""
 
 from jaxalloc.methods.hybrid.search import HybridSearch
-from jaxalloc.methods.interface import Outcome, Request
 from jaxalloc.methods.runs import best_of_runs
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
 
 __all__ = ["HybridSearch", "run"]

@@ -3,8 +3,7 @@
 import math
 
 from jaxalloc.model.result import StopReason
-from jaxalloc.runtime.control import Stopped
-from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.control import Control, Stopped
 
 BROOD = 8
 """Children in a generation, unless only the clock limits the run."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.kernels.graph import Neighbours
-from jaxalloc.kernels.lane import Lane, Plan
+from jaxalloc.kernels.search.graph import Neighbours
+from jaxalloc.kernels.search.lane import Lane, Plan
 from jaxalloc.methods.hybrid import breeding
 from jaxalloc.methods.hybrid.budget import Budget
 from jaxalloc.methods.hybrid.growing import grown
@@ -16,8 +16,8 @@ from jaxalloc.methods.hybrid.population import Member, member_of, survivors
 from jaxalloc.methods.hybrid.purchases import MARGINS
 from jaxalloc.methods.hybrid.recipe import Recipe
 from jaxalloc.methods.hybrid.tactics import Tactics
-from jaxalloc.methods.interface import Request
 from jaxalloc.methods.settings import HybridSettings
+from jaxalloc.model.request import Request
 from jaxalloc.model.result import StopReason
 from jaxalloc.model.tables import Design
 

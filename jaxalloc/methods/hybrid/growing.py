@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from jaxalloc.kernels.graph import Neighbours
-from jaxalloc.kernels.placement import SearchArrays
+from jaxalloc.kernels.search.graph import Neighbours
+from jaxalloc.kernels.search.placement import SearchArrays
 from jaxalloc.model.tables import Design
 
 MISFITS = 12

@@ -7,14 +7,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxalloc.kernels.placement import SearchArrays
+from jaxalloc.kernels.search.placement import SearchArrays
 from jaxalloc.methods.first_fit import constructive
+from jaxalloc.methods.hybrid.packing import pack_for_search
 from jaxalloc.methods.hybrid.purchases import Market
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.tables import Design, Tables, sum_by
 from jaxalloc.runtime.padding import bucket
 from jaxalloc.runtime.scaling import for_device
-from jaxalloc.runtime.search_packing import pack_for_search
 
 LARGEST_TABLE = 40_000_000
 

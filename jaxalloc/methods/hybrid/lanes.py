@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxalloc.kernels.lane import NOT_FOUND, Lane, Plan
-from jaxalloc.kernels.placement import Toll
+from jaxalloc.kernels.search.lane import NOT_FOUND, Lane, Plan
+from jaxalloc.kernels.search.placement import Toll
 from jaxalloc.methods.hybrid.instance import Instance
 from jaxalloc.methods.hybrid.recipe import Recipe
 from jaxalloc.model.tables import Design

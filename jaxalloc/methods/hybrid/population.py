@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalloc.model import costing
 from jaxalloc.model.tables import Design, Tables
+from jaxalloc.terms import costing
 
 HOPEFULS = 2
 """Places for the least violating designs that are cheaper than the best: more search may yet make them fit."""

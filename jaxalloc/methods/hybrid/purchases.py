@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxalloc.model.purchase_bound import least_demand, needs_of
+from jaxalloc.exact.purchase_bound import least_demand, needs_of
 from jaxalloc.model.tables import Tables
 
 BEAM = 96

@@ -10,23 +10,23 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxalloc.kernels.lane import Lane
-from jaxalloc.methods.exact import enumeration
-from jaxalloc.methods.exact.incumbent import Incumbent
+from jaxalloc.exact import enumeration
+from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.kernels.search.lane import Lane
 from jaxalloc.methods.hybrid.budget import BROOD, LARGE, Budget
 from jaxalloc.methods.hybrid.evolution import Evolution
 from jaxalloc.methods.hybrid.instance import Instance, instance_of
 from jaxalloc.methods.hybrid.journal import Journal, restore, snapshot
 from jaxalloc.methods.hybrid.lanes import designs_of
+from jaxalloc.methods.hybrid.packing import search_kernel
 from jaxalloc.methods.hybrid.recipe import Recipe
-from jaxalloc.methods.interface import Outcome, Request
 from jaxalloc.methods.runs import Snapshot, check_memory
-from jaxalloc.model import costing
+from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
 from jaxalloc.runtime.batch import Batch, Groups, workers
 from jaxalloc.runtime.chunks import Pace
 from jaxalloc.runtime.control import Control
-from jaxalloc.runtime.search_packing import search_kernel
+from jaxalloc.terms import costing
 
 TINY = 12
 TINY_NODES = 20_000

@@ -1,0 +1,1 @@
+"""Bounds, column generation, integer programs, enumeration and conflicts: all that proves something."""

@@ -1,0 +1,74 @@
+"""Implicit enumeration.
+
+Tasks are placed in a fixed order, depth first. Partial designs are bounded in blocks, which NumPy does about a hundred
+times faster than one by one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalloc.exact.branching import Brancher
+from jaxalloc.exact.incumbent import Incumbent
+
+
+class Block(NamedTuple):
+    """Partial designs of one depth, the most promising first."""
+
+    slots: np.ndarray
+    """[depth, designs]"""
+    running: np.ndarray
+    """[designs] Execution and communication among the tasks placed."""
+    bound: np.ndarray
+    """[designs]"""
+
+    def part(self, chosen: slice | np.ndarray) -> "Block":
+        return Block(self.slots[:, chosen], self.running[chosen], self.bound[chosen])
+
+
+def search(best: Incumbent, most_nodes: float = math.inf) -> None:
+    """Improve `best` until it is proved. If stopped, leave it the least bound of the designs not yet tried."""
+    tables = best.tables
+    if not tables.fits.any(axis=1).all() or any(len(set(group)) < len(group) for group in tables.apart):
+        best.infeasible = True
+    if best.proved:
+        return
+    best.checkpoint()
+    brancher = Brancher(tables, best.design, best.checkpoint)
+    nothing: np.ndarray = np.zeros(1, brancher.money)
+    stack = [Block(np.zeros((0, 1), np.min_scalar_type(len(brancher.type_of))), nothing, nothing)]
+    nodes = steps = 0
+    try:
+        while stack and not best.proved and nodes < most_nodes:
+            best.checkpoint()
+            # Narrow blocks at first: they reach complete designs soon, and those prune the rest.
+            steps += 1
+            width = min(brancher.width, 1 << min(20, 2 * steps // tables.tasks))
+            block, rest = stack[-1].part(slice(width)), stack[-1].part(slice(width, None))
+            children = _children(brancher, block, best.cost)
+            nodes += len(block.bound)
+            stack[-1:] = [each for each in (rest, children) if _promising(each, best.cost)]
+            if stack and len(stack[-1].slots) == tables.tasks:
+                best.offer(brancher.design(stack.pop().slots[:, 0]))
+    finally:
+        best.stats["nodes"] = best.stats.get("nodes", 0) + nodes
+        open_bounds = [int(block.bound[0]) for block in stack] + ([] if best.cost is None else [best.cost])
+        best.infeasible = not open_bounds
+        best.bound = max(best.bound, min(open_bounds, default=0))
+
+
+def _promising(block: Block, cost: int | None) -> bool:
+    return len(block.bound) > 0 and (cost is None or block.bound[0] < cost)
+
+
+def _children(brancher: Brancher, block: Block, cost: int | None) -> Block:
+    limit = brancher.impossible if cost is None else cost
+    block = block.part(block.bound < limit)
+    running, bound = brancher.branch(block.slots, block.running)
+    bound = np.maximum(bound, block.bound)
+    slot, parent = np.nonzero(bound < limit)
+    order = np.argsort(bound[slot, parent], kind="stable")
+    slot, parent = slot[order], parent[order]
+    slots = np.vstack([block.slots[:, parent], slot.astype(block.slots.dtype)])
+    return Block(slots, running[slot, parent], bound[slot, parent])

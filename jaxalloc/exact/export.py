@@ -1,0 +1,151 @@
+"""A problem as an integer program in the user's units and names, for the LP and MPS writers."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Iterator
+from decimal import Context, Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalloc.exact.formulation import Formulation
+from jaxalloc.exact.strong_program import strong_program
+from jaxalloc.model.errors import InputError
+from jaxalloc.model.problem import Problem
+from jaxalloc.model.tables import merge_together, tables_of
+from jaxalloc.terms.linear import Label
+
+# What the indices of each label stand for: a task, a slot, a catalog entry (p), a resource, or a number.
+INDICES = {
+    "put": "ts", "buy": "sp", "cut": "tt", "position": "t", "length": "tt", "route": "ttss", "once": "t",
+    "capacity": "sr", "one_type": "s", "count": "p", "apart": "sn", "bought": "ts", "split": "tts", "locate": "t",
+    "ends": "tts", "span": "tts", "used": "s", "any_type": "s",
+}  # fmt: skip
+# The limits are those of CBC 2.10, the strictest reader. It drops longer names from an LP file, crashes on names of 160
+# characters in an MPS file, and there refuses lines of about 900 characters and numbers with 24 decimal places.
+LONGEST_NAME = 100
+LONGEST_NUMBER = 24
+LINE_WIDTH = 118
+# Two words fit a name, so that `put` and `buy`, from which a design is read, show the user's names.
+LONGEST_WORD = 40
+
+
+class Variable(NamedTuple):
+    name: str
+    cost: str
+    upper: int
+
+
+class Constraint(NamedTuple):
+    name: str
+    terms: list[tuple[int, str]]
+    limit: str
+    equal: bool
+
+
+class Export(NamedTuple):
+    """Numbers are already text, with the user's digits."""
+
+    name: str
+    notes: list[str]
+    variables: list[Variable]
+    constraints: list[Constraint]
+
+
+def exported(problem: Problem) -> Export:
+    """The program, with comments that lead from each changed name back to the user's."""
+    tables, merged_of = merge_together(tables_of(problem))
+    if not tables.fits.any():
+        raise InputError("no task fits on any processor, so its integer program would have no variables.")
+    program = strong_program(tables, None, plain=True)
+    members: dict[int, list[str]] = {}
+    for task, t in zip(problem.tasks, merged_of.tolist(), strict=True):
+        members.setdefault(t, []).append(task.name)
+    groups = [members[t] for t in range(tables.tasks)]
+    entries = _words(entry.name for entry in problem.processors)
+    words = {
+        "t": _words(names[0] for names in groups),
+        "p": entries,
+        "s": list(_slot_words(program, entries)),
+        "r": _words(problem.resources),
+        "n": [str(number + 1) for number in range(len(tables.apart))],
+    }
+
+    abbreviated: dict[str, str] = {}
+
+    def name(label: Label) -> str:
+        """Such as `put.abs.ecu_1`. In a name that would be too long, `#t3` stands for the third task's word."""
+        indices = list(zip(INDICES[label[0]], label[1:], strict=False))
+        full = ".".join([label[0], *(words[of][i] for of, i in indices)])
+        if len(full) <= LONGEST_NAME:
+            return full
+        abbreviations = [(f"#{of}{int(i) + 1}", words[of][i]) for of, i in indices]
+        abbreviated.update(abbreviations)
+        return ".".join([label[0], *(short for short, _ in abbreviations)])
+
+    model = program.model
+    variables = [
+        Variable(name(label), _decimal(cost, tables.money_unit), upper)
+        for label, cost, upper in zip(model.labels, model.cost, model.upper, strict=True)
+    ]
+    constraints = []
+    for row in model.rows:
+        unit = tables.resource_unit[int(row.label[-1])] if row.label[0] == "capacity" else 1
+        terms = [
+            (variable, _decimal(weight, unit)) for variable, weight in zip(row.variables, row.weights, strict=True)
+        ]
+        # A row with no terms still matters if it cannot hold, and the formats have no way to leave it empty.
+        if terms or row.limit:
+            constraints.append(Constraint(name(row.label), terms or [(0, "0")], _decimal(row.limit, unit), row.equal))
+    notes = [
+        "Written by jaxalloc. put.TASK.PROCESSOR is 1 where a task runs, buy.PROCESSOR.ENTRY where one is bought.",
+        *_renamed(groups, words["t"], "task"),
+        *_renamed([[entry.name] for entry in problem.processors], entries, "entry"),
+        *_renamed([[resource] for resource in problem.resources], words["r"], "resource"),
+        *(f"{short} is short for {word}" for short, word in abbreviated.items()),
+    ]
+    lines = [line for note in notes for line in textwrap.wrap(note, LINE_WIDTH, subsequent_indent="  ")]
+    return Export(_words([problem.name])[0], lines, variables, constraints)
+
+
+def _words(names: Iterable[str]) -> list[str]:
+    """Distinct names of ASCII letters, digits and underscores. A name that is one already stays as it is."""
+    words = [(name, re.sub(r"\W", "_", name, flags=re.ASCII)[:LONGEST_WORD]) for name in names]
+    taken = {word for name, word in words if name == word}
+    distinct = []
+    for number, (name, word) in enumerate(words, start=1):
+        while name != word and word in taken:
+            word = f"{word}_{number}"
+        taken.add(word)
+        distinct.append(word)
+    return distinct
+
+
+def _slot_words(program: Formulation, entries: list[str]) -> Iterator[str]:
+    """`ecu_2` for the second processor of an entry, and `slot_2` for one that can be any of several entries."""
+    copies = np.zeros(len(entries), int)
+    generic = "slot"
+    while generic in entries:
+        generic += "_"
+    for s, types in enumerate(program.slots.types, start=1):
+        copies[types] += 1
+        yield f"{entries[types[0]]}_{copies[types[0]]}" if len(types) == 1 else f"{generic}_{s}"
+
+
+def _renamed(groups: list[list[str]], words: list[str], what: str) -> Iterator[str]:
+    for names, word in zip(groups, words, strict=True):
+        for name in names:
+            if name != word:
+                yield f"{what} {name!a} is {word}"
+
+
+def _decimal(amount: int, unit: int | Fraction) -> str:
+    """`amount * unit` with every digit, or as the float that a solver makes of it if that would be too long."""
+    value: int | Fraction = amount if unit == 1 else amount * unit
+    if value.denominator == 1 and abs(value.numerator) < 10**15:
+        return str(value.numerator)
+    # Units come from decimals, so the quotient ends.
+    exactly = Context(prec=400)
+    text = format(exactly.normalize(exactly.divide(Decimal(value.numerator), Decimal(value.denominator))), "g")
+    return text if len(text) <= LONGEST_NUMBER else repr(float(value))

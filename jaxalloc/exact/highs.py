@@ -1,0 +1,110 @@
+"""HiGHS, through SciPy, as a solver of integer programs."""
+
+import itertools
+import json
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from jaxalloc.exact import highs_worker
+from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.exact.precision import Answer
+from jaxalloc.terms.linear import LinearModel
+
+POLL_SECONDS = 0.02
+# HiGHS gives its bound only when it ends by itself, so its own limit comes a little before ours.
+MARGIN_SECONDS = 0.2
+OPTIMAL, OUT_OF_TIME, INFEASIBLE = 0, 1, 2
+
+
+class Highs:
+    # One unit in a row this wide is still 15 times the tolerance of 1e-6 that HiGHS allows a variable.
+    bits = 16
+
+    def minimise(
+        self, model: LinearModel, cost: list[int], best: Incumbent, found: Callable[[Sequence[int]], None]
+    ) -> Answer:
+        with tempfile.TemporaryDirectory(prefix="jaxalloc-") as name:
+            folder = Path(name)
+            self._save(folder, model, cost, best.control.remaining(), best.seed)
+            log = _SolutionLog(folder / "solutions.txt", len(cost))
+
+            def keep_waiting() -> bool:
+                for values in log.news():
+                    found(values)
+                best.report()
+                return not (best.proved or best.control.must_stop())
+
+            if not _work(folder, keep_waiting):
+                return Answer(finished=False, stopped=True)
+            keep_waiting()
+            answer = json.loads((folder / "answer.json").read_text())
+        if answer["values"] is not None:
+            found(answer["values"])
+        status, bound = answer["status"], answer["bound"]
+        if status not in (OPTIMAL, OUT_OF_TIME) or bound is None or not math.isfinite(bound):
+            return Answer(status == INFEASIBLE, None, answer["nodes"], stopped=status == OUT_OF_TIME)
+        # The true bound is a whole number, and rounding errors must not lift it to the next one.
+        whole = math.ceil(bound - 0.25 - 1e-9 * abs(bound))
+        return Answer(status == OPTIMAL, whole, answer["nodes"], stopped=status == OUT_OF_TIME)
+
+    def _save(self, folder: Path, model: LinearModel, cost: list[int], seconds: float, seed: int) -> None:
+        rows = model.rows
+        np.savez(
+            folder / "program.npz",
+            cost=np.array(cost, float),
+            upper=np.array(model.upper, float),
+            starts=np.cumsum([0] + [len(row.variables) for row in rows]),
+            variables=np.fromiter(itertools.chain.from_iterable(row.variables for row in rows), np.int32),
+            weights=np.fromiter(itertools.chain.from_iterable(row.weights for row in rows), float),
+            limit=np.array([row.limit for row in rows], float),
+            equal=np.array([row.equal for row in rows]),
+            deadline=time.time() + max(seconds * 0.97 - MARGIN_SECONDS, seconds * 0.8),
+            seed=seed % 2**31,
+        )
+
+
+def _work(folder: Path, keep_waiting: Callable[[], bool]) -> bool:
+    """Run the worker for as long as it is wanted. Returns whether it ended by itself."""
+    # -P keeps this folder's modules from hiding standard ones. In its own session it does not see Ctrl-C.
+    command = [sys.executable, "-P", highs_worker.__file__, str(folder)]
+    with (
+        open(folder / "output.txt", "wb") as output,
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=output, start_new_session=True) as child,
+    ):
+        try:
+            while child.poll() is None:
+                if not keep_waiting():
+                    return False
+                time.sleep(POLL_SECONDS)
+        finally:
+            child.kill()
+    if child.returncode:
+        said = (folder / "output.txt").read_text(errors="replace").strip()[-500:]
+        raise RuntimeError(f"HiGHS ended with status {child.returncode}. {said or 'It may have run out of memory.'}")
+    return True
+
+
+class _SolutionLog:
+    """Follows the file to which HiGHS appends "# Columns -N", then N lines that end in a value and an index."""
+
+    def __init__(self, path: Path, variables: int) -> None:
+        self.path, self.variables, self.seen = path, variables, 0
+
+    def news(self) -> list[list[int]]:
+        lines = self.path.read_text().split("\n")[:-1] if self.path.exists() else []
+        solutions = []
+        for number, line in enumerate(lines[self.seen :], start=self.seen + 1):
+            if line.startswith("# Columns -") and (end := number - int(line.split()[-1])) <= len(lines):
+                values = [0] * self.variables
+                for *_, value, index in map(str.split, lines[number:end]):
+                    values[int(index)] = round(float(value))
+                solutions.append(values)
+                self.seen = end
+        return solutions

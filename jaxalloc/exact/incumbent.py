@@ -1,0 +1,82 @@
+"""The best design and the best bound of an exact method, as they improve."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+from jaxalloc.model.numbers import plain
+from jaxalloc.model.request import Outcome, Request
+from jaxalloc.model.tables import Design
+from jaxalloc.runtime.control import Control
+from jaxalloc.terms import costing
+from jaxalloc.terms.linear import TooLargeError
+
+REPORT_SECONDS = 0.2
+
+
+class StoppedError(Exception):
+    """The time is up or the user has asked to stop, in the middle of work that cannot return early."""
+
+
+class Incumbent:
+    """Accepts a design only after evaluating it exactly, so no solver's tolerance reaches a result."""
+
+    def __init__(self, request: Request, control: Control) -> None:
+        self.tables, self.seed, self.control = request.tables, request.seed, control
+        self.design: Design | None = None
+        self.cost: int | None = None
+        self.bound = request.lower_bound
+        self.infeasible = False
+        self.stats: dict[str, Any] = {}
+        self._began, self._reported = control.elapsed(), -REPORT_SECONDS
+        self._deadline = math.inf
+        if request.start is not None and (request.start.slot_of >= 0).all():
+            self.offer(request.start)
+
+    @property
+    def proved(self) -> bool:
+        return self.infeasible or (self.cost is not None and self.bound >= self.cost)
+
+    def offer(self, design: Design) -> None:
+        cost = costing.cost(self.tables, design)
+        if (self.cost is None or cost < self.cost) and not costing.violation(self.tables, design):
+            self.design, self.cost = design, cost
+            self.stats["seconds_to_best"] = self.control.elapsed() - self._began
+
+    def report(self, *, final: bool = False) -> None:
+        if final or self.control.elapsed() - self._reported >= REPORT_SECONDS:
+            self._reported = self.control.elapsed()
+            self.control.report(None if self.cost is None else plain(self.cost * self.tables.money_unit))
+
+    def checkpoint(self) -> None:
+        if self.control.must_stop() or self.control.elapsed() > self._deadline:
+            raise StoppedError
+        self.report()
+
+    def attempt(self, work: Callable[["Incumbent"], None], seconds: float = math.inf) -> None:
+        """Let `work` improve this for at most `seconds`, unless it is proved already or too large for the work."""
+        if self.proved or self.control.must_stop():
+            return
+        self._deadline = self.control.elapsed() + seconds
+        with contextlib.suppress(StoppedError, TooLargeError):
+            work(self)
+        self._deadline = math.inf
+
+    def outcome(self) -> Outcome:
+        self.report(final=True)
+        return Outcome(
+            self.design,
+            "proved" if self.proved else self.control.must_stop() or "time_limit",
+            lower_bound=self.bound if self.cost is None else min(self.bound, self.cost),
+            infeasible=self.infeasible,
+            stats={**self.stats, "search_seconds": self.control.elapsed() - self._began},
+        )
+
+
+def outcome_of(search: Callable[[Incumbent], None], request: Request, control: Control) -> Outcome:
+    """Run an exact search as a method."""
+    best = Incumbent(request, control)
+    with contextlib.suppress(StoppedError):
+        search(best)
+    return best.outcome()

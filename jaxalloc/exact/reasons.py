@@ -1,0 +1,153 @@
+"""Cheap proofs that no design is feasible, in the user's names."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from jaxalloc.exact.purchase_bound import confined_sets, least_demand
+from jaxalloc.model.numbers import plain
+from jaxalloc.model.problem import Problem
+from jaxalloc.model.tables import Tables, by_resource, merge_together, tables_of
+
+MOST_REASONS = 20
+MOST_SUBSETS = 200
+
+
+def evident_reasons(problem: Problem) -> list[str]:
+    """Each sentence alone proves the problem infeasible. An empty list proves nothing."""
+    tables, merged_of = merge_together(tables_of(problem))
+    reasons = [*_together_and_apart(problem, merged_of), *_homeless(problem, tables, merged_of)]
+    # The other checks would only repeat these in vaguer words.
+    if not reasons:
+        reasons = [*_shortages(problem, tables, merged_of), *_crowded_groups(problem, tables)]
+    reasons = list(dict.fromkeys(reasons))
+    if len(reasons) > MOST_REASONS:
+        reasons[MOST_REASONS:] = [f"and {len(reasons) - MOST_REASONS:,} more reasons like these"]
+    return reasons
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """Quoted names as a phrase: "a", "b" and "c"."""
+    words = [f'"{name}"' for name in names]
+    if len(words) > most + 1:
+        words[most:] = [f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def usable_capacity(problem: Problem, entry: int, resource: int) -> int | Fraction:
+    """In the user's unit. The tables hold it rounded and capped, which would puzzle a reader."""
+    share = by_resource(problem.max_utilization, problem.resources, default=1)[resource]
+    return by_resource(problem.processors[entry].capacity, problem.resources)[resource] * share
+
+
+def headroom_note(problem: Problem, resource: int) -> str:
+    share = by_resource(problem.max_utilization, problem.resources, default=1)[resource]
+    return "" if share == 1 else f" at a max_utilization of {plain(share)}"
+
+
+def _task_names(problem: Problem, mask: np.ndarray) -> list[str]:
+    return [problem.tasks[t].name for t in np.flatnonzero(mask)]
+
+
+def _together_and_apart(problem: Problem, merged_of: np.ndarray) -> Iterator[str]:
+    for group in tables_of(problem).apart:
+        first_in: dict[int, int] = {}
+        for t in group:
+            if (other := first_in.setdefault(merged_of[t], t)) != t:
+                pair = listed([problem.tasks[other].name, problem.tasks[t].name])
+                joined = _task_names(problem, merged_of == merged_of[t])
+                how = f"puts {listed(joined)}" if len(joined) > 2 else "puts them"
+                yield f"tasks {pair} must be apart, but together {how} on one processor"
+
+
+def _homeless(problem: Problem, tables: Tables, merged_of: np.ndarray) -> Iterator[str]:
+    for t in np.flatnonzero(~tables.fits.any(axis=1)):
+        names = _task_names(problem, merged_of == t)
+        subject = f"task {listed(names)} fits" if len(names) == 1 else f"tasks {listed(names)} must be together and fit"
+        causes = []
+        for p in np.flatnonzero(tables.allowed[t]).tolist():
+            entry = problem.processors[p].name
+            if not tables.count[p]:
+                causes.append(f'the count of "{entry}" is 0')
+                continue
+            r = int(np.argmax(tables.typed_demand[t, p] > tables.capacity[p]))
+            demand = plain(int(tables.typed_demand[t, p, r]) * tables.resource_unit[r])
+            offer = f"{plain(usable_capacity(problem, p, r))}{headroom_note(problem, r)}"
+            causes.append(f'the demand for {problem.resources[r]} is {demand} and "{entry}" offers {offer}')
+        if len(causes) > 5:
+            causes[4:] = [f"and likewise for {len(causes) - 4} more catalog entries"]
+        if not causes:
+            causes = ["its list of allowed entries is empty" if len(names) == 1 else "no entry is allowed for them all"]
+        elif not tables.allowed[t].all():
+            causes.append("no other entry is allowed")
+        yield f"{subject} nowhere: {'; '.join(causes)}"
+
+
+def _shortages(problem: Problem, tables: Tables, merged_of: np.ndarray) -> Iterator[str]:
+    demand = least_demand(tables)
+    reported: set[int] = set()
+    at_least = "at least " if tables.demand.shape[1] > 1 else ""
+    # A task that fits on an entry that never runs out is short of nothing, and would only hide the others' shortage.
+    at_risk = tables.fits[:, tables.count >= tables.tasks].sum(axis=1) == 0
+    for confined in (at_risk, *confined_sets(tables.fits, MOST_SUBSETS)):
+        chosen = confined & at_risk
+        types = np.flatnonzero(tables.fits[chosen].any(axis=0))
+        needed = demand[chosen].sum(axis=0)
+        offered = tables.count[types].astype(object) @ tables.capacity[types].astype(object)
+        for r in sorted(set(np.flatnonzero(needed > offered).tolist()) - reported):
+            if confined is at_risk:
+                reported.add(r)
+            need = int(needed[r]) * tables.resource_unit[r]
+            offer = sum(int(tables.count[p]) * usable_capacity(problem, p, r) for p in types.tolist())
+            amount = f"{plain(offer)}{headroom_note(problem, r)}"
+            if offer >= need:
+                unit = tables.resource_unit[r]
+                amount += f", of which demands in multiples of {plain(unit)} can fill only {plain(offered[r] * unit)}"
+            entries = listed(problem.processors[p].name for p in types)
+            if chosen.all() and len(types) == tables.types:
+                subject, seller = "the tasks need", "the whole catalog offers"
+            else:
+                tasks = "the tasks" if chosen.all() else f"tasks {listed(_task_names(problem, chosen[merged_of]))}"
+                subject, seller = f"{tasks} can only run on {entries}; they need", "all of those offer"
+            yield f"{problem.resources[r]} is short: {subject} {at_least}{plain(need)}, and {seller} {amount}"
+
+
+def _crowded_groups(problem: Problem, tables: Tables) -> Iterator[str]:
+    for original, group in zip(tables_of(problem).apart, tables.apart, strict=True):
+        fits = tables.fits[list(group)]
+        if members := _unmatched(fits, tables.count):
+            types = np.flatnonzero(fits[members].any(axis=0))
+            names = listed(problem.tasks[original[member]].name for member in members)
+            entries = listed(problem.processors[p].name for p in types)
+            yield (
+                f"tasks {names} must be apart, so they need {len(members)} processors, "
+                f"but they can only run on {entries}, of which {tables.count[types].sum()} can be bought"
+            )
+
+
+def _unmatched(fits: np.ndarray, count: np.ndarray) -> list[int]:
+    """Rows that outnumber the processors open to them (Hall's condition), found by augmenting paths."""
+    if (fits @ count >= len(fits)).all():
+        return []
+    holders: list[list[int]] = [[] for _ in count]
+    for row in range(len(fits)):
+        reached_by: dict[int, tuple[int, int]] = {}
+        queue, free = [(row, -1)], -1
+        for member, home in queue:
+            for p in np.flatnonzero(fits[member]).tolist():
+                if free < 0 and p not in reached_by:
+                    reached_by[p] = member, home
+                    queue += [(other, p) for other in holders[p]]
+                    free = p if len(holders[p]) < count[p] else -1
+            if free >= 0:
+                break
+        if free < 0:
+            return sorted(member for member, _ in queue)
+        while free >= 0:
+            member, home = reached_by[free]
+            holders[free].append(member)
+            if home >= 0:
+                holders[home].remove(member)
+            free = home
+    return []

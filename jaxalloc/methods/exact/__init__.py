@@ -1,1 +1,0 @@
-"""What the exact methods, `prove` and the explanations of infeasibility are made of."""

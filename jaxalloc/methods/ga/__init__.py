@@ -1,0 +1,1 @@
+"""The host code of the paper's genetic algorithm. See docs/ga.md."""

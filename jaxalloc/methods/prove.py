@@ -1,0 +1,69 @@
+"""`prove=True`: search for part of the time, then close or narrow the gap."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+from jaxalloc.exact import cp_sat, enumeration, pattern_bound
+from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.model.request import Outcome, Request
+from jaxalloc.runtime.control import Control, Progress
+
+Method = Callable[[Request, Control], Outcome]
+
+# Up to this many tasks, enumeration finishes sooner than CP-SAT does. Up to twice as many, it is worth a try.
+FEW_TASKS = 25
+# Each stage takes at most this share of the time left, or this many seconds if there is no limit.
+FIRST_ENUMERATION = 0.05, 1.0
+PATTERNS = 0.7, 60.0
+SECOND_ENUMERATION = 0.7, 60.0
+
+
+def run(search: Method, request: Request, control: Control) -> Outcome:
+    tasks = request.tables.tasks
+    found = search(request, part_of(control, _search_share(request, control)))
+    best = Incumbent(request, control)
+    best.bound = max(best.bound, found.lower_bound)
+    if found.design is not None:
+        best.offer(found.design)
+    if tasks <= 2 * FEW_TASKS:
+        best.attempt(enumeration.search, _seconds(control, *FIRST_ENUMERATION))
+    if best.design is not None and pattern_bound.applies(best.tables):
+        best.attempt(pattern_bound.raise_bound, _seconds(control, *PATTERNS))
+    if tasks <= FEW_TASKS:
+        best.attempt(enumeration.search, _seconds(control, *SECOND_ENUMERATION))
+    best.attempt(cp_sat.search)
+    proof = best.outcome()
+    return dataclasses.replace(
+        proof,
+        design=proof.design or found.design,
+        # Short of a proof, it ends early only on a problem too large for CP-SAT.
+        stop_reason="proved" if best.proved else control.must_stop() or "finished",
+        seed=found.seed,
+        history=found.history,
+        stats={**found.stats, "proof_seconds": proof.stats["search_seconds"]},
+    )
+
+
+def part_of(control: Control, share: float) -> Control:
+    """A control that ends after a share of the time left, and reports its progress as a part of the whole."""
+
+    def forward(progress: Progress) -> None:
+        control.report(progress.cost)
+
+    limit = None if control.time_limit is None else control.elapsed() + share * max(0.0, control.remaining())
+    return dataclasses.replace(control, time_limit=limit, on_progress=control.on_progress and forward)
+
+
+def _search_share(request: Request, control: Control) -> float:
+    tasks = request.tables.tasks
+    if tasks > pattern_bound.MOST_TASKS:
+        # A proof is unlikely here, so most of the gap that can be closed lies in the design.
+        return 0.6
+    # However long the limit, a small problem should not wait long for a proof that may take a moment.
+    enough = max(5.0, tasks**2 / 50) if request.generations is None else math.inf
+    return min(0.3, enough / max(control.time_limit or 1, 1))
+
+
+def _seconds(control: Control, share: float, unlimited: float) -> float:
+    return unlimited if control.remaining() == math.inf else share * control.remaining()
