@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from jaxalloc.experiments.studies.study import study
     from jaxalloc.experiments.sweeps.results import Sweep
     from jaxalloc.experiments.sweeps.sweep import read_sweep, sweep
-    from jaxalloc.formats.files import read, write
+    from jaxalloc.files import write
+    from jaxalloc.formats.files import read
     from jaxalloc.methods.solve import solve
     from jaxalloc.model.entities import Distance, Link, Processor, Task
     from jaxalloc.model.errors import InputError, InputWarning
@@ -62,7 +63,7 @@ _MODULES = {
     "solve": "methods.solve",
     "study": "experiments.studies.study",
     "sweep": "experiments.sweeps.sweep",
-    "write": "formats.files",
+    "write": "files",
 }
 
 # Hidden from type checkers, which would otherwise accept any name.

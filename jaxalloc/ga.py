@@ -13,7 +13,8 @@ from jaxalloc.kernels.ga.genetic import Settings, State, init, run, step
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga import search as ga
 from jaxalloc.methods.ga.packing import slot_types
-from jaxalloc.methods.settings import GaSettings, check_settings
+from jaxalloc.methods.settings import GaSettings
+from jaxalloc.methods.table import check_settings
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution, evaluate

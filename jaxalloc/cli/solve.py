@@ -52,6 +52,7 @@ def solve(
     """
     from jaxalloc.cli.cache import enable_compilation_cache
     from jaxalloc.formats.solutions import read_solution, write_solution
+    from jaxalloc.methods.table import METHODS
 
     method_settings = _parse_settings(settings or [])
     if out is not None:
@@ -64,7 +65,7 @@ def solve(
     problem = jaxalloc.read(problem_file, **reading)
     first_design = None if start is None else read_solution(start, problem, encoding=reading["encoding"])
     enable_compilation_cache()
-    if device == "gpu" and method in ("first-fit", "milp", "cpsat", "enumerate"):
+    if device == "gpu" and method in METHODS and not METHODS[method].batched:
         raise InputError(f'--device gpu applies to the methods "hybrid" and "ga", not to "{method}".')
     use_device(device)
     # The handlers stay until the result is out, so that a late signal cannot lose it.

@@ -5,12 +5,12 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from decimal import Context, Decimal
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxalloc.exact.formulation import Formulation
 from jaxalloc.exact.strong_program import strong_program
+from jaxalloc.formats.program import LINE_WIDTH, Constraint, Export, Variable
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import merge_together, tables_of
@@ -26,31 +26,8 @@ INDICES = {
 # characters in an MPS file, and there refuses lines of about 900 characters and numbers with 24 decimal places.
 LONGEST_NAME = 100
 LONGEST_NUMBER = 24
-LINE_WIDTH = 118
 # Two words fit a name, so that `put` and `buy`, from which a design is read, show the user's names.
 LONGEST_WORD = 40
-
-
-class Variable(NamedTuple):
-    name: str
-    cost: str
-    upper: int
-
-
-class Constraint(NamedTuple):
-    name: str
-    terms: list[tuple[int, str]]
-    limit: str
-    equal: bool
-
-
-class Export(NamedTuple):
-    """Numbers are already text, with the user's digits."""
-
-    name: str
-    notes: list[str]
-    variables: list[Variable]
-    constraints: list[Constraint]
 
 
 def exported(problem: Problem) -> Export:

@@ -1,4 +1,4 @@
-"""`read` and `write`, and the list of the formats that they know."""
+"""Reading and writing problems, and the list of the formats."""
 
 import dataclasses
 import os
@@ -11,6 +11,7 @@ from jaxalloc.formats.amalthea import model as amalthea_model
 from jaxalloc.formats.amalthea import reading as amalthea_reading
 from jaxalloc.formats.atomic import write_atomically, write_folder
 from jaxalloc.formats.catalog import read_catalog
+from jaxalloc.formats.program import Export
 from jaxalloc.formats.research import ctap, gap, gqap, metis, qaplib, qmc, vbp
 from jaxalloc.formats.sheets import book, reading, workbook, writing
 from jaxalloc.formats.source import PathLike, Source, path_of
@@ -28,6 +29,8 @@ class Format:
     """Whether a text could be in this format. Asked when the suffix does not tell."""
     write: Callable[[Problem], str | bytes | dict[str, str]] | None = None
     """Gives the content of the file, or of each file of a folder."""
+    write_program: Callable[[Export], str] | None = None
+    """In place of `write`, for a format that holds the problem's integer program."""
     reads_catalog: bool = False
     """Whether `read` puts the source's catalog in place itself, so that the file needs no processors of its own."""
 
@@ -45,8 +48,8 @@ FORMATS = {
     "qaplib": Format((".qap",), qaplib.read, qaplib.matches),
     "vbp": Format((".vbp",), vbp.read, vbp.matches),
     "metis": Format((".graph", ".metis"), metis.read, metis.matches),
-    "lp": Format((".lp",), write=lp.to_lp),
-    "mps": Format((".mps",), write=mps.to_mps),
+    "lp": Format((".lp",), write_program=lp.to_lp),
+    "mps": Format((".mps",), write_program=mps.to_mps),
 }
 # The options of `read` that only one format has.
 _FORMAT_OF_OPTION = {"parts": "metis", "imbalance": "metis", "amalthea": "amalthea"}
@@ -104,16 +107,20 @@ def _read(source: Source, format: str | None) -> Problem:
         return dataclasses.replace(problem, processors=processors)
 
 
-def write(problem: Problem, path: PathLike, *, format: str | None = None) -> None:
-    """Write a problem, in the format that the suffix of `path` names unless `format` does. No suffix means CSV."""
+def write_problem(problem: Problem, path: PathLike, format: str | None, export: Callable[[Problem], Export]) -> None:
+    """As `jaxalloc.write`. `export` makes the integer program, for the formats that hold one."""
     if not isinstance(problem, Problem):
         raise InputError(f"write takes a problem and then a path, but got {shown(problem)} first.")
-    writers = {name: entry.write for name, entry in FORMATS.items() if entry.write}
+    writers = [name for name, entry in FORMATS.items() if entry.write or entry.write_program]
     with located(str(path)):
         target = path_of(path)
         if not (name := format or ("csv" if names_folder(path) else _by_suffix(target))):
             raise InputError(f"its suffix names no format. Choose from: {', '.join(writers)}.")
-        content = writers[_chosen(name, list(writers), "written")](problem)
+        chosen = FORMATS[_chosen(name, writers, "written")]
+        if chosen.write is not None:
+            content = chosen.write(problem)
+        elif chosen.write_program is not None:
+            content = chosen.write_program(export(problem))
         if isinstance(content, dict) and target.suffix.lower() in book.CSV_SUFFIXES:
             raise InputError(f"a problem takes several CSV files. Name a folder, such as {target.with_suffix('')}.")
     if isinstance(content, dict):

@@ -2,13 +2,12 @@
 
 import textwrap
 
-from jaxalloc.exact.export import LINE_WIDTH, exported
-from jaxalloc.model.problem import Problem
+from jaxalloc.formats.program import LINE_WIDTH, Export
 
 
-def to_lp(problem: Problem) -> str:
-    """The text of the problem's integer program."""
-    name, notes, variables, constraints = exported(problem)
+def to_lp(program: Export) -> str:
+    """The text of the file."""
+    name, notes, variables, constraints = program
 
     def summed(label: str, terms: list[tuple[int, str]], ending: str = "") -> str:
         parts = [f"{'-' if text[0] == '-' else '+'} {text.lstrip('-')} {variables[v].name}" for v, text in terms]

@@ -1,12 +1,11 @@
 """Free-format MPS. Written only."""
 
-from jaxalloc.exact.export import exported
-from jaxalloc.model.problem import Problem
+from jaxalloc.formats.program import Export
 
 
-def to_mps(problem: Problem) -> str:
-    """The text of the problem's integer program."""
-    name, notes, variables, constraints = exported(problem)
+def to_mps(program: Export) -> str:
+    """The text of the file."""
+    name, notes, variables, constraints = program
     columns = [[f" {variable.name} cost {variable.cost}"] for variable in variables]
     for row in constraints:
         for v, weight in row.terms:

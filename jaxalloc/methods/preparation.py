@@ -9,6 +9,7 @@ import numpy as np
 from jaxalloc.exact.bounds import lower_bound
 from jaxalloc.exact.reasons import evident_reasons
 from jaxalloc.methods.first_fit import constructive
+from jaxalloc.methods.table import METHODS
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.numbers import Number, plain
 from jaxalloc.model.problem import Problem
@@ -60,8 +61,7 @@ class Prepared:
         return Design(design.slot_of[np.unique(self.merged_of, return_index=True)[1]], design.type_of)
 
     def request(self, method: str, options: Mapping[str, Any], start: Design | None) -> Request:
-        # First-Fit and the paper's algorithm are baselines: they report what they found themselves, if anything.
-        starts = [start] if method in ("first-fit", "ga") else [start, self.fallback]
+        starts = [start] if METHODS[method].baseline else [start, self.fallback]
         best = self._ranked(starts)[1] if any(starts) else None
         return Request(self.tables, **options, start=best, lower_bound=self.lower_bound)
 

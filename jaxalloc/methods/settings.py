@@ -1,9 +1,6 @@
 """The settings of each method, checked. No JAX, so that a mistake is reported at once."""
 
-import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from jaxalloc.model.entities import store
 from jaxalloc.model.errors import InputError, did_you_mean, shown
@@ -56,19 +53,6 @@ class HybridSettings:
         if self.population_size is not None:
             store(self, population_size=whole(self.population_size, "population_size", 2, LARGEST_HYBRID_POPULATION))
         _within(self, 0, 1, "immigrant_fraction")
-
-
-SETTINGS: dict[str, Any] = {"ga": GaSettings, "hybrid": HybridSettings}
-
-
-def check_settings(method: str, settings: Mapping[str, Any]) -> None:
-    """Refuse a setting that the method lacks, or a value out of range."""
-    known = [field.name for field in dataclasses.fields(SETTINGS[method])] if method in SETTINGS else []
-    for key in settings:
-        if key not in known:
-            raise InputError(f'method "{method}" has no setting {shown(key)}.{did_you_mean(key, known)}')
-    if known:
-        SETTINGS[method](**settings)
 
 
 def _within(settings: object, least: float, most: float, *keys: str) -> None:

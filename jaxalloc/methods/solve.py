@@ -1,6 +1,5 @@
 """`solve`: check the options, run a method, and evaluate what it found exactly."""
 
-import importlib
 import threading
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,7 +9,7 @@ from jaxalloc.exact.conflicts import explanation
 from jaxalloc.methods import feasibility
 from jaxalloc.methods import prove as proving
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.methods.settings import SETTINGS, check_settings
+from jaxalloc.methods.table import METHODS, check_settings
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
@@ -19,8 +18,6 @@ from jaxalloc.model.result import Result
 from jaxalloc.model.solution import Solution, SolutionLike, evaluate, warnings_for
 from jaxalloc.runtime.control import Control, Progress
 
-EXACT_METHODS = ("milp", "cpsat", "enumerate")
-METHODS = ("hybrid", "ga", "first-fit", *EXACT_METHODS)
 MOST_RUNS = 10_000
 LARGEST_SEED = 2**32 - 1
 
@@ -83,7 +80,7 @@ def checked_options(
     method: str, *, seed: object, runs: object, generations: object, settings: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The options as fields of a `Request`."""
-    if method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"there is no method {shown(method)}.{did_you_mean(method, METHODS)}")
     check_settings(method, settings)
     options = {
@@ -93,7 +90,7 @@ def checked_options(
         "settings": settings,
     }
     for key, given in (("runs", runs != 1), ("generations", generations is not None)):
-        if given and method not in SETTINGS:
+        if given and not METHODS[method].batched:
             raise InputError(f'{key} applies to the methods "hybrid" and "ga", not to "{method}".')
     return options
 
@@ -129,8 +126,8 @@ def result_of(prepared: Prepared, method: str, request: Request, outcome: Outcom
 
 
 def run_method(method: str, request: Request, control: Control, *, prove: bool) -> Outcome:
-    search = importlib.import_module(f"jaxalloc.methods.{method.replace('-', '_')}").run
-    if prove and method not in EXACT_METHODS:
+    search = METHODS[method].run
+    if prove and not METHODS[method].exact:
         return proving.run(search, request, control)
     return feasibility.run(search, request, control) if method == "hybrid" else search(request, control)
 

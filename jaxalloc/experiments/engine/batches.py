@@ -1,7 +1,6 @@
 """Cut runs into batches that share a compiled program and fit in memory."""
 
 import functools
-import importlib
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -10,19 +9,19 @@ import jax
 
 from jaxalloc.experiments.engine.jobs import Case, Run
 from jaxalloc.methods.runs import Search
+from jaxalloc.methods.table import METHODS
 from jaxalloc.runtime import devices
 
 
 class Batched(NamedTuple):
     """How a method that can run many at once is batched."""
 
-    search: str
     lanes_per_run: int
     runs_per_core: int
     """The hybrid's runs end at different times, and one is already enough work for a call."""
 
 
-BATCHED = {"ga": Batched("GaSearch", 1, 32), "hybrid": Batched("HybridSearch", 8, 1)}
+BATCHED = {"ga": Batched(1, 32), "hybrid": Batched(8, 1)}
 LANES_PER_ACCELERATOR = 2048
 # Idle lanes are copied with the rest, which must stay cheap.
 BYTES_PER_CORE = 64 * 2**20
@@ -36,7 +35,7 @@ class Planned(NamedTuple):
 
 
 def search_class(method: str) -> type[Search]:
-    return getattr(importlib.import_module(f"jaxalloc.methods.{method}"), BATCHED[method].search)
+    return METHODS[method].search_class()
 
 
 def platform() -> str:

@@ -17,8 +17,8 @@ from jaxalloc.experiments.studies.plan import Plan
 from jaxalloc.experiments.studies.pool import Pool
 from jaxalloc.experiments.studies.questions import Questions
 from jaxalloc.experiments.studies.space import Variant
-from jaxalloc.methods.settings import SETTINGS
-from jaxalloc.methods.solve import EXACT_METHODS, LARGEST_SEED
+from jaxalloc.methods.solve import LARGEST_SEED
+from jaxalloc.methods.table import EXACT_METHODS, SETTINGS
 from jaxalloc.model.numbers import exact
 from jaxalloc.model.solution import evaluate
 from jaxalloc.model.tables import Design

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 from jaxalloc.experiments.engine.jobs import Job
 from jaxalloc.experiments.engine.manifest import problem_hash
 from jaxalloc.formats.files import read
-from jaxalloc.methods.settings import SETTINGS
 from jaxalloc.methods.solve import LARGEST_SEED, checked_options
+from jaxalloc.methods.table import SETTINGS
 from jaxalloc.model import limits
 from jaxalloc.model.entities import list_of, name_of
 from jaxalloc.model.errors import InputError, shown

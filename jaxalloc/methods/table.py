@@ -1,0 +1,67 @@
+"""The methods, and all that the rest of the package needs to know about each. Their code is imported on first use."""
+
+import dataclasses
+import importlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jaxalloc.methods.settings import GaSettings, HybridSettings
+from jaxalloc.model.errors import InputError, did_you_mean, shown
+from jaxalloc.model.request import Outcome, Request
+from jaxalloc.runtime.control import Control
+
+BASIC_TERMS = frozenset({"price", "count", "capacity", "allowed", "cost_on", "links", "distances", "together", "apart"})
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str
+    """Under `jaxalloc.methods`. It has `run(request, control) -> Outcome`."""
+    terms: frozenset[str]
+    """The costs and constraints that it knows. It is never given a problem with any other."""
+    settings: Any = None
+    """The dataclass of its settings, if it has any."""
+    search: str | None = None
+    """The module's `Search` class, if many runs can advance side by side."""
+    exact: bool = False
+    """Whether it ends with a proof, given the time."""
+    baseline: bool = False
+    """Whether it reports only what it found itself, and so does not start from the quick packing."""
+
+    @property
+    def batched(self) -> bool:
+        return self.search is not None
+
+    def run(self, request: Request, control: Control) -> Outcome:
+        run: Callable[[Request, Control], Outcome] = self._load("run")
+        return run(request, control)
+
+    def search_class(self) -> Any:
+        assert self.search is not None
+        return self._load(self.search)
+
+    def _load(self, name: str) -> Any:
+        return getattr(importlib.import_module(f"jaxalloc.methods.{self.module}"), name)
+
+
+METHODS = {
+    "hybrid": Method("hybrid", BASIC_TERMS, HybridSettings, search="HybridSearch"),
+    "ga": Method("ga.search", BASIC_TERMS, GaSettings, search="GaSearch", baseline=True),
+    "first-fit": Method("first_fit", BASIC_TERMS, baseline=True),
+    "milp": Method("milp", BASIC_TERMS - {"distances"}, exact=True),
+    "cpsat": Method("cpsat", BASIC_TERMS, exact=True),
+    "enumerate": Method("enumerate", BASIC_TERMS, exact=True),
+}
+SETTINGS = {name: method.settings for name, method in METHODS.items() if method.settings}
+EXACT_METHODS = tuple(name for name, method in METHODS.items() if method.exact)
+
+
+def check_settings(method: str, settings: Mapping[str, Any]) -> None:
+    """Refuse a setting that the method lacks, or a value out of range."""
+    known = [field.name for field in dataclasses.fields(SETTINGS[method])] if method in SETTINGS else []
+    for key in settings:
+        if key not in known:
+            raise InputError(f'method "{method}" has no setting {shown(key)}.{did_you_mean(key, known)}')
+    if known:
+        SETTINGS[method](**settings)
