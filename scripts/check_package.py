@@ -25,6 +25,8 @@ PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
 UV = (sys.executable, "-m", "uv", "--quiet", "--native-tls")
 COMMAND_SECONDS = 600
 BAD_INPUT = 2
+# The first would find the checkout. With the second, each command would compile its dependencies' source anew.
+UNSET_VARIABLES = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
 CONFIGS = {
     "sweep": 'problems = ["model.xlsx"]\nmethod = "ga"\nseeds = 1\ngenerations = 3',
     "study": 'problem = "model.xlsx"\nmethod = "enumerate"\nvary.demand_scale = [1, 1.1]',
@@ -68,7 +70,7 @@ class Installation:
 
     def install_lowest_dependencies(self, extras: Iterable[str] = ()) -> None:
         """Install the oldest allowed wheel of each declared dependency. What those need in turn is the newest."""
-        declared = [str(requirement) for requirement in requirements(self.package, extras)]
+        declared = [str(requirement).partition(";")[0] for requirement in requirements(self.package, extras)]
         options = ("--python", self.python, "--resolution", "lowest-direct", "--only-binary", ":all:")
         self.run(*UV, "pip", "install", *options, *declared)
 
@@ -78,7 +80,7 @@ class Installation:
 
     def run(self, *command: str | Path, status: int = 0) -> str:
         """The output of a command, which must exit with `status`."""
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        environment = {name: value for name, value in os.environ.items() if name not in UNSET_VARIABLES}
         # Shared by the installations, so that the search is compiled once.
         environment["JAX_COMPILATION_CACHE_DIR"] = str(self.folder.parent / "cache")
         done = subprocess.run(
