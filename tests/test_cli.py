@@ -200,7 +200,7 @@ def test_the_flags_that_messages_recommend_reach_the_reader(cli, monkeypatch, co
     monkeypatch.setattr(jaxalloc, "read", lambda path, **options: calls.append(options) or problem)
     Path("design.json").write_text('{"a": "ecu#1", "b": "ecu#2"}')
     flags = "--format csv --catalog c.csv --encoding cp1250 --decimal comma --matrix sum --amalthea runnables --parts 2"
-    flags += " --imbalance 5%"
+    flags += " --imbalance 5% --instance 3 --objective max"
     assert cli(*command.split(), *flags.split()).status == 0
     assert {f"--{name}": str(value) for name, value in calls[0].items()} == dict(re.findall(r"(\S+) (\S+)", flags))
 

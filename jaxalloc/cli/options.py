@@ -38,6 +38,8 @@ _READING_FLAGS = {
     "imbalance": Annotated[
         str | None, _flag("imbalance", "SHARE", "By how much a part may exceed an equal share, such as 0.05 or 5%.")
     ],
+    "instance": Annotated[int | None, _flag("instance", "N", "Which one to read, in a gap or qmc file of several.")],
+    "objective": Annotated[str | None, _flag("objective", "SENSE", "min if a gap file holds costs, max if profits.")],
 }
 
 

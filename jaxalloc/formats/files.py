@@ -47,12 +47,18 @@ FORMATS = {
     "gap": Format((".gap",), gap.read, gap.matches),
     "qaplib": Format((".qap",), qaplib.read, qaplib.matches),
     "vbp": Format((".vbp",), vbp.read, vbp.matches),
-    "metis": Format((".graph", ".metis"), metis.read, metis.matches),
+    "metis": Format((".graph", ".mgraph", ".metis"), metis.read, metis.matches),
     "lp": Format((".lp",), write_program=lp.to_lp),
     "mps": Format((".mps",), write_program=mps.to_mps),
 }
-# The options of `read` that only one format has.
-_FORMAT_OF_OPTION = {"parts": "metis", "imbalance": "metis", "amalthea": "amalthea"}
+# The options of `read` that only some formats have.
+_FORMATS_OF_OPTION = {
+    "parts": ("metis",),
+    "imbalance": ("metis",),
+    "instance": ("gap", "qmc"),
+    "objective": ("gap",),
+    "amalthea": ("amalthea",),
+}
 
 
 def read(
@@ -61,6 +67,8 @@ def read(
     format: str | None = None,
     parts: int | None = None,
     imbalance: float | str | None = None,
+    instance: int | None = None,
+    objective: str | None = None,
     catalog: PathLike | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -73,6 +81,8 @@ def read(
         format: Needed only where neither the suffix nor the content settles it.
         parts: Into how many parts to cut a METIS graph.
         imbalance: By how much a part may exceed an equal share of the graph, such as 0.05 or "5%".
+        instance: The number of the one to read, in a GAP or QMC file that holds several.
+        objective: "min" or "max": whether a GAP file holds costs or profits.
         catalog: A file of processors to use in place of the problem's own.
         encoding: That of text which is neither Unicode nor Windows-1252, such as "cp1250".
         decimal: "point" or "comma": the decimal mark in a spreadsheet's text.
@@ -83,7 +93,18 @@ def read(
         InputError: The file is missing, damaged or ambiguous.
     """
     catalog = None if catalog is None else path_of(catalog)
-    source = Source(path_of(path), parts, catalog, encoding, decimal, matrix, amalthea, imbalance)
+    source = Source(
+        path_of(path),
+        parts=parts,
+        imbalance=imbalance,
+        instance=instance,
+        objective=objective,
+        catalog=catalog,
+        encoding=encoding,
+        decimal=decimal,
+        matrix=matrix,
+        amalthea=amalthea,
+    )
     with collecting_caveats() as caveats:
         problem = _read(source, format)
     # In place, since a copy would check the whole problem again.
@@ -96,9 +117,9 @@ def _read(source: Source, format: str | None) -> Problem:
     readers = {name: entry.read for name, entry in FORMATS.items() if entry.read}
     with located(str(path)):
         name = _chosen(format or _guess(source), list(readers), "read")
-        for option, owner in _FORMAT_OF_OPTION.items():
-            if getattr(source, option) is not None and name != owner:
-                raise InputError(f"--{option} is for the format {owner}, but this is {name}.")
+        for option, owners in _FORMATS_OF_OPTION.items():
+            if getattr(source, option) is not None and name not in owners:
+                raise InputError(f"--{option} is for the format {' or '.join(owners)}, but this is {name}.")
         problem = readers[name](source)
     if catalog is None or FORMATS[name].reads_catalog:
         return problem

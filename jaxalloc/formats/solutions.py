@@ -1,6 +1,7 @@
 """Read and write solutions."""
 
 import json
+from collections.abc import Callable
 
 from jaxalloc.formats import documents
 from jaxalloc.formats.atomic import write_atomically
@@ -8,11 +9,10 @@ from jaxalloc.formats.research import solutions as research
 from jaxalloc.formats.sheets import solutions as sheets
 from jaxalloc.formats.sheets import workbook
 from jaxalloc.formats.source import PathLike, Source, path_of
-from jaxalloc.model.errors import InputError, located, note
-from jaxalloc.model.numbers import plain
+from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.result import RESULT_FORMAT, Result
-from jaxalloc.model.solution import SolutionLike, check, design_of
+from jaxalloc.model.solution import SolutionLike, design_of
 
 
 def read_solution(path: PathLike, problem: Problem, *, encoding: str | None = None) -> SolutionLike:
@@ -30,21 +30,17 @@ def read_solution(path: PathLike, problem: Problem, *, encoding: str | None = No
             if isinstance(solution.get("tasks"), list):
                 raise InputError("this is a problem, but a solution is expected here.")
         else:
-            solution, stated = research.read(source, problem)
-            cost = check(problem, solution).cost
-            if stated is not None and cost is not None and plain(stated) != cost:
-                note(f"{path}: it states a cost of {plain(stated)}, but its design costs {cost}.")
+            solution = research.read(source, problem)
         design_of(problem, solution)
         return solution
 
 
 def write_solution(result: Result, path: PathLike) -> None:
     """Write a result as CSV or a workbook if the suffix is .csv or .xlsx, and as JSON otherwise."""
-    suffix = path_of(path).suffix.lower()
+    writers: dict[str, Callable[[Result], str | bytes]] = {".xlsx": sheets.to_xlsx, ".csv": sheets.to_csv}
+    writer = writers.get(path_of(path).suffix.lower(), _to_json)
     with located(str(path)):
-        content = (
-            sheets.to_xlsx(result) if suffix == ".xlsx" else (sheets.to_csv if suffix == ".csv" else _to_json)(result)
-        )
+        content = writer(result)
     write_atomically(path, content)
 
 

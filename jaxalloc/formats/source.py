@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CHOICES = {"decimal": ("point", "comma"), "matrix": ("once", "sum"), "objective": ("min", "max")}
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,11 @@ class Source:
     matrix: str | None = None
     amalthea: str | None = None
     imbalance: float | str | None = None
+    instance: int | None = None
+    objective: str | None = None
 
     def __post_init__(self) -> None:
-        for option, choices in (("decimal", ("point", "comma")), ("matrix", ("once", "sum"))):
+        for option, choices in _CHOICES.items():
             if (value := getattr(self, option)) not in (None, *choices):
                 raise InputError(f"--{option} must be {' or '.join(choices)}, but is {shown(value)}.")
 

@@ -142,12 +142,17 @@ def store(frozen: object, **values: object) -> None:
 
 
 def list_of(value: object, what: str) -> list[Any]:
+    if type(value) is tuple:
+        return list(value)
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{what} must be a list, but is {shown(value)}.")
     return list(value)
 
 
 def name_of(value: object, what: str) -> str:
+    # The usual case first: a large graph has hundreds of thousands of names.
+    if type(value) is str and value.isascii() and value.isalnum() and len(value) <= limits.NAME_LENGTH:
+        return value
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return str(value)
     if not isinstance(value, str) or not tidy(value):
@@ -177,6 +182,8 @@ def amounts_of(value: object, what: str) -> Amounts:
 
 
 def _table(value: object, what: str) -> list[tuple[str, Any]]:
+    if type(value) is dict and not value:
+        return []
     if not isinstance(value, Mapping):
         raise InputError(f"{what} must be a table of names and values, but is {shown(value)}.")
     table = {name_of(key, f"a key of {what}"): item for key, item in value.items()}

@@ -57,3 +57,51 @@ def test_a_catalog_gives_the_parts(tmp_path):
     assert "Give only one" in refusal(path, catalog=catalog, imbalance=0.1)
     with pytest.warns(jaxalloc.InputWarning, match="--parts has no effect"):
         assert len(jaxalloc.read(path, catalog=catalog, parts=3).processors) == 2
+
+
+def graph(problem):
+    return [task.demand for task in problem.tasks], {link.between: link.cost for link in problem.links}
+
+
+@pytest.mark.parametrize(
+    ("text", "demands", "weight"),
+    [
+        ("3 1\n\n3\n2\n", [1, 1, 1], 1),
+        ("3 1 000\n\n3\n2", [1, 1, 1], 1),
+        ("3 1 0 0\n\n3\n2\n\n\n% the end\n", [1, 1, 1], 1),
+        ("# made up\n\n3 1 % sizes\n% first\n \n\t3 % second\n2\n", [1, 1, 1], 1),
+        ("4 1\n\n3\n2", [1, 1, 1, 1], 1),
+        ("3 1 1\n\n3 7\n2 7\n", [1, 1, 1], 7),
+        ("3 1 10 0\n4\n0 3\n6 2\n", [4, 0, 6], 1),
+        ("4 1 0011 1\n4\n5 3 7\n6 2 7\n1\n", [4, 5, 6, 1], 7),
+        ("3 1 11 2\n4 1\n5 2 3 7\n6 3 2 7\n", [{"r1": 4, "r2": 1}, {"r1": 5, "r2": 2}, {"r1": 6, "r2": 3}], 7),
+    ],
+)
+def test_every_layout_of_one_edge_and_isolated_vertices(tmp_path, text, demands, weight):
+    problem = jaxalloc.read(saved(tmp_path / "no_suffix", text), parts=2)
+    assert graph(problem) == (demands, {("2", "3"): weight})
+
+
+@pytest.mark.parametrize(
+    ("text", "demands", "weight"), [("2 1 100\n9 2\n8 1\n", [1, 1], 1), ("2 1 111\n9 4 2 7\n8 5 1 7\n", [4, 5], 7)]
+)
+def test_vertex_sizes_are_neither_weights_nor_neighbours(tmp_path, text, demands, weight):
+    with pytest.warns(jaxalloc.InputWarning, match="vertex sizes are not used"):
+        assert graph(jaxalloc.read(saved(tmp_path / "a.graph", text), parts=2)) == (demands, {("1", "2"): weight})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("2 2\n2\n1\n", "Each edge counts once"),
+        ("2 1\n1\n0\n", "line 2: vertex 1 lists itself"),
+        ("2 1\n2\n0\n", "line 3: a neighbour is 0, but the vertices are counted from 1"),
+        ("2 1\n2 2\n1\n", "line 2: vertex 1 lists 2 twice"),
+        ("2 1\n\n2\n\n1\n", "line 5: the header announces 2 vertices, but there are more. An empty line counts"),
+        ("2 1 1\n2 1.5\n1 1.5\n", "line 2: each value must be a whole number"),
+        ("2 1 1\n2\n1 1\n", "line 2: vertex 1 lacks a weight"),
+        ("2 1 0 2\n2\n1\n", "announces 2 vertex weights, but its format 0 has none"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, text, message):
+    assert message in refusal(saved(tmp_path / "a.graph", text), parts=2)

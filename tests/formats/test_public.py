@@ -1,5 +1,6 @@
 """The public instances, and solutions that other people computed."""
 
+import numpy as np
 import pytest
 
 import jaxalloc
@@ -47,6 +48,15 @@ def test_every_instance_is_recognised_by_its_content(data, folder, format):
             format
         ]
         assert jaxalloc.read(path, parts=parts).name == path.stem
+
+
+def test_one_asymmetric_matrix_costs_what_qaplibs_formula_gives(data):
+    path = data / "large/qaplib/tai100b.dat"
+    first, second = np.array(path.read_text().split()[1:], np.int64).reshape(2, 100, 100)
+    assert (second != second.T).any()
+    site = np.random.default_rng(0).permutation(100)
+    solution = jaxalloc.check(jaxalloc.read(path), {str(task + 1): str(site[task] + 1) for task in range(100)})
+    assert solution.cost == (first * second[np.ix_(site, site)]).sum()
 
 
 def test_two_asymmetric_matrices_are_refused(data):

@@ -56,7 +56,7 @@ def reading_options(table: object, folder: Path) -> dict[str, Any]:
             raise InputError(f'expected a table such as {{ format = "ctap" }}, but found {shown(table)}.')
         check_keys(table, list(inspect.signature(read).parameters)[1:])
         for key, value in table.items():
-            if key not in ("parts", "imbalance") and not isinstance(value, str):
+            if key not in ("parts", "imbalance", "instance") and not isinstance(value, str):
                 raise InputError(f"{key} must be text, but is {shown(value)}.")
     return table | ({"catalog": folder / os.path.expanduser(table["catalog"])} if "catalog" in table else {})
 

@@ -9,11 +9,13 @@ from jaxalloc.model.problem import Problem
 
 
 def matches(text: str) -> bool:
+    """Whether the file is exactly as long as its sizes announce."""
     (tasks, processors), words = header(text, 2)
     return min(tasks, processors) > 0 and words == 2 + tasks * processors + tasks * (tasks + 1) // 2 + processors
 
 
 def read(source: Source) -> Problem:
+    """The problem whose cost is execution, plus each pair on different processors once."""
     stream = Stream(source.text)
     tasks, processors = stream.size("the number of tasks"), stream.size("the number of processors")
     pairs = tasks * (tasks - 1) // 2

@@ -32,6 +32,7 @@ def undirected(flow: np.ndarray, distance: np.ndarray, *, shared: bool) -> tuple
             f"both matrices are asymmetric (the flows at row {i}, column {j}; the distances at row {p}, column {q}). "
             "Links have no direction in jaxalloc, so at least one of the two must be symmetric."
         )
-    for p, q in np.argwhere(distance < 0)[:1] + 1:
+    if (distance < 0).any():
+        p, q = np.argwhere(distance < 0)[0] + 1
         raise InputError(f"sites {p} and {q} are nearer to each other than to themselves, which jaxalloc cannot model.")
     return flow, distance, execution

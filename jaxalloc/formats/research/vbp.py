@@ -10,12 +10,14 @@ from jaxalloc.model.problem import Problem
 
 
 def matches(text: str) -> bool:
+    """Whether the file is exactly as long as its sizes announce."""
     start, words = header(text, RESOURCES + 2)
     resources = start[0]
     return 0 < resources <= RESOURCES and words == 2 + resources + start[resources + 1] * (resources + 1)
 
 
 def read(source: Source) -> Problem:
+    """The problem whose cost is the number of bins. An item becomes as many tasks as its multiplicity."""
     stream = Stream(source.text)
     resources = stream.size("the number of dimensions")
     check_size(resources=resources)
