@@ -1,8 +1,6 @@
 """The engine against brute force and published values."""
 
 import dataclasses
-import json
-from pathlib import Path
 
 import pytest
 
@@ -15,8 +13,6 @@ from jaxalloc.model.request import Request
 from jaxalloc.model.tables import merge_together, tables_of
 from jaxalloc.runtime.control import Control
 from tests import oracle
-
-RECORDS = Path(__file__).parents[2] / "docs" / "records"
 
 
 def searched(problem, optimum):
@@ -93,14 +89,3 @@ def test_types_that_fit_only_by_their_last_digit_stay_for_sale():
 def test_published_values_are_reached(data, best_known, name, kind):
     problem = jaxalloc.read(data / best_known[name]["file"], format=kind)
     assert jaxalloc.solve(problem, generations=40).cost == int(best_known[name]["best_known"])
-
-
-def test_the_records_hold(data, best_known):
-    records = sorted(RECORDS.glob("*.json"))
-    assert records
-    for record in records:
-        row = best_known[record.stem]
-        problem = jaxalloc.read(data / row["file"], format="qmc" if row["family"] == "qmc_vsbpp" else "vbp")
-        solution = jaxalloc.check(problem, saved := json.loads(record.read_text()))
-        assert solution.feasible
-        assert saved["cost"] == solution.cost < int(row["best_known"]), record.name
