@@ -248,7 +248,8 @@ def test_doctor_names_versions_devices_and_the_kernel(cli):
 
 
 def test_version_is_the_packages(cli):
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    source = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["version"]["path"]
+    version = re.search(r'VERSION = "(.+)"', (ROOT / source).read_text())[1]
     assert cli("--version").out == f"jaxalloc {version}\n"
 
 

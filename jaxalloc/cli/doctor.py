@@ -12,6 +12,7 @@ from jaxalloc.cli.options import with_reading_flags
 from jaxalloc.cli.output import emit
 from jaxalloc.cli.running import Device, use_device
 from jaxalloc.model.tables import merge_together, tables_of
+from jaxalloc.version import VERSION
 
 PACKAGES = ("jaxalloc", "jax", "jaxlib", "numpy", "scipy", "optax", "pandas", "ortools", "distributed")
 
@@ -55,7 +56,7 @@ def _version(package: str) -> str:
     from importlib import metadata
 
     try:
-        return metadata.version(package)
+        return VERSION if package == "jaxalloc" else metadata.version(package)
     except metadata.PackageNotFoundError:
         return "not installed"
 

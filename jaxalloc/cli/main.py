@@ -10,6 +10,7 @@ import typer
 from jaxalloc.cli import check, convert, doctor, generate, solve, study, sweep
 from jaxalloc.cli.output import complain, emit
 from jaxalloc.model.errors import InputError, InputWarning
+from jaxalloc.version import VERSION
 
 BAD_INPUT = 2
 
@@ -27,9 +28,7 @@ for command in (solve.solve, check.check, sweep.sweep, study.study, generate.gen
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        emit(f"jaxalloc {version('jaxalloc')}\n")
+        emit(f"jaxalloc {VERSION}\n")
         raise typer.Exit
 
 

@@ -34,7 +34,8 @@ def study(
     """
     from jaxalloc.cli.cache import enable_compilation_cache
     from jaxalloc.experiments.studies.config import read_config
-    from jaxalloc.experiments.studies.study import REPORT, SCENARIOS, rounds_of, run_study
+    from jaxalloc.experiments.studies.folder import REPORT, SCENARIOS
+    from jaxalloc.experiments.studies.study import rounds_of, run_study
     from jaxalloc.reports.study_terminal import study_report
     from jaxalloc.reports.wording import counted
 

@@ -9,6 +9,7 @@ from typing import Any
 from scipy.special import bdtr
 
 from jaxalloc.experiments.sweeps.results import Sweep
+from jaxalloc.reports.sweep_terminal import versions_sentence
 from jaxalloc.reports.terminal import figure
 from jaxalloc.reports.wording import counted, joined, percent
 
@@ -67,6 +68,8 @@ class SweepFindings:
             yield f"Proved infeasible: {joined(impossible)}."
         feasible = sum(run["cost"] is not None for run in self.runs)
         yield f"{counted(len(self.runs), 'run')} on {counted(len(self.best), 'problem')}; {feasible:,} ended feasible."
+        if mixture := versions_sentence(self.sweep):
+            yield mixture
 
     def _duel(self) -> str:
         """Seed by seed, so that the reader can tell a lead from luck."""

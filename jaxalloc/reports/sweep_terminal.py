@@ -6,6 +6,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
+from jaxalloc.experiments.engine.records import describe_builds
 from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.reports.terminal import figure
 
@@ -44,7 +45,16 @@ def sweep_report(sweep: Sweep) -> str:
     for name, result in list(sweep.best().items())[:MOST_ROWS]:
         if result.reasons:
             sections.append(f"{name} has no feasible design: {'; '.join(result.reasons[:3])}.\n")
+    if mixture := versions_sentence(sweep):
+        sections.append(f"{mixture}\n")
     return "\n".join(sections)
+
+
+def versions_sentence(sweep: Sweep) -> str:
+    """Empty if one version of jaxalloc made all the runs."""
+    if len(sweep.versions) < 2:
+        return ""
+    return f"These runs come from versions that may search differently: {describe_builds(sweep.versions)}."
 
 
 def _setting(key: str) -> Callable[[Any], str]:

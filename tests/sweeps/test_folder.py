@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from jaxalloc import InputError, InputWarning, generate, read_sweep, sweep
-from jaxalloc.experiments.engine import batches, folder
+from jaxalloc.experiments.engine import batches, folder, provenance
 from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.methods.hybrid import HybridSearch
 from jaxalloc.runtime.chunks import Pace
@@ -183,16 +183,29 @@ def edit_manifest(out, **changes):
     (out / "manifest.json").write_text(json.dumps(manifest | changes))
 
 
-def test_another_version_may_read_the_results_but_not_add_to_them(paused, unbroken, tmp_path):
-    done = shutil.copytree(unbroken.folder, tmp_path / "done")
-    for each in (paused, done):
-        edit_manifest(each, versions={"jaxalloc": "0.0.1"})
-    assert sweep(PROBLEMS, out=done, **OPTIONS).complete
-    with pytest.raises(InputError, match=r"begun with jaxalloc 0\.0\.1"):
-        sweep(PROBLEMS, out=paused, **OPTIONS)
-    edit_manifest(done, format=2)
+def test_a_checkpoint_of_another_commit_is_set_aside(paused, unbroken, bred, monkeypatch):
+    monkeypatch.setattr(provenance, "BUILD", provenance.BUILD.partition("+")[0] + "+00000000")
+    with pytest.warns(InputWarning, match=r"start again \(24\)"):
+        assert everything(sweep(PROBLEMS, out=paused, **OPTIONS)) == everything(unbroken.sweep)
+    assert {generation for _, generation in bred} == {0}
+    assert [file.parent.name for file in paused.glob("checkpoints/**/*.npz")] == ["set-aside"]
+
+
+def test_the_fingerprint_follows_the_source_alone(tmp_path):
+    module = tmp_path / "module.py"
+    module.write_bytes(b"a = 1\n")
+    before = provenance.fingerprint(tmp_path)
+    module.write_bytes(b"a = 1\r\n")
+    (tmp_path / ".#module.py").write_text("an editor's copy")
+    assert provenance.fingerprint(tmp_path) == before
+    module.write_bytes(b"a = 2\n")
+    assert provenance.fingerprint(tmp_path) != before
+
+
+def test_a_newer_format_is_refused(finished):
+    edit_manifest(finished, format=2)
     with pytest.raises(InputError, match="format 2"):
-        read_sweep(done)
+        read_sweep(finished)
 
 
 def test_files_that_are_not_this_sweeps_are_left_alone(finished, tmp_path):

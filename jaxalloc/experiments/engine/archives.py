@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.experiments.engine import provenance
 from jaxalloc.experiments.engine.jobs import Saved
 from jaxalloc.experiments.engine.records import Record
 from jaxalloc.formats.documents import without_version
@@ -17,8 +18,10 @@ from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.tables import Design
 
 ARCHIVE_FORMAT = 1
+# The stored names. They are spelled out, so that the format does not follow a change to the classes.
+_ANSWER = ("run", "status", "stop_reason", "cost", "lower_bound", "stats", "reasons")
+_DESIGN = ("slot_of", "type_of")
 _HISTORY = ("generation", "cost", "multiplier")
-_ANSWER = Record._fields[: Record._fields.index("design")]
 
 
 class Damaged(Exception):
@@ -28,32 +31,41 @@ class Damaged(Exception):
 def pack_records(records: Sequence[Record], digest: str) -> bytes:
     """Costs go in the header, because they may not fit a 64-bit number."""
     columns = {name: [getattr(record, name) for record in records] for name in _ANSWER}
-    arrays = _ragged([record.design._asdict() if record.design else {} for record in records], Design._fields)
+    arrays = _ragged([record.design._asdict() if record.design else {} for record in records], _DESIGN)
     arrays |= _ragged([record.history or {} for record in records], _HISTORY)
     return _pack({"jobs": digest, "columns": columns}, arrays)
 
 
-def read_records(path: Path, digest: str) -> list[Record]:
-    header, arrays = _read(path, digest)
-    designs = [Design(**parts) if parts else None for parts in _rows(arrays, Design._fields)]
-    histories = [parts or None for parts in _rows(arrays, _HISTORY)]
-    columns = [header["columns"][name] for name in _ANSWER]
-    return [Record(*fields) for fields in zip(*columns, designs, histories, strict=True)]
+def read_records(path: Path, manifest: Mapping[str, Any]) -> list[Record]:
+    """`manifest` is that of the archive's folder."""
+    header, arrays = _read(path, manifest)
+    answers = zip(*(header["columns"][name] for name in _ANSWER), strict=True)
+    return [
+        Record(
+            **dict(zip(_ANSWER, answer, strict=True)),
+            design=Design(**design) if design else None,
+            history=history or None,
+            build=header["build"],
+        )
+        for answer, design, history in zip(answers, _rows(arrays, _DESIGN), _rows(arrays, _HISTORY), strict=True)
+    ]
 
 
 def pack_checkpoint(saved: Mapping[int, Saved], digest: str) -> bytes:
+    """The states of one batch's runs, by their numbers."""
     first = next(iter(saved.values()))
     header = {"jobs": digest, "runs": list(saved), "group": first.group, "platform": first.platform}
     return _pack(header, {f"{run}/{key}": array for run in saved for key, array in saved[run].snapshot.items()})
 
 
-def read_checkpoint(path: Path, digest: str) -> dict[int, Saved]:
-    header, arrays = _read(path, digest)
+def read_checkpoint(path: Path, manifest: Mapping[str, Any]) -> tuple[str, dict[int, Saved]]:
+    """The build that wrote it, and the state of each run."""
+    header, arrays = _read(path, manifest)
     saved = {run: Saved({}, header["group"], header["platform"]) for run in header["runs"]}
     for name, array in arrays.items():
         run, _, key = name.partition("/")
         saved[int(run)].snapshot[key] = array
-    return saved
+    return header["build"], saved
 
 
 def _ragged(rows: Sequence[Mapping[str, np.ndarray]], keys: Sequence[str]) -> dict[str, np.ndarray]:
@@ -66,18 +78,19 @@ def _ragged(rows: Sequence[Mapping[str, np.ndarray]], keys: Sequence[str]) -> di
 
 
 def _rows(arrays: Mapping[str, np.ndarray], keys: Sequence[str]) -> list[dict[str, np.ndarray]]:
+    """The reverse of `_ragged`."""
     columns = [np.split(arrays[key], np.cumsum(arrays[f"{key}_lengths"])[:-1]) for key in keys]
     return [dict(zip(keys, parts, strict=True)) if len(parts[0]) else {} for parts in zip(*columns, strict=True)]
 
 
 def _pack(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> bytes:
-    text = json.dumps({"format": ARCHIVE_FORMAT, **header})
+    text = json.dumps({"format": ARCHIVE_FORMAT, "build": provenance.BUILD, **header})
     buffer = io.BytesIO()
     np.savez_compressed(buffer, allow_pickle=False, header=np.frombuffer(text.encode(), np.uint8), **arrays)
     return buffer.getvalue()
 
 
-def _read(path: Path, digest: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def _read(path: Path, manifest: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -90,6 +103,8 @@ def _read(path: Path, digest: str) -> tuple[dict[str, Any], dict[str, np.ndarray
         raise Damaged from None
     with located(str(path)):
         header = without_version(header, ARCHIVE_FORMAT)
-        if header["jobs"] != digest:
+        if header["jobs"] != manifest["jobs"]:
             raise InputError("it comes from another folder's runs. Move it away.")
+    # Version 0.1.0 did not sign its archives, but wrote only to folders that it had begun.
+    header.setdefault("build", str(manifest["versions"].get("jaxalloc")))
     return header, arrays

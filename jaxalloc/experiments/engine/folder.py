@@ -6,11 +6,12 @@ import shutil
 import socket
 import time
 import uuid
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from jaxalloc.experiments.engine import archives, manifest
+from jaxalloc.experiments.engine import archives, manifest, provenance
 from jaxalloc.experiments.engine.jobs import Saved
 from jaxalloc.experiments.engine.manifest import MANIFEST
 from jaxalloc.experiments.engine.records import Record
@@ -20,6 +21,7 @@ from jaxalloc.model.errors import InputError, located, note
 T = TypeVar("T")
 
 FINISHED, CHECKPOINTS = "finished", "checkpoints"
+SET_ASIDE = "set-aside"
 LOCK, WRITER = ".lock", ".writer"
 # Short batches are gathered for this long, so that they do not make a file each.
 GATHER_SECONDS = 1.0
@@ -53,9 +55,9 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def read_finished(path: Path, digest: str, *, discard: bool = False) -> Iterator[Record]:
-    """Needs no lock, unless it is to `discard` damaged files."""
-    for _, records in _read_all(path / FINISHED, archives.read_records, digest, discard):
+def read_finished(path: Path, stored: Mapping[str, Any], *, discard: bool = False) -> Iterator[Record]:
+    """The runs in the folder whose manifest is `stored`. Needs no lock, unless it is to `discard` damaged files."""
+    for _, records in _read_all(path / FINISHED, archives.read_records, stored, discard):
         yield from records
 
 
@@ -64,7 +66,7 @@ class Folder:
 
     def __init__(self, path: Path, wanted: Mapping[str, Any], files: Mapping[str, str], outputs: Sequence[str]) -> None:
         """A new folder gets `files`. It must not yet hold any of the `outputs` that will be written later."""
-        self.path, self._wanted, self._digest = path, wanted, wanted["jobs"]
+        self.path, self._digest = path, wanted["jobs"]
         self._gathered: list[Record] = []
         self._written_at = time.monotonic()
         self._checkpoint_of: dict[int, Path] = {}
@@ -87,27 +89,52 @@ class Folder:
             for leftover in place.glob(_LEFTOVER):
                 _remove(leftover)
 
-    def require_same_versions(self) -> None:
-        with located(str(self.path)):
-            manifest.require_same_versions(self._stored, self._wanted)
+    @property
+    def versions(self) -> Mapping[str, Any]:
+        """Those of the software that began the folder."""
+        return self._stored["versions"]
 
     def load(self) -> tuple[dict[int, Record], dict[int, Saved]]:
-        """The finished runs, and the latest state of others."""
-        records = {record.run: record for record in read_finished(self.path, self._digest, discard=True)}
+        """The finished runs, and the latest state of others. Checkpoints of another build are set aside."""
+        records = {record.run: record for record in read_finished(self.path, self._stored, discard=True)}
         saved: dict[int, Saved] = {}
-        files = []
-        for file, states in _read_all(self.path / CHECKPOINTS, archives.read_checkpoint, self._digest, True):
-            files.append(file)
-            self._next_checkpoint = int(file.stem) + 1 if file.stem.isdecimal() else self._next_checkpoint
-            for run in states.keys() - records.keys():
+        files = set()
+        restarted: dict[str, set[int]] = defaultdict(set)
+        checkpoints = _read_all(self.path / CHECKPOINTS, archives.read_checkpoint, self._stored, discard=True)
+        for file, (build, states) in checkpoints:
+            if file.stem.isdecimal():
+                self._next_checkpoint = int(file.stem) + 1
+            unfinished = states.keys() - records.keys()
+            # Even a state that happens to fit would give a run that neither build could repeat.
+            if unfinished and build != provenance.BUILD:
+                restarted[build] |= unfinished
+                self._set_aside(file)
+                continue
+            files.add(file)
+            for run in unfinished:
                 saved[run], self._checkpoint_of[run] = states[run], file
-        self._remove_unused(set(files))
+        self._remove_unused(files)
+        for build, runs in restarted.items():
+            note(
+                f"runs that jaxalloc {build} left unfinished start again ({len(runs):,}), because this is "
+                f"{provenance.BUILD}. Their checkpoints are now in {self.path / CHECKPOINTS / SET_ASIDE}."
+            )
         return records, saved
 
+    def _set_aside(self, checkpoint: Path) -> None:
+        target = checkpoint.parent / SET_ASIDE / f"{checkpoint.stem}-{uuid.uuid4().hex[:8]}.npz"
+        try:
+            target.parent.mkdir(exist_ok=True)
+            checkpoint.rename(target)
+        except OSError as error:
+            raise InputError(f"{target}: cannot write it: {error.strerror}.") from None
+
     def add(self, records: Sequence[Record]) -> None:
+        """Keep finished runs. They reach the disk with the next `flush`."""
         self._gathered += records
 
     def checkpoint(self, saved: Mapping[int, Saved]) -> None:
+        """Write the states of one batch, and remove the checkpoints that they replace."""
         file = self.path / CHECKPOINTS / f"{self._next_checkpoint:09}.npz"
         _store(file, archives.pack_checkpoint(saved, self._digest))
         self._next_checkpoint += 1
@@ -116,6 +143,7 @@ class Folder:
         self._remove_unused(older)
 
     def flush(self, *, only_if_due: bool = False) -> None:
+        """Write the runs that were added, and remove their checkpoints."""
         records = self._gathered
         if not records or (only_if_due and time.monotonic() - self._written_at < GATHER_SECONDS):
             return
@@ -125,7 +153,9 @@ class Folder:
         self._remove_unused({self._checkpoint_of.pop(r.run) for r in records if r.run in self._checkpoint_of})
 
     def _remove_unused(self, checkpoints: set[Path]) -> None:
-        if unused := checkpoints and checkpoints - set(self._checkpoint_of.values()):
+        if not checkpoints:
+            return
+        if unused := checkpoints - set(self._checkpoint_of.values()):
             # What replaces them must be on the disk first, or a power cut could take both.
             for name in (FINISHED, CHECKPOINTS):
                 _sync(self.path / name)
@@ -133,10 +163,13 @@ class Folder:
                 _remove(file)
 
 
-def _read_all(folder: Path, read: Callable[[Path, str], T], digest: str, discard: bool) -> Iterator[tuple[Path, T]]:
+def _read_all(
+    folder: Path, read: Callable[[Path, Mapping[str, Any]], T], stored: Mapping[str, Any], discard: bool
+) -> Iterator[tuple[Path, T]]:
+    """Each sound archive of the folder, and what `read` makes of it."""
     for file in sorted(folder.glob("[0-9]*.npz")):
         try:
-            yield file, read(file, digest)
+            yield file, read(file, stored)
         except archives.Damaged:
             note(f"{file} is damaged, so its runs {'are made again' if discard else 'are left out'}.")
             if discard:

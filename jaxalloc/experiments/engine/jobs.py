@@ -29,6 +29,10 @@ class Job:
     settings: Mapping[str, Any] | None = None
     start: SolutionLike | None = None
 
+    def case_key(self) -> tuple:
+        """Equal for jobs that differ only in their seed, and share their objects."""
+        return id(self.problem), self.method, self.generations, id(self.settings or None), id(self.start)
+
 
 class Subject(Prepared):
     """A problem, and what its runs have learnt about whether it is feasible."""
@@ -40,6 +44,8 @@ class Subject(Prepared):
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """A checked job, less its seed."""
+
     subject: Subject
     method: str
     generations: int | None
@@ -64,6 +70,8 @@ class Saved(NamedTuple):
 
 @dataclass(slots=True)
 class Run:
+    """A checked job. `index` is its place among the jobs, and `saved` its checkpoint, if it has one."""
+
     index: int
     case: Case
     seed: int
@@ -76,7 +84,7 @@ def runs_of(jobs: Sequence[Job]) -> list[Run]:
     cases: dict[tuple, Case] = {}
     runs = []
     for index, job in enumerate(jobs):
-        key = id(job.problem), job.method, job.generations, id(job.settings or None), id(job.start)
+        key = job.case_key()
         if key not in cases:
             if id(job.problem) not in subjects:
                 subjects[id(job.problem)] = Subject(job.problem)

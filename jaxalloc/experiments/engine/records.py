@@ -1,6 +1,7 @@
 """What is kept of a finished run: small enough for a million, and enough to make its `Result` on demand."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -15,7 +16,7 @@ from jaxalloc.model.tables import Design
 
 
 class Record(NamedTuple):
-    """`Result` describes the fields. `run` is the number of the job."""
+    """`Result` describes the fields. `run` is the number of the job, and `build` the jaxalloc that ran it."""
 
     run: int
     status: Status
@@ -26,6 +27,7 @@ class Record(NamedTuple):
     reasons: Sequence[str] = ()
     design: Design | None = None
     history: History | None = None
+    build: str = ""
 
 
 def record_of(run: Run, outcome: Outcome, *, shared_by: int = 1) -> Record:
@@ -43,6 +45,16 @@ def record_of(run: Run, outcome: Outcome, *, shared_by: int = 1) -> Record:
 
 def infeasible_record(run: Run, reasons: Sequence[str]) -> Record:
     return Record(run.index, "infeasible", "proved", None, None, {}, reasons)
+
+
+def runs_by_build(records: Iterable[Record | None]) -> Counter[str]:
+    """How many of the finished runs each build of jaxalloc made."""
+    return Counter(record.build for record in records if record is not None)
+
+
+def describe_builds(counts: Mapping[str, int]) -> str:
+    """Such as "2 by jaxalloc 0.1.0, 6 by jaxalloc 0.2.0+1a2b3c4d"."""
+    return ", ".join(f"{count:,} by jaxalloc {build}" for build, count in counts.items())
 
 
 class Results(Sequence[Result | None]):

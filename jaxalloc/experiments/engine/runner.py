@@ -2,20 +2,21 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from jaxalloc.experiments.engine import cluster
+from jaxalloc.experiments.engine import cluster, provenance
 from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Options, Paused
 from jaxalloc.experiments.engine.folder import Folder, locked
 from jaxalloc.experiments.engine.jobs import Job, Run, runs_of
 from jaxalloc.experiments.engine.manifest import manifest_of
-from jaxalloc.experiments.engine.records import Record, Results, infeasible_record
+from jaxalloc.experiments.engine.records import Record, Results, describe_builds, infeasible_record, runs_by_build
 from jaxalloc.formats.source import PathLike, path_of
-from jaxalloc.model.errors import InputError, located
+from jaxalloc.model.errors import InputError, located, note
 from jaxalloc.model.numbers import quantity
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control, Progress
@@ -62,7 +63,7 @@ def run_jobs(
             with located("out"):
                 path = path_of(out)
             stack.enter_context(locked(path))
-            folder = Folder(path, manifest_of(runs, {**(definition or {}), "history": history}), files or {}, outputs)
+            folder = Folder(path, manifest_of(jobs, {**(definition or {}), "history": history}), files or {}, outputs)
         ledger = _Ledger(runs, folder)
         if waiting := ledger.waiting():
             halt = threading.Event()
@@ -82,14 +83,13 @@ class _Ledger:
         self._runs, self._folder = runs, folder
         finished, saved = folder.load() if folder else ({}, {})
         if folder and len(finished) < len(runs):
-            folder.require_same_versions()
+            _note_other_versions(folder, finished.values())
         self.records: list[Record | None] = [finished.get(run.index) for run in runs]
         self._spent = np.array([record is not None for record in self.records], float)
         for index, state in saved.items():
             runs[index].saved = state
-        self.note(
-            Finished([infeasible_record(r, r.case.subject.reasons) for r in self.waiting() if r.case.subject.reasons])
-        )
+        hopeless = [run for run in self.waiting() if run.case.subject.reasons]
+        self.enter(Finished([infeasible_record(run, run.case.subject.reasons) for run in hopeless]))
         self.flush()
 
     def waiting(self) -> list[Run]:
@@ -98,12 +98,14 @@ class _Ledger:
     def fraction(self) -> float:
         return float(self._spent.mean()) if self._runs else 1.0
 
-    def note(self, event: Event) -> None:
+    def enter(self, event: Event) -> None:
+        """Take in what a batch reports."""
         if isinstance(event, Advanced):
             self._spent[list(event.runs)] = event.fraction
         elif isinstance(event, Finished):
             for record in event.records:
-                self.records[record.run], self._runs[record.run].saved = record, None
+                self.records[record.run] = record._replace(build=provenance.BUILD)
+                self._runs[record.run].saved = None
                 self._spent[record.run] = 1
             if self._folder:
                 self._folder.add(event.records)
@@ -114,6 +116,18 @@ class _Ledger:
     def flush(self, *, only_if_due: bool = False) -> None:
         if self._folder:
             self._folder.flush(only_if_due=only_if_due)
+
+
+def _note_other_versions(folder: Folder, finished: Iterable[Record]) -> None:
+    """Called before runs are added to those that the folder holds."""
+    earlier = runs_by_build(record for record in finished if record.build != provenance.BUILD)
+    if earlier:
+        note(
+            f"the finished runs in {folder.path} are kept ({describe_builds(earlier)}). The others are made by "
+            f'jaxalloc {provenance.BUILD}, which may search differently. The column "version" tells them apart.'
+        )
+    if (before := folder.versions.get("jax")) != version("jax"):
+        note(f"these runs were begun with JAX {before}, and go on with {version('jax')}.")
 
 
 def _events(runs: list[Run], options: Options, halt: threading.Event, client: Any) -> Generator[Event, None, None]:
@@ -131,7 +145,7 @@ def _supervise(events: Generator[Event, None, None], ledger: _Ledger, control: C
         try:
             with contextlib.closing(events):
                 for event in events:
-                    ledger.note(event)
+                    ledger.enter(event)
         finally:
             ledger.flush()
 

@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+from jaxalloc.experiments.engine import provenance
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.questions import Questions, headroom
 from jaxalloc.experiments.studies.results import Baseline, EntryValue, Scenario, Study, bill_of
@@ -16,6 +17,8 @@ from jaxalloc.model.tables import Design
 
 
 class Answers:
+    """Makes the `Study` that the user gets, from rounds that have ended or were stopped."""
+
     def __init__(self, rounds: Rounds) -> None:
         self._rounds, self._plan = rounds, rounds.plan
         self._result = functools.cache(self._evaluated)
@@ -24,7 +27,7 @@ class Answers:
         rounds, plan = self._rounds, self._plan
         return Study(
             problem=plan.space.given,
-            vary={key: tuple(choice.value for choice in choices) for key, choices in plan.axes.items()},
+            vary=plan.values(),
             scenarios=tuple(self._scenario(*row) for row in plan.rows),
             baselines=tuple(map(self._baseline, rounds.questions)),
             headroom_resources=tuple(plan.space.given.resources[r] for r in plan.headroom),
@@ -40,7 +43,11 @@ class Answers:
     def _scenario(self, values: dict[str, Any], variant: Variant) -> Scenario:
         case = self._rounds.case(variant)
         free = None if case.design is None else float(headroom(case, case.design, self._plan.headroom))
-        return Scenario(values=values, problem=case.prepared.problem, result=self._result(case), headroom=free)
+        several_builds = self._rounds.earlier_builds - {provenance.BUILD}
+        version = (case.inherited_from or provenance.BUILD) if several_builds else None
+        return Scenario(
+            values=values, problem=case.prepared.problem, result=self._result(case), headroom=free, version=version
+        )
 
     def _evaluated(self, case: Case) -> Result:
         method, seed = self._rounds.template.method, self._rounds.template.seed
@@ -59,8 +66,7 @@ class Answers:
 
     def _baseline(self, questions: Questions) -> Baseline:
         variant = questions.baseline
-        label = self._plan.space.labels[variant.catalog]
-        values = {} if label is None else {"catalog": label}
+        values = self._plan.baseline_values(variant)
         changes = [self._scenario(values | row.values, row.variant) for row in self._plan.changes[variant.catalog]]
         # Half-searched probes would give answers that look as firm as real ones.
         explored = self._explored(questions) if self._rounds.explore and self._rounds.complete else {}

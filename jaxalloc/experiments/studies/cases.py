@@ -26,6 +26,8 @@ class Case:
     design: Design | None = None
     """The best feasible design, whichever case it was found for."""
     cost: int | None = None
+    inherited_from: str | None = None
+    """The build of jaxalloc that found the design, if it comes from rounds that were set aside."""
     nearest_miss: Design | None = None
     bound: int = 0
     stop_reason: StopReason = "interrupted"
@@ -50,7 +52,7 @@ class Case:
         cost = costing.cost(self.prepared.tables, design)
         if (self.cost is not None and cost >= self.cost) or costing.violation(self.prepared.tables, design):
             return False
-        self.design, self.cost = design, cost
+        self.design, self.cost, self.inherited_from = design, cost, None
         return True
 
     def design_key(self) -> Hashable:
@@ -59,6 +61,11 @@ class Case:
             return None
         _, first_task, slot_of = np.unique(self.design.slot_of, return_index=True, return_inverse=True)
         return self.variant.catalog, tuple(self.design.type_of[self.design.slot_of]), first_task[slot_of].tobytes()
+
+    def merged(self, design: Design) -> Design:
+        """In terms of `prepared.tables`, in which tasks that must be together are one."""
+        first_of_each = np.unique(self.prepared.merged_of, return_index=True)[1]
+        return Design(design.slot_of[first_of_each].astype(int), design.type_of.astype(int))
 
     def unmerged(self, design: Design) -> Design:
         """In terms of the problem's own tasks."""

@@ -32,6 +32,15 @@ class Plan:
         """For each catalog, every value that changes its baseline, on its own."""
         self.headroom = self._headroom_resources()
 
+    def values(self) -> dict[str, tuple[Any, ...]]:
+        """The values of each key, as checked."""
+        return {key: tuple(choice.value for choice in choices) for key, choices in self.axes.items()}
+
+    def baseline_values(self, baseline: Variant) -> dict[str, Any]:
+        """What tells a baseline from the others: its catalog, if that is varied."""
+        label = self.space.labels[baseline.catalog]
+        return {} if label is None else {"catalog": label}
+
     def _row(self, choices: Mapping[str, Choice]) -> Row:
         space = self.space
         baseline = space.baselines[space.labels.index(choices["catalog"].value) if "catalog" in choices else 0]

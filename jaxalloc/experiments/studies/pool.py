@@ -56,7 +56,7 @@ class Pool:
                 self._distance[p, q] = self._distance[q, p] = distance.factor
 
     def add(self, case: Case, design: Design) -> None:
-        """Take in a design that is feasible for `case`."""
+        """Take in a design that is in the terms of `case`. It need not be feasible there."""
         slots, first_task, slot_of = np.unique(design.slot_of, return_index=True, return_inverse=True)
         order = np.argsort(first_task)
         slot_of, kinds = np.argsort(order)[slot_of], case.kinds[design.type_of[slots[order]]]

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     import pandas
 
 STUDY_FORMAT = 1
-COLUMNS = ("status", "cost", "lower_bound", "purchase", "communication", "execution", "headroom", "bill", "reason")
+COST_PARTS = ("purchase", "communication", "execution")
+NUMERIC_COLUMNS = ("cost", "lower_bound", *COST_PARTS, "headroom")
+COLUMNS = ("status", *NUMERIC_COLUMNS, "bill", "reason")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,12 +27,14 @@ class Scenario:
         values: What was varied, by key.
         problem: With those values in place. An entry that is left out has a count of 0.
         headroom: The share of its capacity that the fullest processor has free, in `Study.headroom_resources`.
+        version: The jaxalloc that found this answer, if several worked on the study. Otherwise `None`.
     """
 
     values: dict[str, Any]
     problem: Problem
     result: Result
     headroom: float | None
+    version: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,7 +115,7 @@ class Study:
         import pandas
 
         header, *rows = table_of(self)
-        return pandas.DataFrame(rows, columns=header).astype({key: float for key in COLUMNS[1:7]})
+        return pandas.DataFrame(rows, columns=header).astype(dict.fromkeys(NUMERIC_COLUMNS, float))
 
     def to_dict(self) -> dict[str, Any]:
         """The object in study.json."""
@@ -158,20 +162,24 @@ def reason_of(result: Result) -> str:
 
 def table_of(study: Study) -> list[list[Any]]:
     """The header, then a row for each scenario."""
-    rows: list[list[Any]] = [[*study.vary, *COLUMNS]]
+    several_versions = any(scenario.version for scenario in study.scenarios)
+    rows: list[list[Any]] = [[*study.vary, *COLUMNS, *(["version"] if several_versions else [])]]
     for scenario in study.scenarios:
         result = scenario.result
-        parts = [result.breakdown[key] if result.feasible else None for key in COLUMNS[3:6]]
+        parts = [result.breakdown[key] if result.feasible else None for key in COST_PARTS]
         headroom = None if scenario.headroom is None else round(scenario.headroom, 6)
         bill = " + ".join(f"{number} x {name}" for name, number in bill_of(result).items() if result.feasible)
         answer = [result.status, result.cost, result.lower_bound, *parts, headroom, bill, reason_of(result)]
+        if several_versions:
+            answer.append(scenario.version)
         rows.append([*map(cell_of, scenario.values.values()), *answer])
     return rows
 
 
 def _scenario(scenario: Scenario) -> dict[str, Any]:
     values = {key: list(value) if isinstance(value, tuple) else value for key, value in scenario.values.items()}
-    return {"values": values, "headroom": scenario.headroom, "result": scenario.result.to_dict()}
+    version = {"version": scenario.version} if scenario.version else {}
+    return {"values": values, "headroom": scenario.headroom, "result": scenario.result.to_dict(), **version}
 
 
 def _design(solution: Solution) -> dict[str, Any]:

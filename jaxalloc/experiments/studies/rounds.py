@@ -4,10 +4,9 @@ What a round holds depends only on the results before it, so a resumed study ask
 """
 
 import dataclasses
+import itertools
 import random
 from collections.abc import Callable, Mapping, Sequence
-
-import numpy as np
 
 from jaxalloc.experiments.engine.jobs import Job
 from jaxalloc.experiments.engine.records import Record
@@ -21,7 +20,6 @@ from jaxalloc.methods.solve import LARGEST_SEED
 from jaxalloc.methods.table import EXACT_METHODS, SETTINGS
 from jaxalloc.model.numbers import exact
 from jaxalloc.model.solution import evaluate
-from jaxalloc.model.tables import Design
 from jaxalloc.terms import costing
 
 MOST_ROUNDS = 80
@@ -41,6 +39,8 @@ class Rounds:
         self.questions = [Questions(each, plan.headroom, self.pool, self.case) for each in plan.space.baselines]
         self.number = self.searches = 0
         self.complete = False
+        self.earlier_builds: set[str] = set()
+        """Those whose runs were inherited."""
         self._done = 0.0
         self._baselines = [self.case(variant) for variant in plan.space.baselines]
         rows = [*plan.rows, *(row for changes in plan.changes for row in changes)]
@@ -60,7 +60,29 @@ class Rounds:
             self.cases[variant] = Case.of(self.plan.space, variant)
         return self.cases[variant]
 
+    def afresh(self) -> "Rounds":
+        """The same study, with nothing searched."""
+        return Rounds(self.plan, self.template, explore=self.explore)
+
+    def inherit(self, records: Sequence[Record]) -> None:
+        """Begin with the designs of runs that other rounds made. Their bounds and proofs are not taken over.
+
+        A run does not say which scenario it searched, so its design is read as one of each catalog in turn. That is
+        safe, since a case evaluates every design that it is offered.
+        """
+        for build, runs in itertools.groupby(records, key=lambda record: record.build):
+            self.earlier_builds.add(build)
+            designs = [run.design for run in runs if run.design is not None and run.cost is not None]
+            for design, baseline in itertools.product(designs, self._baselines):
+                if design.type_of[design.slot_of].max() < len(baseline.kinds):
+                    self.pool.add(baseline, baseline.merged(design))
+            self.pool.share(self.cases.values())
+            for case in self.cases.values():
+                if case.design is not None and case.inherited_from is None:
+                    case.inherited_from = build
+
     def run(self, runner: Runner) -> None:
+        """Search until no case is due, or until `runner` leaves a job unfinished."""
         while due := self._due():
             self.number += 1
             jobs = [self._job(case, due[case], self.searches + index) for index, case in enumerate(due)]
@@ -139,8 +161,7 @@ class Rounds:
             return
         if self.number == 1:
             self._whole = max(self._whole, record.stats.get("generations", 0))
-        first_of_each = np.unique(case.prepared.merged_of, return_index=True)[1]
-        design = Design(record.design.slot_of[first_of_each].astype(int), record.design.type_of.astype(int))
+        design = case.merged(record.design)
         if record.cost is None:
             case.nearest_miss = design
         else:

@@ -1,30 +1,26 @@
 """`study`: check everything, run the rounds, and keep the results."""
 
 import contextlib
-import json
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from jaxalloc.exact import cp_sat
-from jaxalloc.experiments.engine import cluster, manifest
-from jaxalloc.experiments.engine.folder import Folder, locked
+from jaxalloc.experiments.engine import cluster, manifest, provenance
+from jaxalloc.experiments.engine.folder import locked
 from jaxalloc.experiments.engine.jobs import Job
-from jaxalloc.experiments.engine.records import Record
+from jaxalloc.experiments.engine.records import Record, describe_builds, runs_by_build
 from jaxalloc.experiments.engine.runner import CHECKPOINT_SECONDS, run_jobs
 from jaxalloc.experiments.studies.answers import Answers
+from jaxalloc.experiments.studies.folder import StudyFolder
 from jaxalloc.experiments.studies.plan import Plan
-from jaxalloc.experiments.studies.results import Study, table_of
+from jaxalloc.experiments.studies.results import Study
 from jaxalloc.experiments.studies.rounds import Rounds
-from jaxalloc.formats.atomic import write_atomically
-from jaxalloc.formats.sheets.csv_files import to_csv
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.methods.solve import checked_options
-from jaxalloc.model.errors import InputError, located, shown
+from jaxalloc.model.errors import InputError, located, note, shown
 from jaxalloc.model.problem import Problem
 from jaxalloc.runtime.control import Control, Progress
-
-SCENARIOS, ANSWERS, REPORT, ROUNDS = "scenarios.csv", "study.json", "report.html", "rounds"
 
 
 def study(
@@ -55,7 +51,8 @@ def study(
         method: Any method of `solve`. With an exact one, every answer is exact.
         generations: The budget of each search. Without it, "hybrid" chooses.
         explore: Also search for what each entry is worth, for other bills of materials, and for the fronts.
-        out: A folder for scenarios.csv and study.json. The same call again resumes there.
+        out: A folder for scenarios.csv and study.json. The same call again resumes there, or reads the answers
+            if the study is finished.
 
     Raises:
         InputError: A key or value is wrong, or `out` holds other work. Nothing has been searched by then.
@@ -99,43 +96,85 @@ def run_study(
     """`on_end` is called while the folder is still locked. `machinery` goes to `run_jobs`."""
     control = Control(None, stop or threading.Event(), progress)
     with located("out"):
-        folder = None if out is None else path_of(out)
+        path = None if out is None else path_of(out)
     with contextlib.ExitStack() as stack:
         machinery |= {"client": stack.enter_context(cluster.connected(scheduler, client)), "stop": control.stop}
         # No jobs: this checks the options before the folder is made.
         run_jobs([], **machinery)
-        if folder is not None:
-            stack.enter_context(locked(folder))
-            Folder(folder, manifest.manifest_of([], _definition(rounds)), {}, (SCENARIOS, ANSWERS, REPORT, ROUNDS))
-        reached = 0.0
-
-        def runner(number: int, jobs: Sequence[Job], share: Callable[[float], float]) -> Sequence[Record | None]:
-            def report(state: Progress) -> None:
-                nonlocal reached
-                reached = max(reached, share(state.fraction or 0))
-                control.report(None, reached)
-
-            return run_jobs(jobs, out=folder and folder / ROUNDS / f"{number:02}", progress=report, **machinery).records
-
-        rounds.run(runner)
-        control.report(None, 1.0 if rounds.complete else reached)
-        result = Answers(rounds).study(control.elapsed())
-        if folder is not None:
-            write_atomically(folder / SCENARIOS, to_csv(table_of(result)))
-            write_atomically(folder / ANSWERS, json.dumps(result.to_dict(), ensure_ascii=False) + "\n")
+        if path is None:
+            result = _search(rounds, None, control, machinery)
+        else:
+            stack.enter_context(locked(path))
+            result = _read_or_search(rounds, StudyFolder(path, _definition(rounds)), control, machinery)
         if on_end is not None:
             on_end(result)
         return result
 
 
+class _CannotReplay(Exception):
+    """A stored round holds other jobs than the study now asks for."""
+
+
+def _read_or_search(rounds: Rounds, folder: StudyFolder, control: Control, machinery: Mapping[str, Any]) -> Study:
+    """The answers of a finished study; otherwise go on with all that the folder holds."""
+    if (result := folder.finished_study(rounds.plan)) is not None:
+        result.stats["seconds"] = round(control.elapsed(), 3)
+        folder.write_table(result)
+        control.report(None, 1.0)
+        return result
+    if folder.begun_by_another_build():
+        folder.set_rounds_aside()
+    while result is None:
+        if folder.has_earlier_rounds():
+            _inherit(rounds, folder)
+        try:
+            result = _search(rounds, folder, control, machinery)
+        except _CannotReplay:
+            folder.set_rounds_aside()
+            rounds = rounds.afresh()
+    folder.write_answers(result)
+    return result
+
+
+def _inherit(rounds: Rounds, folder: StudyFolder) -> None:
+    earlier = folder.earlier_runs()
+    rounds.inherit(earlier)
+    note(
+        f"the study in {folder.path} goes on with jaxalloc {provenance.BUILD}, which cannot repeat its earlier rounds. "
+        f"It keeps the designs of their finished searches ({describe_builds(runs_by_build(earlier)) or 'none'}), "
+        "and searches again from those."
+    )
+
+
+def _search(rounds: Rounds, folder: StudyFolder | None, control: Control, machinery: Mapping[str, Any]) -> Study:
+    """Run the rounds. The runs that the folder holds of them are not searched again."""
+    reached = 0.0
+
+    def run_round(number: int, jobs: Sequence[Job], share: Callable[[float], float]) -> Sequence[Record | None]:
+        def report(state: Progress) -> None:
+            nonlocal reached
+            reached = max(reached, share(state.fraction or 0))
+            control.report(None, reached)
+
+        if folder is not None and folder.holds_other_jobs(number, jobs):
+            raise _CannotReplay
+        out = None if folder is None else folder.round(number)
+        return run_jobs(jobs, out=out, progress=report, **machinery).records
+
+    rounds.run(run_round)
+    control.report(None, 1.0 if rounds.complete else reached)
+    return Answers(rounds).study(control.elapsed())
+
+
 def _definition(rounds: Rounds) -> dict[str, Any]:
+    """What the user asked for, which is the identity of the folder."""
     plan, space, template = rounds.plan, rounds.plan.space, rounds.template
     catalogs = zip(space.labels, space.baselines, strict=True)
     return {
         "kind": "study",
         "problem": manifest.problem_hash(space.given),
         "catalog": {label: manifest.problem_hash(space.problem(variant)) for label, variant in catalogs if label},
-        "vary": {key: [choice.value for choice in choices] for key, choices in plan.axes.items()},
+        "vary": plan.values(),
         "the order of vary": list(plan.axes),
         **{key: getattr(template, key) for key in ("method", "seed", "generations", "settings")},
         "explore": rounds.explore,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxalloc.experiments.engine.records import Results
+from jaxalloc.experiments.engine.records import Results, runs_by_build
 from jaxalloc.experiments.sweeps import tables
 from jaxalloc.experiments.sweeps.plan import Plan
 from jaxalloc.experiments.sweeps.tables import Table
@@ -41,6 +41,11 @@ class Sweep:
     def complete(self) -> bool:
         """False if the sweep was stopped before its last run."""
         return self._results.complete
+
+    @property
+    def versions(self) -> dict[str, int]:
+        """How many of the finished runs each version of jaxalloc made."""
+        return dict(runs_by_build(self._records))
 
     def __len__(self) -> int:
         """The number of finished runs."""

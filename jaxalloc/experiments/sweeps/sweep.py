@@ -104,7 +104,8 @@ def read_sweep(folder: PathLike) -> Sweep:
         problems = {name: read(path / problem_file(str(digest))) for name, digest in definition["problems"].items()}
         options = {key: definition.get(key) for key in ("method", "seeds", "generations", "settings", "grid")}
         plan = plan_of(problems, **options)
-        runs = runs_of(plan.jobs())
-        manifest.require_same_work(stored, manifest.manifest_of(runs, definition | plan.definition()))
-    finished = {record.run: record for record in read_finished(path, stored["jobs"])}
+        jobs = plan.jobs()
+        runs = runs_of(jobs)
+        manifest.require_same_work(stored, manifest.manifest_of(jobs, definition | plan.definition()))
+    finished = {record.run: record for record in read_finished(path, stored)}
     return Sweep(plan, Results(runs, [finished.get(run.index) for run in runs]))

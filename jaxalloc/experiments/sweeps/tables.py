@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from jaxalloc.experiments.engine.records import Record
+from jaxalloc.experiments.engine.records import Record, runs_by_build
 from jaxalloc.experiments.sweeps.plan import Plan
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import Number, exact, plain, quantity
@@ -15,8 +15,9 @@ from jaxalloc.model.numbers import Number, exact, plain, quantity
 Records = Sequence[Record | None]
 Exact = int | Fraction
 
-_STATS = ("generations", "generations_to_best", "seconds_to_best", "search_seconds")
-_SPREAD = [f"{of}_{part}" for of in ("cost", *_STATS[1:3]) for part in ("min", "median", "max")]
+_TO_BEST = ("generations_to_best", "seconds_to_best")
+_STATS = ("generations", *_TO_BEST, "search_seconds")
+_SPREAD = [f"{of}_{part}" for of in ("cost", *_TO_BEST) for part in ("min", "median", "max")]
 
 
 class Table(NamedTuple):
@@ -30,65 +31,108 @@ class _Cell(NamedTuple):
     runs: int
     feasible: list[Record]
     costs: list[Exact]
+    builds: set[str]
+
+    def feasible_rate(self) -> Fraction:
+        return Fraction(len(self.costs), self.runs)
+
+    def success_rate(self, enough: Exact) -> float:
+        return sum(cost <= enough for cost in self.costs) / self.runs
+
+    def mean_cost(self) -> Fraction:
+        """Of the feasible runs; 0 if there are none."""
+        return Fraction(sum(self.costs), len(self.costs) or 1)
+
+
+class _Score(NamedTuple):
+    """How one combination did on one problem."""
+
+    rank: float
+    wins: bool
+    cell: _Cell
+    success_rate: float
+    excess: float | None
 
 
 def runs_table(plan: Plan, records: Records) -> Table:
+    """A row for each finished run."""
+    rows = []
     places = itertools.product(plan.problems, _values(plan), plan.seeds)
-    rows = [
-        (name, seed, *values, r.status, r.cost, r.lower_bound, r.stop_reason, *map(r.stats.get, _STATS), r.run)
-        for (name, values, seed), r in zip(places, records, strict=True)
-        if r is not None
-    ]
-    answer = "status", "cost", "lower_bound", "stop_reason", "generations_run"
-    return Table(["problem", "seed", *plan.keys, *answer, *_STATS[1:], "run"], rows)
+    for (name, values, seed), record in zip(places, records, strict=True):
+        if record is not None:
+            answer = record.status, record.cost, record.lower_bound, record.stop_reason
+            rows.append((name, seed, *values, *answer, *map(record.stats.get, _STATS), record.run, record.build))
+    columns = ["problem", "seed", *plan.keys, "status", "cost", "lower_bound", "stop_reason"]
+    return _table([*columns, "generations_run", *_TO_BEST, "search_seconds", "run"], rows, records)
 
 
 def summary_table(
     plan: Plan, records: Records, targets: Mapping[str, Number] | None = None, tolerance: float = 0
 ) -> Table:
+    """A row for each problem and combination that has a finished run."""
     rows, all_values = [], _values(plan)
     for name, cells, _, enough in _problems(plan, records, targets, tolerance):
         for values, cell in zip(all_values, cells, strict=True):
-            if cell.runs:
-                rates = len(cell.costs) / cell.runs, sum(cost <= enough for cost in cell.costs) / cell.runs
-                efforts = [_spread([r.stats[key] for r in cell.feasible if key in r.stats]) for key in _STATS[1:3]]
-                rows.append(
-                    (
-                        name,
-                        *values,
-                        cell.runs,
-                        *rates,
-                        *_spread([r.cost or 0 for r in cell.feasible]),
-                        *itertools.chain(*efforts),
-                    )
-                )
-    return Table(["problem", *plan.keys, "runs", "feasible_rate", "success_rate", *_SPREAD], rows)
+            if not cell.runs:
+                continue
+            rates = float(cell.feasible_rate()), cell.success_rate(enough)
+            spreads = _spread([record.cost or 0 for record in cell.feasible])
+            for key in _TO_BEST:
+                spreads += _spread([record.stats[key] for record in cell.feasible if key in record.stats])
+            rows.append((name, *values, cell.runs, *rates, *spreads, _builds([cell])))
+    return _table(["problem", *plan.keys, "runs", "feasible_rate", "success_rate", *_SPREAD], rows, records)
 
 
 def ranking_table(
     plan: Plan, records: Records, targets: Mapping[str, Number] | None = None, tolerance: float = 0
 ) -> Table:
     """Only problems count on which every combination has run, and some run was feasible."""
-    scores: list[list[tuple[float, bool, float, float, float | None]]] = [[] for _ in plan.combinations]
-    for _, cells, target, enough in _problems(plan, records, targets, tolerance):
-        if not all(cell.runs for cell in cells) or not any(cell.costs for cell in cells):
-            continue
-        merits = [(-Fraction(len(c.costs), c.runs), Fraction(sum(c.costs), len(c.costs) or 1)) for c in cells]
-        order = sorted(merits)
-        for score, cell, (share, mean) in zip(scores, cells, merits, strict=True):
-            better, no_worse = bisect.bisect_left(order, (share, mean)), bisect.bisect_right(order, (share, mean))
-            successes = sum(cost <= enough for cost in cell.costs) / cell.runs
-            excess = float(mean / target - 1) if cell.costs and target else None
-            score.append(((better + no_worse + 1) / 2, better == 0, float(-share), successes, excess))
+    by_problem = [
+        _scores(cells, target, enough)
+        for _, cells, target, enough in _problems(plan, records, targets, tolerance)
+        if all(cell.runs for cell in cells) and any(cell.costs for cell in cells)
+    ]
     rows: list[tuple[Any, ...]] = []
-    for values, score in zip(_values(plan), scores, strict=True):
-        if score:
-            ranks, wins, feasible, success, excesses = zip(*score, strict=True)
-            known = [excess for excess in excesses if excess is not None]
-            means = statistics.fmean(feasible), statistics.fmean(success), statistics.fmean(known) if known else None
-            rows.append((*values, statistics.fmean(ranks), sum(wins), len(score), *means))
-    rows.sort(key=lambda row: row[len(plan.keys)])
-    return Table([*plan.keys, "mean_rank", "wins", "problems", "feasible_rate", "success_rate", "mean_excess"], rows)
+    for values, scores in zip(_values(plan), zip(*by_problem, strict=True), strict=False):
+        excesses = [score.excess for score in scores if score.excess is not None]
+        rows.append(
+            (
+                *values,
+                statistics.fmean(score.rank for score in scores),
+                sum(score.wins for score in scores),
+                len(scores),
+                statistics.fmean(score.cell.feasible_rate() for score in scores),
+                statistics.fmean(score.success_rate for score in scores),
+                statistics.fmean(excesses) if excesses else None,
+                _builds([score.cell for score in scores]),
+            )
+        )
+    columns = [*plan.keys, "mean_rank", "wins", "problems", "feasible_rate", "success_rate", "mean_excess"]
+    rows.sort(key=lambda row: row[columns.index("mean_rank")])
+    return _table(columns, rows, records)
+
+
+def _scores(cells: list[_Cell], target: Exact, enough: Exact) -> list[_Score]:
+    """Rank the combinations on one problem: by their share of feasible runs, then by mean cost. Ties share ranks."""
+    merits = [(-cell.feasible_rate(), cell.mean_cost()) for cell in cells]
+    order = sorted(merits)
+    scores = []
+    for cell, merit in zip(cells, merits, strict=True):
+        better, no_worse = bisect.bisect_left(order, merit), bisect.bisect_right(order, merit)
+        excess = float(cell.mean_cost() / target - 1) if cell.costs and target else None
+        scores.append(_Score((better + 1 + no_worse) / 2, better == 0, cell, cell.success_rate(enough), excess))
+    return scores
+
+
+def _table(columns: list[str], rows: list[tuple[Any, ...]], records: Records) -> Table:
+    """Each row ends with the builds that made its runs. That column is kept only if the sweep has several."""
+    if len(runs_by_build(records)) > 1:
+        return Table([*columns, "version"], rows)
+    return Table(columns, [row[:-1] for row in rows])
+
+
+def _builds(cells: list[_Cell]) -> str:
+    return ", ".join(sorted({build for cell in cells for build in cell.builds}))
 
 
 def best_runs(plan: Plan, records: Records) -> dict[str, int]:
@@ -112,8 +156,9 @@ def _problems(
     if not isinstance(targets, Mapping | None):
         raise InputError(f"targets must map the names of problems to costs, but is {shown(targets)}.")
     given = {name: exact(quantity(cost, f"the target of {shown(name)}")) for name, cost in (targets or {}).items()}
-    for name in given.keys() - plan.problems.keys():
-        raise InputError(f"targets: there is no problem {shown(name)}.{did_you_mean(name, plan.problems)}")
+    for name in given:
+        if name not in plan.problems:
+            raise InputError(f"targets: there is no problem {shown(name)}.{did_you_mean(name, plan.problems)}")
     stream = iter(records)
     for name in plan.problems:
         cells = [_cell(list(itertools.islice(stream, len(plan.seeds)))) for _ in plan.combinations]
@@ -124,10 +169,12 @@ def _problems(
 def _cell(records: Records) -> _Cell:
     finished = [record for record in records if record is not None]
     feasible = [record for record in finished if record.cost is not None]
-    return _Cell(len(finished), feasible, [exact(record.cost or 0) for record in feasible])
+    costs = [exact(record.cost or 0) for record in feasible]
+    return _Cell(len(finished), feasible, costs, {record.build for record in finished})
 
 
 def _spread(values: list[Number]) -> tuple[Number | None, ...]:
+    """The least, the median and the greatest."""
     if not values:
         return None, None, None
     ordered = sorted(values)

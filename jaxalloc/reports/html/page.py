@@ -3,7 +3,7 @@
 import base64
 import functools
 import hashlib
-from importlib import metadata, resources
+from importlib import resources
 from typing import Any
 
 import jinja2
@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from jaxalloc.reports import wording
 from jaxalloc.reports.terminal import figure
+from jaxalloc.version import VERSION
 
 
 def render(template: str, **values: Any) -> str:
@@ -32,7 +33,7 @@ def _environment() -> jinja2.Environment:
         style=Markup((folder / "style.css").read_text("utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        version=metadata.version("jaxalloc"),
+        version=VERSION,
         zip=zip,
     )
     environment.filters.update(percent=wording.percent, counted=wording.counted, joined=wording.joined, figure=figure)
