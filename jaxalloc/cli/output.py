@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxalloc.formats.files import names_folder
-from jaxalloc.formats.sheets.book import CSV_SUFFIXES, LAYOUTS
-from jaxalloc.formats.sheets.table import key_of
+from jaxalloc.formats.sheets.book import CSV_SUFFIXES, names_table
+from jaxalloc.formats.sheets.layouts import LAYOUTS
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
@@ -77,5 +77,5 @@ def require_problem_target(out: str, source: Path | None = None, catalog: Path |
 def _holds_input(path: Path, given: Path) -> bool:
     if not given.is_dir():
         return path.exists() and path.samefile(given)
-    is_table = path.suffix.lower() in CSV_SUFFIXES and key_of(path.stem) in LAYOUTS
+    is_table = path.suffix.lower() in CSV_SUFFIXES and names_table(path.stem)
     return is_table and path.parent.exists() and path.parent.samefile(given)

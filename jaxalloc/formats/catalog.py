@@ -1,12 +1,12 @@
 """A catalog on its own: a table, or the `processors` of a TOML or JSON file."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from jaxalloc.formats import documents
 from jaxalloc.formats.sheets import book, workbook
-from jaxalloc.formats.sheets.processors import processors_in
-from jaxalloc.formats.sheets.table import key_of
+from jaxalloc.formats.sheets.layouts import LAYOUTS, TITLES
+from jaxalloc.formats.sheets.reconciling import catalog_alone
+from jaxalloc.formats.sheets.table import Table
 from jaxalloc.formats.source import PathLike, Source, path_of
 from jaxalloc.model.entities import Processor, check_keys, entities_of, list_of
 from jaxalloc.model.errors import InputError, located
@@ -19,40 +19,50 @@ def read_catalog(
     """Read the catalog entries in a file, which may also be a whole problem.
 
     Args:
-        resources: Those of the problem that the catalog is for. A table's headings match them in any case.
+        resources: Those of the problem that the catalog is for. A table's headings match them in any case, and its
+            numbers are converted to the units that they name.
     """
-    source = Source(path_of(path), encoding=encoding, decimal=decimal)
-    processors = catalog_in(source, resources)
-    if all(entry.capacity == {} for entry in processors):
-        raise InputError(f"{path}: no entry has a capacity.")
+    processors = catalog_in(Source(path_of(path), encoding=encoding, decimal=decimal), resources)
+    require_capacity(processors, path)
     return processors
 
 
 def catalog_in(source: Source, resources: Sequence[str]) -> tuple[Processor, ...]:
     """As `read_catalog`, but capacities may be left out."""
+    table = catalog_table(source)
+    listed = None if table is None else tuple(catalog_alone(table, resources))
     with located(str(source.path)):
-        suffix = source.path.suffix.lower()
-        is_table = source.is_folder or suffix in book.CSV_SUFFIXES or workbook.is_workbook(source.data)
-        if not is_table and suffix not in (".toml", ".json"):
-            is_table = not documents.looks_like_json(source.text) and not documents.looks_like_toml(source.text)
-        processors = _from_table(source, resources) if is_table else _from_document(source)
+        processors = _from_document(source) if listed is None else listed
         unique_names([entry.name for entry in processors], "processors")
-        return processors
+    return processors
 
 
-def _from_table(source: Source, resources: Sequence[str]) -> tuple[Processor, ...]:
-    if source.is_folder:
-        table = book.problem_tables(source)["processors"]
-    else:
-        table = book.single_table(source, book.LAYOUTS["processors"], ["processors", "catalog"])
-    names = {key_of(name): name for name in resources}
+def catalog_table(source: Source) -> Table | None:
+    """The table of processors in a file or a folder, whose errors name that file. A TOML or JSON file has none."""
+    with located(str(source.path)):
+        if not _is_table(source):
+            return None
+        if source.is_folder:
+            table = book.problem_tables(source)["processors"]
+        else:
+            table = book.single_table(source, LAYOUTS["processors"], ["processors", "catalog"], TITLES["processors"])
+    table.name_file_in_errors()
+    return table
 
-    def respelt(entry: Processor) -> Processor:
-        if not isinstance(entry.capacity, Mapping):
-            return entry
-        return dataclasses.replace(entry, capacity={names.get(key_of(r), r): v for r, v in entry.capacity.items()})
 
-    return tuple(map(respelt, processors_in(table, names)))
+def require_capacity(processors: Sequence[Processor], path: PathLike) -> None:
+    """Refuse a catalog that offers nothing."""
+    if all(entry.capacity == {} for entry in processors):
+        raise InputError(f"{path}: no entry has a capacity.")
+
+
+def _is_table(source: Source) -> bool:
+    suffix = source.path.suffix.lower()
+    if source.is_folder or suffix in book.CSV_SUFFIXES or workbook.is_workbook(source.data):
+        return True
+    if suffix in (".toml", ".json"):
+        return False
+    return not documents.looks_like_json(source.text) and not documents.looks_like_toml(source.text)
 
 
 def _from_document(source: Source) -> tuple[Processor, ...]:

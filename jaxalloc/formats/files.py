@@ -39,6 +39,7 @@ FORMATS = {
     "toml": Format((".toml",), native.read_toml, documents.looks_like_toml, native.to_toml, reads_catalog=True),
     "json": Format((".json",), native.read_json, documents.looks_like_json, native.to_json, reads_catalog=True),
     "xlsx": Format((".xlsx",), reading.read, write=writing.to_xlsx, reads_catalog=True),
+    "ods": Format((".ods",), reading.read, reads_catalog=True),
     "csv": Format(book.CSV_SUFFIXES, reading.read, write=writing.to_folder, reads_catalog=True),
     "amalthea": Format((amalthea_model.SUFFIX,), amalthea_reading.read, amalthea_model.matches, reads_catalog=True),
     "qmc": Format((".qmc",), qmc.read, qmc.matches),

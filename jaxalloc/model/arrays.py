@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxalloc.model.entities import Amounts, Distance, Link, Processor, Task, list_of
 from jaxalloc.model.errors import InputError
+from jaxalloc.model.labels import Axes, is_labelled
 from jaxalloc.model.limits import check_size
 from jaxalloc.model.numbers import quantity, whole
 
@@ -25,6 +26,16 @@ def entities_from_arrays(
     apart: Iterable[Sequence[int]],
 ) -> dict[str, Any]:
     """The arguments of `Problem`; `Problem.from_arrays` describes the arrays."""
+    axes = Axes()
+    demand = axes.aligned(demand, "demand", "tasks", "resources")
+    capacity = axes.aligned(capacity, "capacity", "entries", "resources")
+    price = axes.aligned(price, "price", "entries")
+    count = axes.aligned(count, "count", "entries")
+    link_cost = axes.aligned(link_cost, "link_cost", "tasks", "tasks")
+    execution_cost = axes.aligned(execution_cost, "execution_cost", "tasks", "entries")
+    distance = axes.aligned(distance, "distance", "entries", "entries")
+    allowed = axes.aligned(allowed, "allowed", "tasks", "entries")
+
     demands, capacities = _numbers(demand, "demand"), _numbers(capacity, "capacity")
     if demands.ndim not in (1, 2, 3) or capacities.ndim not in (1, 2):
         raise InputError(f"demand has 1 to 3 axes and capacity 1 or 2; found {demands.shape} and {capacities.shape}.")
@@ -64,7 +75,7 @@ def entities_from_arrays(
         "processors": [
             Processor(str(p + 1), _amounts(capacities[p]), price=prices[p], count=counts[p]) for p in range(entries)
         ],
-        "links": [] if link_cost is None else _links(_numbers(link_cost, "link_cost", (tasks, tasks))),
+        "links": [] if link_cost is None else _links(link_cost, tasks),
         "distances": [] if distance is None else _distances(_numbers(distance, "distance", (entries,) * 2), counts),
         "together": groups(together, "together"),
         "apart": groups(apart, "apart"),
@@ -72,6 +83,7 @@ def entities_from_arrays(
 
 
 def _numbers(values: ArrayLike, what: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """An array of finite numbers, zero or more."""
     # Lists go through objects: NumPy would round a large integer that stands beside a float.
     array = np.asarray(values) if hasattr(values, "__array__") else np.asarray(values, dtype=object)
     if shape is not None:
@@ -97,14 +109,21 @@ def _amounts(row: np.ndarray) -> Amounts:
 
 
 def _require_symmetric(matrix: np.ndarray, what: str, advice: str) -> None:
-    for i, j in np.argwhere(matrix != matrix.T)[:1]:
+    if len(unequal := np.argwhere(matrix != matrix.T)):
+        i, j = unequal[0]
         raise InputError(f"{what}[{i}, {j}] is {matrix[i, j]}, but {what}[{j}, {i}] is {matrix[j, i]}. {advice}")
 
 
-def _links(matrix: np.ndarray) -> list[Link]:
-    for i in np.flatnonzero(matrix.diagonal())[:1]:
+def _links(link_cost: ArrayLike, tasks: int) -> list[Link]:
+    """A link for each pair with a cost, from a symmetric or a triangular matrix."""
+    matrix = _numbers(link_cost, "link_cost", (tasks, tasks))
+    if len(loops := np.flatnonzero(matrix.diagonal())):
+        i = loops[0]
         raise InputError(f"link_cost[{i}, {i}] is {matrix[i, i]}, but a task has no link to itself.")
-    if not np.triu(matrix).any():
+    if is_labelled(link_cost) and not ((matrix != 0) & (matrix.T != 0)).any():
+        # A triangle whose labels came in another order now lies on both sides of the diagonal.
+        matrix = matrix + matrix.T
+    elif not np.triu(matrix).any():
         matrix = matrix.T
     elif np.tril(matrix).any():
         advice = "Give a symmetric or a triangular matrix; for traffic by direction, add its transpose."
@@ -114,6 +133,7 @@ def _links(matrix: np.ndarray) -> list[Link]:
 
 
 def _distances(matrix: np.ndarray, counts: np.ndarray) -> list[Distance]:
+    """The factors other than 1. The diagonal means nothing for an entry of which there is only one."""
     _require_symmetric(matrix, "distance", "A distance holds in both directions.")
     return [
         Distance((str(p + 1), str(q + 1)), matrix[p, q])

@@ -98,6 +98,8 @@ class Problem:
     ) -> "Problem":
         """Build a problem from arrays. Tasks and catalog entries are named "1", "2", ...
 
+        The axes of pandas objects are matched by their labels, in the order of `demand` and then of `capacity`.
+
         Args:
             demand: [tasks], [tasks, resources] or [tasks, entries, resources].
             capacity: [entries] or [entries, resources]. Several resources are named "r1", "r2", ...

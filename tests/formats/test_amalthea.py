@@ -61,7 +61,7 @@ def test_a_catalog_prices_the_models_definitions_and_adds_others(tmp_path):
     assert [entry.capacity["mhz"] for entry in problem.processors] == [60, 80, 15]
     assert demands(problem, "new") == {"Fast": 11}
     assert jaxalloc.check(problem, {"Fast": "Dsp", "Vision": "Dsp", "Slow": "Cpu"}).cost == 27.2
-    saved(catalog, "name,mhz\nnew,100\n")
+    saved(catalog, "name,price,count,mhz\nnew,1,1,100\n")
     assert "definition for which it has: Dsp" in refusal(tmp_path / "a.amxmi", catalog=catalog)
 
 

@@ -14,10 +14,11 @@ from jaxalloc import Processor
 from jaxalloc.formats.catalog import read_catalog
 from jaxalloc.formats.sheets.cells import Spelling
 from tests.formats.helpers import CAR, meaning, refusal, saved
+from tests.formats.sheet_files import refused
 
 SMALL = {
     "tasks": "name,kop,ram,allowed\na,5,1,\nb,6,2,small; big\nc,7,,big\n",
-    "processors": "name,price,count,kop,ram\nsmall,100,unlimited,12,4\nbig,150,,20,8\n",
+    "processors": "name,price,count,kop,ram\nsmall,100,unlimited,12,4\nbig,150,1,20,8\n",
     "links": "from,to,cost\na,b,10\na,c,3\nc,a,4\n",
 }
 APART = {"a": "small#1", "b": "small#2", "c": "big"}
@@ -231,8 +232,8 @@ def test_mistakes_are_located(tmp_path, sheet, text, message):
         ("tasks", SMALL["tasks"] + "Total,18,3,\n", "tasks.csv, row 5: it holds the sums"),
         ("links", "a,b,5\n" + SMALL["links"], "links.csv, row 1: it stands above the header"),
         ("links", ",from,to,cost\n0,a,b,17\n", "column 1 has no heading"),
-        ("processors", "name,price,count,kop,ram\nsmall,,2,12,4\nbig,1,,20,8\n", '"small" has no price'),
-        ("processors", "name,count,kop,ram,pins\nsmall,2,12,4,1\nbig,,20,8,1\n", 'no task has a demand for "pins"'),
+        ("processors", "name,price,count,kop,ram\nsmall,,2,12,4\nbig,1,1,20,8\n", '"small" has no price'),
+        ("processors", "name,price,count,kop,ram,pins\nsmall,1,2,12,4,1\nbig,1,1,20,8,1\n", 'demand for "pins"'),
         ("suppliers", "x,y\n", "suppliers.csv is not one of the tables"),
     ],
 )
@@ -244,7 +245,7 @@ def test_nothing_is_dropped_silently(tmp_path, sheet, text, message):
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        ("=2+3", "a formula with no stored result"),
+        ("=SQRT(25)", "a formula with no stored result"),
         ("#REF!", "the error #REF!"),
         (datetime.date(2024, 5, 1), "a date or time"),
         (True, "must be a number"),
@@ -294,14 +295,13 @@ def test_a_problem_that_comes_with_a_catalog_needs_no_processors(tmp_path, name)
     offer = saved(tmp_path / "offer.csv", SMALL["processors"].replace("kop", "KOP"))
     assert jaxalloc.read(tmp_path / name, catalog=offer) == whole
     saved(offer, SMALL["processors"].replace("kop", "kops"))
-    with pytest.warns(jaxalloc.InputWarning, match='no task has a demand for "kops"'):
-        assert 'Did you mean "kops"' in refusal(tmp_path / name, catalog=offer)
+    assert 'Did you mean "kops"' in refused(tmp_path / name, catalog=offer)
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("name,Unit price,kop\nx,5,1\n", 'unknown column "Unit price". Did you mean "price"'),
+        ("name,Price per core,kop\nx,5,1\n", 'unknown column "Price per core". Did you mean "price"'),
         ("name,supplier,kop\nx,Acme,1\n", '"supplier". It holds no numbers'),
         ("name,price,kop\nx,5,1\nPrices exclude tax\n", 'row 3: "Prices exclude tax" has nothing but a name'),
         ("name,kop\nTür,1\n".encode() + "Größe,2\n".encode("cp1252"), "line 3: this is not utf-8"),
@@ -328,5 +328,5 @@ def test_a_catalog_replaces_the_problems_own(tmp_path):
     offer = saved(tmp_path / "offer.csv", "name,price,count,KOP,RAM\nsmall,1,2,12,4\nbig,2,1,20,8\n")
     assert jaxalloc.check(jaxalloc.read(folder(tmp_path), catalog=offer), APART).cost == 1 + 1 + 2 + 17
     assert read_catalog(book(tmp_path, lambda _: None)) == read_catalog(tmp_path / "small")
-    saved(offer, "name,kop,ram\nsmall,12,4\n")
+    saved(offer, "name,price,count,kop,ram\nsmall,1,1,12,4\n")
     assert 'task "b" is allowed on "big"' in refusal(tmp_path / "small", catalog=offer)

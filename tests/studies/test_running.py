@@ -125,7 +125,7 @@ def command(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
     monkeypatch.chdir(tmp_path)
     jaxalloc.write(PAIR, "in/pair.toml")
-    Path("in/other.csv").write_text("name,price,load\n=1+1,24,16\n")
+    Path("in/other.csv").write_text("name,price,count,load\n=1+1,24,1,16\n")
 
     def run(config, *flags):
         Path("in/study.toml").write_text(config)
@@ -162,7 +162,7 @@ def test_the_command_answers_and_writes_its_files(command):
     ]
     assert "The cheapest catalog is other, at 24." in Path("out/report.html").read_text("utf-8")
     assert json.loads(command(CONFIG, "--json").out) == json.loads(Path("out/study.json").read_text())
-    Path("in/other.csv").write_text("name,price,load\n=1+1,25,16\n")
+    Path("in/other.csv").write_text("name,price,count,load\n=1+1,25,1,16\n")
     assert 'catalog."other.csv" has changed' in command(CONFIG).err
 
 

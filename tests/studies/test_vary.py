@@ -80,7 +80,7 @@ def test_a_catalog_without_the_only_allowed_entry_is_a_row_with_its_reason():
 
 
 def test_catalog_files_in_several_formats(tmp_path):
-    (tmp_path / "one.csv").write_text("name;price;load\nonly;12;16\n")
+    (tmp_path / "one.csv").write_text("name;price;count;load\nonly;12;1;16\n")
     jaxalloc.write(PAIR, tmp_path / "own.json")
     study = studied(PAIR, vary={"catalog": [tmp_path / "one.csv", str(tmp_path / "own.json")]})
     assert [(Path(each.values["catalog"]).name, each.result.cost) for each in study.baselines] == [

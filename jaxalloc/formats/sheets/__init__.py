@@ -1,1 +1,10 @@
-"""Spreadsheets: a workbook, or a folder of CSV files. Files become grids, grids tables, and tables a problem."""
+"""Spreadsheets: a workbook, or a folder of CSV files.
+
+Reading goes in four steps:
+
+1. A file becomes grids of cells: `csv_files`, or `workbook` over `xlsx` and `ods`.
+2. A grid becomes a table once its header is found: `book`, `table`, `layouts`.
+3. The tables are reconciled: `totals` drops rows of sums, `columns` says what each further column is, and
+   `conversion` brings numbers to one unit.
+4. The rows become a problem: `reading`, `tasks`, `processors`, `settings`.
+"""

@@ -1,48 +1,51 @@
-"""The tables of a problem, and finding them in a workbook or a folder."""
+"""Find the tables of a problem in a workbook or a folder."""
 
 import dataclasses
 import difflib
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Mapping, Sequence
 
 from jaxalloc.formats.sheets import csv_files, workbook
-from jaxalloc.formats.sheets.table import Grid, Layout, Table, is_notes, key_of, settle_numbers
+from jaxalloc.formats.sheets.grid import Grid
+from jaxalloc.formats.sheets.headings import Layout, is_notes, key_of
+from jaxalloc.formats.sheets.layouts import READABLE, TITLES
+from jaxalloc.formats.sheets.table import Table, settle_numbers
 from jaxalloc.formats.source import Source
 from jaxalloc.model.errors import InputError, located, note
 
 CSV_SUFFIXES = (".csv", ".tsv")
-LAYOUTS = {
-    "tasks": Layout(("name", "allowed"), 1, names=("name", "allowed"), resources=True),
-    "processors": Layout(("name", "price", "count"), 1, names=("name",), resources=True),
-    "links": Layout(("from", "to", "cost"), 3, names=("from", "to"), matrix=True),
-    "together": Layout(("group", "task"), 2, names=("group", "task")),
-    "apart": Layout(("group", "task"), 2, names=("group", "task")),
-    "cost_on": Layout(("task", "processor", "cost"), 3, names=("task", "processor")),
-    "demand_on": Layout(("task", "processor"), 2, names=("task", "processor"), resources=True),
-    "distances": Layout(("from", "to", "factor"), 3, names=("from", "to"), matrix=True),
-    "settings": Layout(("setting", "value"), 2, names=("setting",)),
-}
+
+# LibreOffice saves the sheet "tasks" of car.ods as car-tasks.csv, and Google Sheets as "car - tasks.csv".
+_EXPORTED_TASKS = re.compile(rf"(.+[-_ ])(?:{'|'.join(('tasks', *TITLES['tasks']))})", re.IGNORECASE)
+_MISSPELT_TITLE = 0.75
 
 
 def problem_tables(source: Source) -> dict[str, Table]:
-    """A table for each of `LAYOUTS`. Those that the source lacks are empty."""
+    """A table for each of `READABLE`. Those that the source lacks are empty."""
     grids = _folder(source) if source.is_folder else _workbook(source)
     for name in ("tasks",) if source.catalog else ("tasks", "processors"):
         if name not in grids:
             missing = f"{name}.csv" if source.is_folder else f'sheet "{name}"'
-            raise InputError(f"it has no {missing}." + (" Add one, or give --catalog." if name != "tasks" else ""))
-    tables = {name: Table(grids.get(name, Grid(name, [])), LAYOUTS[name], str(source.path)) for name in LAYOUTS}
+            hint = "" if name == "tasks" else " Add one, or give --catalog."
+            raise InputError(f"it has no {missing}.{hint}")
+    tables = {
+        name: Table(grids.get(name, Grid(name, [])), layout, str(source.path)) for name, layout in READABLE.items()
+    }
     settle_numbers(list(tables.values()), source.decimal)
     return tables
 
 
-def single_table(source: Source, layout: Layout, titles: Collection[str]) -> Table:
-    """A CSV file, or from a workbook the sheet with one of `titles`, or else the only sheet in use."""
+def single_table(source: Source, layout: Layout, titles: Sequence[str], synonyms: Collection[str] = ()) -> Table:
+    """A CSV file, or from a workbook the sheet with one of `titles` or `synonyms`, or else the only sheet in use."""
+
+    def choose(_: list[str], in_use: list[str]) -> list[str]:
+        named, similar = ([title for title in in_use if key_of(title) in keys] for keys in (titles, synonyms))
+        if len(fitting := named or similar or in_use) != 1:
+            raise InputError(f'it needs one sheet named "{titles[0]}", but has: {", ".join(in_use) or "none"}.')
+        return fitting
+
     if workbook.is_workbook(source.data):
-        grids = {title: grid for title, grid in workbook.read_grids(source.data, lambda _: True).items() if grid.rows}
-        fitting = [grid for title, grid in grids.items() if key_of(title) in titles] or list(grids.values())
-        if len(fitting) != 1:
-            raise InputError(f'it needs one sheet named "{next(iter(titles))}", but has: {", ".join(grids) or "none"}.')
-        grid = fitting[0]
+        (grid,) = workbook.read_grids(source.data, choose).values()
     else:
         grid = csv_files.grid_of(source.text, layout)
     if not grid.rows:
@@ -52,46 +55,79 @@ def single_table(source: Source, layout: Layout, titles: Collection[str]) -> Tab
     return table
 
 
+def names_table(stem: str) -> bool:
+    """Whether a CSV file of this name could be read as a table of the problem in its folder."""
+    titles = (*READABLE, *(title for others in TITLES.values() for title in others))
+    return any(f"_{key_of(stem)}".endswith(f"_{title}") for title in titles)
+
+
 def _workbook(source: Source) -> dict[str, Grid]:
     if not workbook.is_workbook(source.data):
         if source.path.suffix.lower() in CSV_SUFFIXES:
             raise InputError(
                 "a problem takes several CSV files: tasks.csv, processors.csv, links.csv. Give their folder."
             )
-        raise InputError("this is neither an .xlsx workbook nor a folder of CSV files.")
-    grids = workbook.read_grids(source.data, lambda title: key_of(title) in LAYOUTS)
-    used = ((title, grid.place) for title, grid in grids.items() if grid.rows or key_of(title) in LAYOUTS)
-    return {key_of(title): grids[title] for title in _recognised(used, source)}
+        raise InputError("this is neither an .xlsx or .ods workbook nor a folder of CSV files.")
+    titles: dict[str, str] = {}
+
+    def choose(all_titles: list[str], in_use: list[str]) -> Collection[str]:
+        places = {workbook.place_of(t): t for t in all_titles if t in in_use or key_of(t) in READABLE}
+        titles.update({name: places[place] for name, place in _recognised(places, source).items()})
+        return titles.values()
+
+    grids = workbook.read_grids(source.data, choose)
+    return {name: grids[title] for name, title in titles.items()}
 
 
 def _folder(source: Source) -> dict[str, Grid]:
-    files = [path for path in source.files() if path.suffix.lower() in CSV_SUFFIXES]
-    paths, grids = {path.stem: path for path in files}, {}
-    for stem in _recognised(((path.stem, path.name) for path in files), source):
-        with located(paths[stem].name):
-            text = dataclasses.replace(source, path=paths[stem]).text
+    paths = {path.name: path for path in source.files() if path.suffix.lower() in CSV_SUFFIXES}
+    prefix = _export_prefix([path.stem for path in paths.values()])
+    titles = {file: path.stem.removeprefix(prefix) for file, path in paths.items()}
+    grids = {}
+    for name, file in _recognised(titles, source).items():
+        with located(file):
+            text = dataclasses.replace(source, path=paths[file]).text
             if not text.strip():
-                note(f"{source.path}: {paths[stem].name} is empty, without even a header.")
-            grids[key_of(stem)] = csv_files.grid_of(text, LAYOUTS[key_of(stem)], paths[stem].name)
+                note(f"{source.path}: {file} is empty, without even a header.")
+            grids[name] = csv_files.grid_of(text, READABLE[name], file)
     return grids
 
 
-def _recognised(titles_and_places: Iterable[tuple[str, str]], source: Source) -> list[str]:
-    """The titles that name a table. One that nearly names a missing table is a mistake; any other gets a note."""
-    found: dict[str, tuple[str, str]] = {}
-    others = []
-    for title, place in titles_and_places:
-        if (key := key_of(title)) not in LAYOUTS:
-            others.append((key, place))
-        elif found.setdefault(key, (title, place))[1] != place:
-            raise InputError(f"{found[key][1]} and {place} are both the {key} table. Remove one.")
-    for key, place in others:
-        if is_notes(key):
-            continue
-        missing = [name for name in LAYOUTS if name not in found]
-        if close := difflib.get_close_matches(key, missing, n=1, cutoff=0.75) or [n for n in missing if n in key]:
-            raise InputError(
-                f'{place} is unknown. Did you mean "{close[0]}"? To have it ignored, start its name with #.'
-            )
-        note(f"{source.path}: {place} is not one of the tables of a problem, so it is ignored.")
-    return [title for title, _ in found.values()]
+def _export_prefix(stems: Sequence[str]) -> str:
+    """The workbook's name that stands before each sheet's, if the files were exported so."""
+    if any(key_of(stem) in ("tasks", *TITLES["tasks"]) for stem in stems):
+        return ""
+    prefixes = sorted({match[1] for match in map(_EXPORTED_TASKS.fullmatch, stems) if match})
+    if len(prefixes) > 1:
+        names = " and ".join(f'"{prefix.rstrip("-_ ")}"' for prefix in prefixes)
+        raise InputError(f"it holds the tables of several problems, {names}. Give each its own folder.")
+    return prefixes[0] if prefixes else ""
+
+
+def _recognised(titles: Mapping[str, str], source: Source) -> dict[str, str]:
+    """The place of each table that is there, given the title at each place."""
+    keys = {place: key_of(title) for place, title in titles.items()}
+    found: dict[str, str] = {}
+    for name in READABLE:
+        places = [place for place, key in keys.items() if key == name]
+        if len(places) > 1:
+            raise InputError(f"{places[0]} and {places[1]} are both the {name} table. Remove one.")
+        # With a catalog from elsewhere, a file "catalog.csv" in the folder is likely to be that one.
+        synonyms = () if name == "processors" and source.catalog else TITLES.get(name, ())
+        places = places or [place for place, key in keys.items() if key in synonyms]
+        if len(places) > 1:
+            raise InputError(f'{places[0]} and {places[1]} could both be the {name} table. Name one "{name}".')
+        if places:
+            found[name] = places[0]
+    for place, key in keys.items():
+        if place not in found.values() and not is_notes(key):
+            _pass_over(place, key, [name for name in READABLE if name not in found], source)
+    return found
+
+
+def _pass_over(place: str, key: str, missing: list[str], source: Source) -> None:
+    """A title that nearly names a missing table is a mistake. Any other gets a note."""
+    close = difflib.get_close_matches(key, missing, n=1, cutoff=_MISSPELT_TITLE) or [n for n in missing if n in key]
+    if close:
+        raise InputError(f'{place} is unknown. Did you mean "{close[0]}"? To have it ignored, start its name with #.')
+    note(f"{source.path}: {place} is not one of the tables of a problem, so it is ignored.")

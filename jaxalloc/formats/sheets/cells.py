@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 
 from jaxalloc.model.entities import name_of
 from jaxalloc.model.errors import InputError, shown
@@ -18,13 +19,27 @@ class Unusable:
     reason: str
 
 
-Cell = str | int | float | Unusable
+@dataclass(frozen=True)
+class Formatted:
+    """A workbook's number that is shown as `value` × `factor`, with `unit` beside it: 0.6 × 100 and "%"."""
+
+    value: int | float
+    unit: str
+    factor: Fraction
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+Cell = str | int | float | Formatted | Unusable
 """An empty cell is the empty string."""
 
 NO_NAMES = "(none)"
 _CURRENCY = r"US\$|[$€£¥₹₩]|EUR|USD|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč"
 _MONEY = re.compile(rf"({_CURRENCY})\s*(.+)|(.+?)\s*({_CURRENCY})", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"([^\d.,+\-\u2212]*)([+\-\u2212]?[.,]?\d(?:[\d.,'\u2019\s]|(?<=,)-|[eE][+-]?\d)*)(.*)")
 _LONGEST_NUMBER = 100
+_SMALLEST_FLOAT = 5e-324
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -41,15 +56,25 @@ def is_blank(cell: Cell) -> bool:
     return cell in ("", "-", "\u2013", "\u2014")
 
 
-def currency_and_digits(text: str) -> tuple[str, str]:
+def digits_and_unit(text: str) -> tuple[str, str]:
+    """Split "4 GiB" or "$12/h" into the number and the text around it, which is empty if there is none."""
+    match = _WITH_UNIT.fullmatch(text) if len(text) < _LONGEST_NUMBER else None
+    if match is None:
+        return text, ""
+    before, digits, after = (part.strip() for part in match.groups())
+    # A leading dollar or pound sign stays, as it tells that a comma separates thousands.
+    return (before if before in ("$", "£") else "") + digits, f"{before} {after}".strip()
+
+
+def _without_currency(text: str) -> str:
     match = _MONEY.fullmatch(text) if len(text) < _LONGEST_NUMBER else None
-    return (match[1] or match[4], match[2] or match[3]) if match else ("", text)
+    return match[2] or match[3] if match else text
 
 
 def readings(text: str) -> dict[str, Decimal]:
     """The number that `text` spells with a decimal "point", and with a decimal "comma", where it spells one."""
     found = {}
-    digits = currency_and_digits(text)[1].replace("\u2212", "-")
+    digits = _without_currency(text).replace("\u2212", "-")
     for style, pattern in _SPELLINGS.items():
         if len(digits) < _LONGEST_NUMBER and (match := pattern.fullmatch(digits)):
             sign, integer, fraction, exponent = match.groups("")
@@ -61,7 +86,7 @@ def readings(text: str) -> dict[str, Decimal]:
 
 def decimal_styles(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that these cells prove to be in use, as 0,5 does and 1,200 does not."""
-    texts = {cell.rstrip("% ") for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
+    texts = {digits_and_unit(cell)[0] for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
     return {style for found in map(readings, texts) if len(found) == 1 for style in found}
 
 
@@ -80,6 +105,7 @@ class Spelling:
     comma_separated: bool = False
 
     def number(self, cell: Cell, what: str) -> Number:
+        """The number in a cell. `what` names the cell in errors."""
         if not isinstance(cell, str):
             return quantity(_usable(cell, what), what)
         if cell.isascii() and cell.isdigit() and len(cell) < _LONGEST_NUMBER:
@@ -99,10 +125,14 @@ class Spelling:
                 f"{what} is {shown(cell)}, which is {point} with a decimal point and {comma} with a decimal comma. "
                 "Say which with --decimal point or --decimal comma."
             )
-        return quantity(int(value) if value == int(value) else float(value) or math.copysign(5e-324, value), what)
+        if value == int(value):
+            return quantity(int(value), what)
+        # A number too small for a float must be refused as such, not become 0.
+        return quantity(float(value) or math.copysign(_SMALLEST_FLOAT, value), what)
 
 
 def name_in(cell: Cell, what: str) -> str:
+    """The name in a cell, which must not be empty."""
     if cell == "":
         raise InputError(f"{what} is empty.")
     return name_of(str(_usable(cell, what)), what)
@@ -122,6 +152,7 @@ def names_in(cell: Cell, known: Collection[str], what: str) -> list[str]:
 
 
 def joined(names: Iterable[str]) -> str:
+    """A list of names as one cell, which `names_in` reads back."""
     quoted = ('"' + n.replace('"', '""') + '"' if re.search('[,;|"]', n) or n == NO_NAMES else n for n in names)
     return ", ".join(quoted) or NO_NAMES
 
@@ -129,4 +160,4 @@ def joined(names: Iterable[str]) -> str:
 def _usable(cell: Cell, what: str) -> str | int | float:
     if isinstance(cell, Unusable):
         raise InputError(f"{what} is {cell.reason}.")
-    return cell
+    return cell.value if isinstance(cell, Formatted) else cell

@@ -8,12 +8,16 @@ import statistics
 from collections.abc import Iterable, Iterator, Sequence
 
 from jaxalloc.formats.sheets.cells import Cell
-from jaxalloc.formats.sheets.table import MOST_TITLE_ROWS, Grid, Layout, Row
+from jaxalloc.formats.sheets.grid import Grid, Row
+from jaxalloc.formats.sheets.headings import MOST_TITLE_ROWS, Layout
 from jaxalloc.model import limits
 from jaxalloc.model.entities import tidy
 from jaxalloc.model.errors import InputError
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_SAMPLE_LENGTH = 2**20
+# No decoded text holds a lone surrogate.
+_END_MARK = "\ud800"
 
 
 def safe_cell(value: object) -> object:
@@ -22,6 +26,7 @@ def safe_cell(value: object) -> object:
 
 
 def to_csv(rows: Iterable[Sequence[object]]) -> str:
+    """Comma-separated text that spreadsheet programs open rightly."""
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(map(safe_cell, row) for row in rows)
     # Without the mark, Excel reads UTF-8 in the local code page.
@@ -33,7 +38,7 @@ def grid_of(text: str, layout: Layout, place: str = "") -> Grid:
 
     def fitness(separator: str) -> tuple[int, int, float]:
         try:
-            rows = list(itertools.islice(_rows(text[: 2**20], separator, strict=False), MOST_TITLE_ROWS))
+            rows = list(itertools.islice(_rows(text[:_SAMPLE_LENGTH], separator, strict=False), MOST_TITLE_ROWS))
         except InputError:
             return -1, 0, 0
         found, start = layout.header(rows)
@@ -49,12 +54,12 @@ def grid_of(text: str, layout: Layout, place: str = "") -> Grid:
 
 def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
     # The mark at the end shows whether a quote was left open, which would swallow the rows after it.
-    lines = itertools.chain(io.StringIO(text), ["\ud800"])
+    lines = itertools.chain(io.StringIO(text), [_END_MARK])
     number = 0
     try:
         for number, row in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), start=1):
-            if row and row[-1].endswith("\ud800"):
-                if strict and row != ["\ud800"]:
+            if row and row[-1].endswith(_END_MARK):
+                if strict and row != [_END_MARK]:
                     raise InputError(f"row {number}: a quote opens here and never closes.")
             elif any(cells := [_cell(tidy(cell)) for cell in row]):
                 yield number, cells

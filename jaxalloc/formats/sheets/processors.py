@@ -1,79 +1,101 @@
 """The processors table, which is also a catalog on its own."""
 
+import dataclasses
 import difflib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from jaxalloc.formats.sheets.cells import Cell, currency_and_digits, is_blank, name_in, readings
-from jaxalloc.formats.sheets.table import Table, filled, unknown_column
+from jaxalloc.formats.sheets.cells import is_blank, readings
+from jaxalloc.formats.sheets.grid import filled
+from jaxalloc.formats.sheets.headings import bare_key
+from jaxalloc.formats.sheets.records import new_name, resource_amounts
+from jaxalloc.formats.sheets.table import Record, Table, listed, unknown_column
 from jaxalloc.model import limits
-from jaxalloc.model.entities import Amounts, Processor
+from jaxalloc.model.caveats import caveat
+from jaxalloc.model.entities import Processor
 from jaxalloc.model.errors import InputError
-from jaxalloc.model.validation import UNNAMED_RESOURCE
 
+# The fixed column that a heading is likely to mean if it resembles one of these words.
 _MEANT = {"price": "price", "cost": "price", "preis": "price", "count": "count", "quantity": "count", "qty": "count"}
-_SIGNS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP"}
+_MISSPELT_HEADING = 0.75
+_UNLIMITED = ("unlimited", "inf", "infinite", "∞", "no limit", "unbegrenzt", "illimité")
 
 
 def processors_in(table: Table, demanded: Collection[str]) -> list[Processor]:
-    """`demanded` holds the keys of the columns that are known to be resources."""
+    """The catalog entries. `demanded` holds the keys of the columns that are known to be resources."""
     resources = table.resources
+    unused = [key for key in resources if key not in demanded]
     with table.at(table.header_number):
         limits.check_size(processors=len(table.rows), resources=len(resources))
-        unused = [key for key in resources if key not in demanded]
         for key in unused:
             _check_unused(table, key)
-    processors, rows, currencies = [], dict[str, int](), set()
+    processors = []
+    rows: dict[str, int] = {}
+    unpriced, uncounted = [], []
     for number, record in table.records():
         with table.at(number):
             name = new_name(record["name"], number, rows)
             if len(table.columns) > 1 and filled(list(record.values())) == 1:
                 raise InputError(f'"{name}" has nothing but a name. If the row is a remark, start it with #.')
-            if sign := currency_and_digits(str(record["price"]))[0].upper():
-                currencies.add(_SIGNS.get(sign, sign))
-            if len(currencies) > 1:
-                raise InputError(f"the prices are in {' and '.join(sorted(currencies))}. Convert them to one currency.")
-            if record["price"] == "" and "price" in table.columns:
-                table.note(number, f'"{name}" has no price, so it is free.')
             price = 0 if is_blank(record["price"]) else table.number(record, "price")
-            capacity = amounts_in(table, record, resources)
+            capacity = resource_amounts(table, record, resources)
             processors.append(Processor(name, capacity, price=price, count=_count(table, record)))
+        if is_blank(record["price"]):
+            unpriced.append(name)
+        if record["count"] == "":
+            uncounted.append(name)
     for key in unused if demanded else ():
         table.note(table.header_number, f'no task has a demand for "{resources[key]}".')
+    _warn_of_defaults(table, rows, unpriced, uncounted)
     return processors
+
+
+def respelt(processors: Iterable[Processor], names: Mapping[str, str]) -> list[Processor]:
+    """The entries with each resource under its new name in `names`, if it has one."""
+
+    def renamed(entry: Processor) -> Processor:
+        if not isinstance(entry.capacity, Mapping):
+            return entry
+        return dataclasses.replace(entry, capacity={names.get(old, old): v for old, v in entry.capacity.items()})
+
+    return [renamed(entry) for entry in processors]
 
 
 def _check_unused(table: Table, key: str) -> None:
     """Refuse a column that is no resource. Taken for one, a misspelt price would make every processor free."""
-    heading, at = table.resources[key], table.columns[key]
+    heading = table.resources[key]
     words = [word for word in key.split("_") if _MEANT.get(word) == "price"]
-    for close in (*difflib.get_close_matches(key.split("_(")[0], _MEANT, cutoff=0.75), *words):
+    for close in (*difflib.get_close_matches(bare_key(heading), _MEANT, cutoff=_MISSPELT_HEADING), *words):
         if _MEANT[close] not in table.columns:
             raise unknown_column(heading, f' Did you mean "{_MEANT[close]}"?')
-    texts = [str(row[at]) for _, row in table.rows if at < len(row) and not is_blank(row[at])]
+    texts = [str(cell) for cell in table.cells(key) if not is_blank(cell)]
     if texts and not any(map(readings, texts)):
         raise unknown_column(heading, " It holds no numbers, so it is not a resource.")
 
 
-def new_name(cell: Cell, number: int, rows: dict[str, int]) -> str:
-    """The name in a row, which is added to `rows` and must not be there yet."""
-    name = name_in(cell, "name")
-    if rows.setdefault(name, number) != number:
-        raise InputError(f'the name "{name}" is already that of row {rows[name]}.')
-    return name
-
-
-def amounts_in(table: Table, record: Mapping[str, Cell], resources: Mapping[str, str]) -> Amounts:
-    """The resource cells that are not empty. `resources` gives the name for each key."""
-    given = (key for key in resources if not is_blank(record.get(key, "")))
-    amounts = {resources[key]: table.spelling.number(record[key], resources[key]) for key in given}
-    return amounts[UNNAMED_RESOURCE] if len(resources) == 1 and UNNAMED_RESOURCE in amounts else amounts
-
-
-def _count(table: Table, record: dict[str, Cell]) -> Any:
-    word = str(record["count"]).casefold()
-    if word in ("unlimited", "inf", "∞"):
+def _count(table: Table, record: Record) -> Any:
+    """A row's count. Any other word than "unlimited" is passed on, for `Processor` to refuse."""
+    cell = record["count"]
+    if isinstance(cell, str) and cell.casefold() in _UNLIMITED:
         return "unlimited"
-    if word[:1].isalpha():
-        return record["count"]
-    return 1 if word == "" else table.number(record, "count")
+    if isinstance(cell, str) and cell[:1].isalpha():
+        return cell
+    return 1 if cell == "" else table.number(record, "count")
+
+
+def _warn_of_defaults(table: Table, rows: Mapping[str, int], unpriced: list[str], uncounted: list[str]) -> None:
+    if unpriced and "price" not in table.columns:
+        further = f" Its further columns are {listed(list(table.resources.values()))}." if table.resources else ""
+        text = f'there is no column "price", so every processor is free.{further}'
+        caveat(table.message(table.header_number, text), unpriced=unpriced)
+    else:
+        for name in unpriced:
+            caveat(table.message(rows[name], f'"{name}" has no price, so it is free.'), unpriced=[name])
+    advice = 'Give a number, or "unlimited".'
+    if uncounted and "count" not in table.columns:
+        text = f'there is no column "count", so only one of each processor can be bought. {advice}'
+        caveat(table.message(table.header_number, text), uncounted=uncounted)
+    else:
+        for name in uncounted:
+            text = f'"{name}" has no count, so only one can be bought. {advice}'
+            caveat(table.message(rows[name], text), uncounted=[name])

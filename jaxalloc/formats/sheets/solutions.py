@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from jaxalloc.formats.sheets import csv_files, workbook
+from jaxalloc.formats.sheets import csv_files, xlsx_writing
 from jaxalloc.formats.sheets.book import single_table
 from jaxalloc.formats.sheets.cells import name_in
-from jaxalloc.formats.sheets.processors import new_name
-from jaxalloc.formats.sheets.table import Layout
+from jaxalloc.formats.sheets.headings import Layout
+from jaxalloc.formats.sheets.records import new_name
 from jaxalloc.formats.source import Source
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
@@ -17,6 +17,7 @@ _COLUMNS = ("task", "processor", "type")
 
 
 def read(source: Source, problem: Problem) -> dict[str, Any]:
+    """The design in a table. A missing type is taken from the processor's name, as in "small#2"."""
     table = single_table(source, Layout(_COLUMNS, 2, names=_COLUMNS), ["assignment"])
     tasks, catalog = {task.name for task in problem.tasks}, {entry.name for entry in problem.processors}
     processors: dict[str, dict[str, Any]] = {}
@@ -36,10 +37,12 @@ def read(source: Source, problem: Problem) -> dict[str, Any]:
 
 
 def to_csv(result: Result) -> str:
+    """The assignment alone."""
     return csv_files.to_csv(_assignment(result))
 
 
 def to_xlsx(result: Result) -> bytes:
+    """The assignment, the loads and a summary."""
     resources = list(result.processors[0].load) if result.processors else []
     processors = [[p.name, p.type, len(p.tasks), *p.load.values()] for p in result.processors]
     facts = result.to_dict()
@@ -53,7 +56,7 @@ def to_xlsx(result: Result) -> bytes:
         *(("warning", text) for text in result.warnings),
     ]
     header = ["processor", "type", "tasks", *resources]
-    return workbook.to_xlsx(
+    return xlsx_writing.to_xlsx(
         {"assignment": _assignment(result), "processors": [header, *processors], "summary": summary}
     )
 

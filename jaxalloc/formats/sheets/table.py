@@ -1,196 +1,254 @@
 """Find the header in a grid of cells, and read the rows under it by column."""
 
-import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from typing import NamedTuple
 
 from jaxalloc.formats.sheets import cells
 from jaxalloc.formats.sheets.cells import Cell, Spelling
+from jaxalloc.formats.sheets.grid import Grid, Row, cell_at, filled
+from jaxalloc.formats.sheets.headings import MOST_TITLE_ROWS, Layout, is_identifier, is_notes, key_of
+from jaxalloc.formats.sheets.money import money_unit
+from jaxalloc.formats.sheets.units import known_unit
+from jaxalloc.model.caveats import caveat
 from jaxalloc.model.errors import InputError, did_you_mean, located, note, shown
 from jaxalloc.model.numbers import Number
 
-Row = tuple[int, list[Cell]]
-"""A row's number as a spreadsheet program shows it, and its cells."""
+Record = dict[str, Cell]
+"""A row's cells, by the key of their column."""
 
-MOST_TITLE_ROWS = 50
-_NOTES = re.compile(r"#.*|(note|comment|remark|description|kommentar|bemerkung|beschreibung)(s|e|en)?")
-TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
-
-
-class Grid(NamedTuple):
-    """The rows of a sheet or a CSV file that are not empty."""
-
-    place: str
-    rows: list[Row]
-    separator: str | None = None
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The columns of one kind of table. Any column but those of `names` holds numbers."""
-
-    columns: tuple[str, ...]
-    required: int
-    """How many of the columns, from the first, must be there."""
-    names: tuple[str, ...]
-    resources: bool = False
-    """Whether further columns are resources."""
-    matrix: bool = False
-    """Whether a square matrix may take the place of the columns."""
-
-    def column(self, heading: Cell) -> str:
-        """The key of a heading. One of the fixed columns may carry a unit, as in "Price (EUR)"."""
-        key = key_of(heading)
-        bare = re.split(r"[(\[]", key)[0].rstrip("_")
-        return bare if bare in self.columns else key
-
-    def header(self, rows: Sequence[Row]) -> tuple[int, int]:
-        """The most fixed columns that one of the first rows names, and the index of the first row that does."""
-        starts = (row for _, row in rows[:MOST_TITLE_ROWS])
-        found = [len({*map(self.column, row)} & {*self.columns}) * (filled(row) > 1) for row in starts] or [0]
-        return max(found), found.index(max(found))
-
-
-def key_of(heading: Cell) -> str:
-    """Headings and sheet names are compared without regard to case and spacing."""
-    return "_".join(re.sub("[_\u200b\ufeff-]", " ", str(heading)).casefold().split())
-
-
-def is_notes(heading: Cell) -> bool:
-    return _NOTES.fullmatch(key_of(heading)) is not None
-
-
-def filled(row: Sequence[Cell]) -> int:
-    return len(row) - row.count("")
+_UNIT_ROW_LABELS = ("", "-", "unit", "units", "einheit", "einheiten", "unité", "unidad")
+_MOST_LISTED = 5
 
 
 class Table:
-    """A grid with its header found. `file` is put before `place` in notes; errors get it from the caller."""
+    """A grid with its header found. Later steps take rows and columns out of it, and convert its numbers.
+
+    Args:
+        file: Put before the table's place in notes. Errors get it from the caller.
+
+    Attributes:
+        rows: Those under the header.
+        columns: The index of each column that is read, by its key. A matrix has none.
+        resources: The headings of the columns that are not fixed ones, by key.
+        units: What a row of units under the header says, by the column's index.
+        identifier: The index of a column such as "ID", if there is one beside the names.
+    """
 
     def __init__(self, grid: Grid, layout: Layout, file: str = "") -> None:
-        self.place, self.layout, self.separator = grid.place, layout, grid.separator
+        self.grid, self.place, self.layout, self.file = grid, grid.place, layout, file
         self.spelling = Spelling()
-        self._file = file
-        rows = [(n, row) for n, row in grid.rows if filled(row) > 1 or not "".join(map(str, row)).startswith("#")]
-        found, start = layout.header(rows)
-        matrix_start = _matrix_header(rows) if layout.matrix and found < layout.required else None
-        self.is_matrix = matrix_start is not None
-        start = start if matrix_start is None else matrix_start
-        if not found and not self.is_matrix:
-            start = next((index for index, (_, row) in enumerate(rows) if filled(row) > 1), 0)
-        self.header_number, self.headings = rows[start] if rows else (1, list[Cell](layout.columns))
-        self.rows = rows[start + 1 :]
         self.columns: dict[str, int] = {}
         self.resources: dict[str, str] = {}
-        """The headings of the resource columns, by key."""
+        self.units: dict[int, str] = {}
+        self.identifier: int | None = None
+        rows = [(number, row) for number, row in grid.rows if not _is_remark(row)]
+        start, self.is_matrix = _find_header(rows, layout)
+        self.header_number, self.headings = rows[start] if rows else (1, list[Cell](layout.columns))
+        self.rows = rows[start + 1 :]
         if not self.is_matrix:
             with self.at(self.header_number):
                 self._find_columns()
             self._check_unheaded()
+            self._take_unit_row()
         for number, row in rows[:start]:
             if filled(row) >= max(2, len(self.columns) - 1) and any(cells.readings(str(cell)) for cell in row):
                 self.note(number, "it stands above the header, so it is taken for a title and ignored.")
 
     def at(self, number: int) -> AbstractContextManager[None]:
-        return located(self._row(number))
+        """Errors raised inside name this row."""
+        return located(self.position(number))
 
-    def note(self, number: int, message: str) -> None:
-        note(": ".join(filter(None, (self._file, self._row(number), message))))
+    def message(self, number: int, text: str) -> str:
+        """`text` after the file, the table and the row."""
+        return ": ".join(filter(None, (self.file, self.position(number), text)))
 
-    def number_cells(self) -> Iterator[Cell]:
-        numeric = [at for key, at in self.columns.items() if key not in self.layout.names]
-        for _, row in self.rows:
-            yield from row[1:] if self.is_matrix else (row[at] for at in numeric if at < len(row))
+    def name_file_in_errors(self) -> None:
+        """For a table that is read along with those of another file."""
+        self.place, self.file = ": ".join(filter(None, (self.file, self.place))), ""
 
-    def records(self) -> Iterator[tuple[int, dict[str, Cell]]]:
-        """Each row's number and its cells by column, with every fixed column present."""
+    def note(self, number: int, text: str) -> None:
+        """Warn of something in a row that does not shape the answer."""
+        note(self.message(number, text))
+
+    def records(self) -> Iterator[tuple[int, Record]]:
+        """Each row's number and its cells, with every fixed column present."""
         absent = dict.fromkeys(self.layout.columns, "")
-        for number, row in self.rows[:-1] if self._ends_with_total() else self.rows:
-            record = {key: row[at] if at < len(row) else "" for key, at in self.columns.items()}
+        for number, row in self.rows:
+            record = {key: cell_at(row, index) for key, index in self.columns.items()}
             if any(cell != "" for cell in record.values()):
                 yield number, {**absent, **record}
 
-    def number(self, record: dict[str, Cell], column: str) -> Number:
+    def number(self, record: Record, column: str) -> Number:
+        """The number in one column of a record."""
         return self.spelling.number(record[column], column)
 
-    def _row(self, number: int) -> str:
+    def cells(self, key: str) -> list[Cell]:
+        """Those of one column, from top to bottom."""
+        return [cell_at(row, self.columns[key]) for _, row in self.rows]
+
+    def number_columns(self) -> list[int]:
+        """The indices of the columns that hold numbers."""
+        if self.is_matrix:
+            first = self.label_column() + 1
+            return [i for i, heading in enumerate(self.headings) if i >= first and not is_notes(heading)]
+        return [index for key, index in self.columns.items() if key not in self.layout.names]
+
+    def label_column(self) -> int:
+        """The index of the column in which a matrix names its rows."""
+        return min((_first_filled(row) for _, row in self.rows), default=0)
+
+    def rename(self, key: str, column: str) -> None:
+        """Read a column that was taken for a resource as `column` instead."""
+        self.columns[column] = self.columns.pop(key)
+        self.resources.pop(key, None)
+
+    def take_out(self, key: str) -> int:
+        """Stop reading a column that was taken for a resource, and return its index."""
+        del self.resources[key]
+        return self.columns.pop(key)
+
+    def warn_of_unseen(self) -> None:
+        """Hiding may mean "leave this out" or only "not now", so all is read, and the result says so."""
+        rows = [number for number, _ in self.rows if number in self.grid.unseen_rows]
+        if rows:
+            which = f"the rows {listed([str(number) for number in rows])} are" if rows[1:] else "it is"
+            text = f"{which} hidden, filtered out or struck through, but read all the same. Delete what must not count."
+            caveat(self.message(rows[0], text))
+        read = self.number_columns() if self.is_matrix else self.columns.values()
+        if headings := [shown(str(self.headings[index])) for index in read if index in self.grid.unseen_columns]:
+            caveat(self.message(self.header_number, f"hidden columns are read all the same: {listed(headings)}."))
+
+    def position(self, number: int) -> str:
+        """The table and the row, as messages name them."""
         return f"{self.place}, row {number}" if self.place else f"row {number}"
 
     def _find_columns(self) -> None:
         layout, repeated = self.layout, []
-        for at, heading in enumerate(self.headings):
-            key = layout.column(heading)
-            if heading != "" and not is_notes(heading) and self.columns.setdefault(key, at) != at:
+        for index, heading in enumerate(self.headings):
+            if heading == "" or is_notes(heading):
+                continue
+            if self.columns.setdefault(layout.column(heading), index) != index:
                 repeated.append(heading)
         for column in layout.columns[: layout.required]:
             if column not in self.columns:
-                headings = shown(", ".join(str(heading) for heading in self.headings if heading != ""))
-                matrix = " A matrix needs the same names above and to the left." if layout.matrix else ""
-                raise InputError(f'the header has no column "{column}". It reads {headings}.{matrix}')
+                self.rename(self._stand_in(column), column)
         if repeated:
             raise InputError(f"there are two columns {shown(repeated[0])}.")
-        others = ((key, at) for key, at in self.columns.items() if key not in layout.columns)
-        self.resources = {key: cells.name_in(self.headings[at], "a heading") for key, at in others}
-        for heading in () if layout.resources else self.resources.values():
-            raise unknown_column(heading, did_you_mean(heading, layout.columns))
+        for key, heading in self._further_columns().items():
+            if is_identifier(heading):
+                index = self.columns.pop(key)
+                self.identifier = index if self.identifier is None else self.identifier
+                self.note(self.header_number, f"the column {shown(heading)} only labels the rows.")
+            elif layout.resources:
+                self.resources[key] = cells.name_in(heading, "a heading")
+            else:
+                raise unknown_column(str(heading), did_you_mean(heading, layout.columns))
+
+    def _further_columns(self) -> dict[str, Cell]:
+        return {key: self.headings[index] for key, index in self.columns.items() if key not in self.layout.columns}
+
+    def _stand_in(self, column: str) -> str:
+        if key := self.layout.stand_in(column, self._further_columns()):
+            return key
+        headings = shown(", ".join(str(heading) for heading in self.headings if heading != ""))
+        hint = " A matrix needs the same names above and to the left." if self.layout.is_square else ""
+        raise InputError(f'the header has no column "{column}". It reads {headings}.{hint}')
 
     def _check_unheaded(self) -> None:
-        headed = {at for at, heading in enumerate(self.headings) if heading != ""}
-        first, noted = min(headed), False
+        """A column without a heading is an error, unless it is left of the table, like the index that pandas writes."""
+        headed = {index for index, heading in enumerate(self.headings) if heading != ""}
+        first, is_noted = min(headed), False
         for number, row in self.rows:
-            for at in (at for at, cell in enumerate(row) if at not in headed and cell != ""):
-                if at > first:
-                    comma = " Put quotes around a cell that holds a comma." if self.separator == "," else ""
+            for index, cell in enumerate(row):
+                if cell == "" or index in headed:
+                    continue
+                if index > first:
+                    hint = " Put quotes around a cell that holds a comma." if self.grid.separator == "," else ""
                     with self.at(number):
-                        raise InputError(f"{shown(row[at])} stands in column {at + 1}, which has no heading.{comma}")
-                if not noted:
-                    self.note(number, f"column {at + 1} has no heading, so it is ignored.")
-                    noted = True
+                        raise InputError(f"{shown(cell)} stands in column {index + 1}, which has no heading.{hint}")
+                if not is_noted:
+                    self.note(number, f"column {index + 1} has no heading, so it is ignored.")
+                    is_noted = True
 
-    def _ends_with_total(self) -> bool:
-        """A last row of sums would otherwise become a task as large as all the others together."""
-        number, last = self.rows[-1] if len(self.rows) > 2 else (0, [])
-        names = (last[at] for key, at in self.columns.items() if key in self.layout.names and at < len(last))
-        if not TOTAL.fullmatch("".join(map(str, names))):
-            return False
-        columns = [at for key, at in self.columns.items() if key not in self.layout.names and filled(last[at : at + 1])]
-        try:
-            for at in columns:
-                values = (row[at] for _, row in self.rows if at < len(row) and not cells.is_blank(row[at]))
-                *parts, total = [0, *(self.spelling.number(value, "") for value in values)]
-                if not math.isclose(sum(parts), total, rel_tol=1e-3):
-                    return False
-        except InputError:
-            return False
-        self.note(number, "it holds the sums of the rows above, so it is ignored.")
-        return True
+    def _take_unit_row(self) -> None:
+        """The first row gives units if it has no name, and text but no number in the other columns."""
+        if not self.rows:
+            return
+        row = self.rows[0][1]
+        labels = [cell_at(row, index) for key, index in self.columns.items() if key in self.layout.names]
+        units = {index: str(cell_at(row, index)).strip("()[] ") for index in self.number_columns()}
+        has_name = any(key_of(label).strip("()[]:") not in _UNIT_ROW_LABELS for label in labels)
+        has_number = any(
+            cells.readings(cells.digits_and_unit(unit)[0]) and unit[0].isdigit() for unit in units.values()
+        )
+        has_unit = any(known_unit(unit) or money_unit(unit, whole=True) for unit in units.values())
+        if has_unit and not has_name and not has_number:
+            self.units = {index: unit for index, unit in units.items() if not cells.is_blank(unit)}
+            self.rows = self.rows[1:]
+
+
+def listed(items: Sequence[str]) -> str:
+    """The first few of `items`, for a message."""
+    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + more
 
 
 def unknown_column(heading: str, hint: str) -> InputError:
+    """The error for a column that has no meaning."""
     return InputError(f"unknown column {shown(heading)}.{hint} To have a column ignored, start its heading with #.")
 
 
 def settle_numbers(tables: Sequence[Table], decimal: str | None) -> None:
     """Tell each table how its numbers are spelt: by its own cells, or else by those of the tables saved like it."""
-    styles = [cells.decimal_styles(table.number_cells()) for table in tables]
+    styles = [cells.decimal_styles(_number_cells(table)) for table in tables]
     for table, own in zip(tables, styles, strict=True):
-        alike = (found for other, found in zip(tables, styles, strict=True) if other.separator == table.separator)
+        separator = table.grid.separator
+        alike = (found for other, found in zip(tables, styles, strict=True) if other.grid.separator == separator)
         shown_styles = own or set().union(*alike)
         evident = next(iter(shown_styles)) if len(shown_styles) == 1 else None
-        table.spelling = Spelling(decimal, evident, table.separator == "," and not shown_styles)
+        table.spelling = Spelling(decimal, evident, separator == "," and not shown_styles)
 
 
-def _matrix_header(rows: Sequence[Row]) -> int | None:
+def _number_cells(table: Table) -> Iterator[Cell]:
+    columns = table.number_columns()
+    return (row[index] for _, row in table.rows for index in columns if index < len(row))
+
+
+def _is_remark(row: Sequence[Cell]) -> bool:
+    return filled(row) == 1 and str(row[_first_filled(row)]).startswith("#")
+
+
+def _first_filled(row: Sequence[Cell]) -> int:
+    return next(index for index, cell in enumerate(row) if cell != "")
+
+
+def _find_header(rows: Sequence[Row], layout: Layout) -> tuple[int, bool]:
+    """The index of the header among the rows, and whether it is that of a matrix."""
+    found, start = layout.header(rows)
+    is_complete = found >= layout.required
+    if layout.is_square:
+        by_own_names = is_complete and {*map(layout.column, rows[start][1])} >= {*layout.columns}
+        matrix_start = None if by_own_names else _square_matrix_header(rows)
+        # Under a header of synonyms, a row of a list can look like the header of a matrix.
+        if matrix_start is not None and (not is_complete or matrix_start <= start):
+            return matrix_start, True
+    elif layout.matrix and not is_complete and found <= 1 and len(rows) > 1:
+        # The one fixed column that may have been found is the corner, as in "task".
+        left = min(_first_filled(row) for _, row in rows)
+        return next((index for index, (_, row) in enumerate(rows) if filled(row[left + 1 :])), 0), True
+    if not found:
+        start = next((index for index, (_, row) in enumerate(rows) if filled(row) > 1), 0)
+    return start, False
+
+
+def _square_matrix_header(rows: Sequence[Row]) -> int | None:
     """The index of the first row whose cells, after the corner, are mostly the names that begin the rows below."""
-    labels = Counter(str(next(cell for cell in row if cell != "")) for _, row in rows)
+    labels_below = Counter(str(row[_first_filled(row)]) for _, row in rows)
     for index, (_, row) in enumerate(rows[:MOST_TITLE_ROWS]):
+        labels_below[str(row[_first_filled(row)])] -= 1
         names = [str(cell) for cell in row if cell != "" and not is_notes(cell)]
-        labels[str(next(cell for cell in row if cell != ""))] -= 1
-        known = sum(labels[name] > 0 for name in set(names))
+        known = sum(labels_below[name] > 0 for name in set(names))
         if known and 2 * known >= len(names) - 1 and len(row) > 1:
             return index
     return None

@@ -1,159 +1,182 @@
-"""Excel workbooks (.xlsx)."""
+"""A workbook's sheets as grids that hold what a person sees: results of formulas, units, merged cells."""
 
 import bisect
-import datetime
 import io
-import re
+import math
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable
 
+from jaxalloc.formats.sheets import formulas, ods, xlsx
 from jaxalloc.formats.sheets.cells import Cell, Unusable
-from jaxalloc.formats.sheets.table import Grid, Row, filled
+from jaxalloc.formats.sheets.grid import Grid, cell_at, filled
+from jaxalloc.formats.sheets.number_formats import formatted
+from jaxalloc.formats.sheets.stored import Area, StoredBook, StoredCell, to_15_digits
 from jaxalloc.model import limits
 from jaxalloc.model.entities import tidy
 from jaxalloc.model.errors import InputError, located, shown
 
-_EXCEL_ROWS, _EXCEL_TEXT = 2**20, 32_767
-# openpyxl's streaming reader reports neither merged cells nor formulas that lack a result. Both would read as empty.
-_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
-_NO_RESULT = re.compile(rb'<c r="([A-Z]{1,3}\d{1,7})"(?![^<>]*t="str")[^<>]*+><f[^<]*+(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_ALWAYS_UNPACKED_BYTES = 2**22
+_RECALCULATE = "Open the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it"
+
+Value = str | float | Unusable
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    """Whether a file starts as a workbook does."""
+    return data.startswith((_ZIP_SIGNATURE, _OLD_EXCEL_SIGNATURE))
 
 
-def read_grids(data: bytes, wanted: Callable[[str], bool]) -> dict[str, Grid]:
-    """Every sheet by its title. Those that are not wanted have only their first row, to show that they are in use."""
-    import openpyxl
-
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+def read_grids(data: bytes, choose: Callable[[list[str], list[str]], Iterable[str]]) -> dict[str, Grid]:
+    """The sheets that `choose` picks, by title. It is given all titles, and those of the sheets that are not empty."""
+    if data.startswith(_OLD_EXCEL_SIGNATURE):
         raise InputError("this is an old .xls workbook, or one with a password. Save it as a plain .xlsx.")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
             _check_archive(archive, len(data))
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            grids = {}
-            for sheet in book.worksheets:
-                place = f'sheet "{sheet.title}"'
-                with located(place):
-                    if wanted(sheet.title):
-                        rows = _repaired(list(_rows(sheet)), archive.read(sheet._worksheet_path))
-                    else:
-                        rows = [first] if (first := next(_rows(sheet), None)) else []
-                grids[sheet.title] = Grid(place, rows)
-            return grids
-    except InputError:
+            book = _stored_book(archive, data)
+            in_use = [title for title, sheet in book.sheets.items() if any(cell.value != "" for cell in sheet.cells())]
+            values = _Values(book)
+            return {title: _grid(book, title, values) for title in choose(list(book.sheets), in_use)}
+    except (InputError, Warning):
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in zipfile, the XML parser or openpyxl.
-        raise InputError(f"this is not a readable .xlsx workbook: {shown(str(error))}.") from None
+        raise InputError(f"this is not a readable workbook: {shown(str(error))}.") from None
 
 
-def to_xlsx(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
-    """A workbook with a bold, frozen first row on each sheet."""
-    import openpyxl
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        limits.at_most(len(rows), _EXCEL_ROWS, f'rows for the sheet "{title}" of a workbook')
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        for r, row in enumerate(rows, start=1):
-            for c, value in enumerate(row, start=1):
-                if value not in ("", None):
-                    _put(sheet.cell(r, c), value)
-        for c in range(len(rows[0])):
-            sheet.cell(1, c + 1).font = Font(bold=True)
-            width = max(len(str(row[c])) for row in rows[:200])
-            sheet.column_dimensions[get_column_letter(c + 1)].width = min(60, max(10, width + 2))
-    out = io.BytesIO()
-    book.save(out)
-    return out.getvalue()
-
-
-def _put(cell: Any, value: object) -> None:
-    if isinstance(value, int | float) and _as_shown(value) == value:
-        cell.value = value
-        return
-    text = str(value)
-    if len(text) > _EXCEL_TEXT or re.search("[\ufffe\uffff]|x005F_", text):
-        raise InputError(f"a workbook's cell cannot hold {shown(text)}. Write CSV or JSON instead.")
-    cell.value = text
-    if cell.data_type != "s":
-        cell.data_type, cell.quotePrefix = "s", True
-
-
-def _as_shown(number: float) -> int | float:
-    """Excel keeps 15 digits, so that =0.1+0.2 is 0.3. Numbers that need more are written as text."""
-    rounded = float(f"{number:.15g}")
-    return int(rounded) if rounded.is_integer() and abs(rounded) < 1e15 else rounded
+def place_of(title: str) -> str:
+    """What messages call a sheet."""
+    return f'sheet "{title}"'
 
 
 def _check_archive(archive: zipfile.ZipFile, packed: int) -> None:
     # zipfile never yields more than the size that a member declares, so the declared sizes can be trusted.
     unpacked = sum(member.file_size for member in archive.infolist())
-    if unpacked > min(limits.FILE_BYTES, max(2**22, limits.ZIP_RATIO * packed)):
+    if unpacked > min(limits.FILE_BYTES, max(_ALWAYS_UNPACKED_BYTES, limits.ZIP_RATIO * packed)):
         raise InputError(
             f"it unpacks from {packed:,} to {unpacked:,} bytes, and the limit is {limits.FILE_BYTES // 2**20} MiB or "
             f"{limits.ZIP_RATIO} times its size."
         )
-    if "[Content_Types].xml" not in archive.namelist():
-        raise InputError("this is a zip archive, but not an .xlsx workbook. Unpack it, or save it as .xlsx.")
-    for member in archive.infolist():
-        if member.filename.endswith((".xml", ".rels")) and b"<!DOCTYPE" in archive.read(member):
-            raise InputError(f"its part {shown(member.filename)} declares a document type, which no workbook does.")
+    for name in archive.namelist():
+        # An .ods file's manifest, which old writers give a document type, is never parsed.
+        if name.endswith((".xml", ".rels")) and name != ods.MANIFEST and b"<!DOCTYPE" in archive.read(name):
+            raise InputError(f"its part {shown(name)} declares a document type, which no workbook does.")
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
-    # The stated dimensions are often wrong.
-    sheet.reset_dimensions()
-    cells = 0
-    for number, row in enumerate(sheet.iter_rows(), start=1):
-        if row or number > _EXCEL_ROWS:
-            limits.at_most(number, _EXCEL_ROWS, "or more rows")
-            limits.at_most(cells := cells + len(row), limits.SHEET_CELLS, "or more cells")
-            if filled(values := [_cell(cell) for cell in row]):
-                yield number, values
+def _stored_book(archive: zipfile.ZipFile, data: bytes) -> StoredBook:
+    names = archive.namelist()
+    if "mimetype" in names and archive.read("mimetype").startswith(ods.MEDIA_TYPE):
+        return ods.read(archive)
+    if "xl/workbook.bin" in names:
+        raise InputError("this is a binary .xlsb workbook. Save it as .xlsx.")
+    if "[Content_Types].xml" not in names:
+        raise InputError("this is a zip archive, but not an .xlsx or .ods workbook. Unpack it, or save it as .xlsx.")
+    return xlsx.read(archive, data)
 
 
-def _cell(cell: Any) -> Cell:
-    value = cell.value
-    if value is None:
-        return ""
-    if cell.data_type == "e":
-        return Unusable(f"the error {value}")
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        return Unusable(f"a date or time ({value}). Format the cell as a number or as text, and type it again")
-    return tidy(str(value)) if isinstance(value, str | bool) else _as_shown(value)
+class _Values:
+    """The value of each cell. A formula is calculated only where its stored result is in doubt."""
+
+    def __init__(self, book: StoredBook) -> None:
+        self._book = book
+        self._titles = {title.casefold(): title for title in book.sheets}
+        self._cells: dict[str, dict[tuple[int, int], StoredCell]] = {}
+        self._results: dict[tuple[str, int, int], Value] = {}
+
+    def cells(self, title: str) -> dict[tuple[int, int], StoredCell]:
+        if title not in self._cells:
+            self._cells[title] = {(cell.row, cell.column): cell for cell in self._book.sheets[title].cells()}
+        return self._cells[title]
+
+    def of(self, title: str, cell: StoredCell) -> Value:
+        # Libraries store 0 for a formula, and LibreOffice keeps that 0 when it converts their files.
+        in_doubt = cell.value in (None, 0) or self._book.is_uncalculated or self._book.is_manual
+        if not (cell.formula and in_doubt):
+            return "" if cell.value is None else cell.value
+        key = (title, cell.row, cell.column)
+        if key not in self._results:
+            self._results[key] = Unusable("a formula that refers to itself")
+            self._results[key] = self._result(title, cell)
+        return self._results[key]
+
+    def _result(self, title: str, cell: StoredCell) -> Value:
+        stored = cell.value
+        try:
+            result = formulas.calculate(cell.formula, lambda sheet, area: self._within(sheet or title, area))
+        except formulas.NotCalculable:
+            if stored is None or (stored in (0, "") and self._book.is_uncalculated):
+                return Unusable(f"a formula with no stored result, {shown(cell.formula)}. {_RECALCULATE}")
+            return stored
+        if not isinstance(stored, int | float) or stored == 0:
+            return result
+        if math.isclose(stored, result):
+            return stored
+        return Unusable(f"a formula that was saved as {stored:g} but gives {result:g}. {_RECALCULATE}")
+
+    def _within(self, sheet: str, area: Area) -> list[float | str]:
+        if (title := self._titles.get(sheet.casefold())) is None:
+            raise formulas.NotCalculable
+        cells = self.cells(title)
+        rows, columns = range(area.top, area.bottom + 1), range(area.left, area.right + 1)
+        if len(rows) * len(columns) <= len(cells):
+            inside = [cells[row, column] for row in rows for column in columns if (row, column) in cells]
+        else:
+            inside = [cell for cell in cells.values() if cell.row in rows and cell.column in columns]
+        values = []
+        for cell in inside:
+            if isinstance(value := self.of(title, cell), Unusable):
+                raise formulas.NotCalculable
+            values.append(value)
+        return values
 
 
-def _repaired(rows: list[Row], xml: bytes) -> list[Row]:
-    from openpyxl.utils import range_boundaries
+def _grid(book: StoredBook, title: str, values: _Values) -> Grid:
+    with located(place_of(title)):
+        cells = values.cells(title).values()
+        rows: dict[int, list[Cell]] = {}
+        size = 0
+        for cell in cells:
+            if (content := _as_seen(values.of(title, cell), cell.number_format)) != "":
+                size += _put(rows.setdefault(cell.row, []), cell.column, cell.column, content)
+                limits.at_most(size, limits.SHEET_CELLS, "or more cells")
+        appearance = book.sheets[title].appearance()
+        _spread_merged(rows, appearance.merged)
+    first_cells = {cell.row: cell for cell in reversed(cells)}
+    struck_rows = {row for row, cell in first_cells.items() if cell.is_struck}
+    return Grid(
+        place_of(title),
+        sorted(rows.items()),
+        formulas={(cell.row, cell.column - 1): cell.formula for cell in cells if cell.formula},
+        unseen_rows=frozenset(rows if appearance.is_hidden else appearance.hidden_rows | struck_rows),
+        unseen_columns=frozenset(column - 1 for column in appearance.hidden_columns),
+    )
 
-    by_number, added = dict(rows), 0
 
-    def put(number: int, first: int, last: int, value: Cell) -> None:
-        nonlocal added
-        row = by_number.setdefault(number, [])
-        added += max(last - first + 1, last - len(row))
-        limits.at_most(added, limits.SHEET_CELLS, "or more merged cells")
-        row.extend([""] * (last - len(row)))
-        row[first - 1 : last] = [value] * (last - first + 1)
+def _as_seen(value: Value, number_format: str) -> Cell:
+    if isinstance(value, Unusable):
+        return value
+    return tidy(value) if isinstance(value, str) else formatted(to_15_digits(value), number_format)
 
-    for reference in _NO_RESULT.findall(xml):
-        column, number, _, _ = range_boundaries(reference.decode())
-        put(number, column, column, Unusable("a formula with no stored result. Open the workbook and save it again"))
-    numbers = sorted(by_number)
-    for reference in _MERGED.findall(xml):
-        left, top, right, bottom = range_boundaries(reference.decode())
-        # A title merged across the table stays one cell.
-        if filled(corner := by_number.get(top, [])[left - 1 : left]) and filled(by_number[top]) > 1:
+
+def _put(row: list[Cell], first: int, last: int, content: Cell) -> int:
+    """Fill the columns `first` to `last`, and return how many cells that took."""
+    added = max(last - first + 1, last - len(row))
+    row.extend([""] * (last - len(row)))
+    row[first - 1 : last] = [content] * (last - first + 1)
+    return added
+
+
+def _spread_merged(rows: dict[int, list[Cell]], merged: list[Area]) -> None:
+    """Give each cell of a merged area the content of its corner. A title merged across the table stays one cell."""
+    numbers = sorted(rows)
+    size = 0
+    for left, top, right, bottom in merged:
+        corner = cell_at(rows.get(top, []), left - 1)
+        if corner != "" and filled(rows[top]) > 1:
             for number in numbers[bisect.bisect_left(numbers, top) : bisect.bisect_right(numbers, bottom)]:
-                put(number, left, right, corner[0])
-    return sorted(by_number.items())
+                size += right - min(left - 1, len(rows[number]))
+                limits.at_most(size, limits.SHEET_CELLS, "or more merged cells")
+                _put(rows[number], left, right, corner)

@@ -3,20 +3,23 @@
 from collections.abc import Mapping
 
 from jaxalloc.formats.documents import PROBLEM_FORMAT
-from jaxalloc.formats.sheets import csv_files, workbook
-from jaxalloc.formats.sheets.book import LAYOUTS
+from jaxalloc.formats.sheets import csv_files, xlsx_writing
 from jaxalloc.formats.sheets.cells import joined
-from jaxalloc.formats.sheets.table import TOTAL, is_notes, key_of
+from jaxalloc.formats.sheets.headings import is_identifier, is_notes, key_of
+from jaxalloc.formats.sheets.layouts import LAYOUTS
+from jaxalloc.formats.sheets.totals import could_be_total
 from jaxalloc.model.entities import Amounts, Task
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 
 
 def to_xlsx(problem: Problem) -> bytes:
-    return workbook.to_xlsx(_tables(problem))
+    """A workbook with a sheet per table."""
+    return xlsx_writing.to_xlsx(_tables(problem))
 
 
 def to_folder(problem: Problem) -> dict[str, str]:
+    """The text of each CSV file, by its name."""
     return {f"{name}.csv": csv_files.to_csv(rows) for name, rows in _tables(problem).items()}
 
 
@@ -31,7 +34,7 @@ def _tables(problem: Problem) -> dict[str, list[list[object]]]:
         if task.allowed is not None:
             return joined(task.allowed)
         # With nothing else but numbers in its row, such a task could pass for a row of sums.
-        return "*" if TOTAL.fullmatch(task.name) else ""
+        return "*" if could_be_total(task.name) else ""
 
     rows: dict[str, list[list[object]]] = {
         "tasks": [[t.name, *spread(t.demand or {resources[0]: 0}), allowed(t)] for t in tasks],
@@ -57,5 +60,6 @@ def _check_headings(resources: tuple[str, ...]) -> None:
     keys = [key_of(name) for name in resources]
     layouts = [layout for layout in LAYOUTS.values() if layout.resources]
     for name, key in zip(resources, keys, strict=True):
-        if not key or is_notes(name) or keys.count(key) > 1 or any(x.column(name) in x.columns for x in layouts):
+        is_fixed_column = any(layout.column(name) in layout.columns for layout in layouts)
+        if not key or is_notes(name) or is_identifier(name) or keys.count(key) > 1 or is_fixed_column:
             raise InputError(f'as a heading, the resource "{name}" would be taken for another column. Rename it.')

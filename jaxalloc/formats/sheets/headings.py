@@ -1,0 +1,126 @@
+"""What a heading says: which column it names, and in which unit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from jaxalloc.formats.sheets.cells import Cell
+from jaxalloc.formats.sheets.grid import Row, filled
+from jaxalloc.formats.sheets.money import is_money_word
+from jaxalloc.formats.sheets.units import known_unit
+
+MOST_TITLE_ROWS = 50
+
+_NOTES = re.compile(r"#.*|(note|comment|remark|description|kommentar|bemerkung|beschreibung|notiz)(s|e|en)?")
+_IDENTIFIER = re.compile(
+    r"((task|processor|ecu|link|row|item|serial|lfd\.?)_?)?(id|no\.?|nr\.?|n°|№|#)"
+    r"|pos\.?|index|idx|unnamed:_0|sku|part_(no\.?|number)|(artikel|teile)(nummer|_?nr\.?)"
+)
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in\s+)?([^()\[\]]*?)\s*[)\]]")
+_BEFORE_UNIT = re.compile(r"[\s_]+in[\s_]+|\s*[/,]\s*|[\s_]+|(?=%)")
+
+
+def key_of(heading: Cell) -> str:
+    """Headings and sheet names are compared without regard to case and spacing."""
+    return "_".join(re.sub("[_\u200b\ufeff-]", " ", str(heading)).casefold().split())
+
+
+def bare_key(heading: Cell) -> str:
+    """The key of a heading, less anything in brackets."""
+    return re.split(r"[(\[]", key_of(heading))[0].rstrip("_")
+
+
+def is_notes(heading: Cell) -> bool:
+    """Whether a column or a sheet is for people only."""
+    return _NOTES.fullmatch(key_of(heading)) is not None
+
+
+def is_identifier(heading: Cell) -> bool:
+    """Whether a column numbers or labels its rows, as "ID" and "No." do."""
+    return _IDENTIFIER.fullmatch(key_of(heading)) is not None
+
+
+class Quantity(NamedTuple):
+    """A resource's heading in two parts: the key of what is measured, and a known unit or the empty text."""
+
+    key: str
+    unit: str
+
+
+def quantity_in(heading: str) -> Quantity:
+    """Split "RAM (MB)", "RAM in MB" or "ram_mb". A heading such as "MHz" is all unit."""
+    if bracketed := _BRACKETED.fullmatch(heading):
+        splits = [(bracketed[1], bracketed[2])]
+    else:
+        splits = [("", heading), *((heading[: m.start()], heading[m.end() :]) for m in _BEFORE_UNIT.finditer(heading))]
+        # A last letter, as in "Bus A" or "Bus B", is more often a label than a unit.
+        splits = [(name, unit) for name, unit in splits if len(unit) > 1 or unit == "%"]
+    for name, unit in splits:
+        # "min" after a resource means the least, not minutes.
+        if known_unit(unit) and unit.lower() != "min":
+            return Quantity(key_of(name), unit)
+    return Quantity(key_of(heading), "")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table.
+
+    Attributes:
+        columns: The fixed columns.
+        required: How many of them, from the first, must be there.
+        names: Those that hold names. All others hold numbers.
+        synonyms: For a fixed column, the keys of other headings that stand in for it, the likeliest first.
+        resources: Whether further columns are resources.
+        matrix: Whether a matrix, with names above and to the left, may take the place of the columns.
+        is_square: Whether that matrix has the same kind of name on both sides.
+    """
+
+    columns: tuple[str, ...]
+    required: int
+    names: tuple[str, ...]
+    synonyms: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    resources: bool = False
+    matrix: bool = False
+    is_square: bool = False
+
+    def column(self, heading: Cell) -> str:
+        """The key of a heading. One of the fixed columns may carry a unit, as in "Price (EUR)"."""
+        return bare if (bare := bare_key(heading)) in self.columns else key_of(heading)
+
+    def stand_in(self, column: str, headings: Mapping[str, Cell]) -> str | None:
+        """The key of the likeliest among `headings` to mean the fixed `column`."""
+        for synonym in (column, *self.synonyms.get(column, ())):
+            fitting = [key for key, heading in headings.items() if self._says(heading, synonym, column)]
+            if fitting:
+                # Of "Price EUR" and "Price USD", neither is the price.
+                return fitting[0] if len(fitting) == 1 else None
+        if column == "name":
+            return next((key for key, heading in headings.items() if is_identifier(heading)), None)
+        return None
+
+    def header(self, rows: Sequence[Row]) -> tuple[int, int]:
+        """The most fixed columns that one of the first rows names, and the index of the first row that does.
+
+        Synonyms count only if no row has all the required columns by their own names.
+        """
+        candidates = [row if filled(row) > 1 else [] for _, row in rows[:MOST_TITLE_ROWS]] or [[]]
+        named = [{*map(self.column, row)} & {*self.columns} for row in candidates]
+        if not any(columns.issuperset(self.columns[: self.required]) for columns in named):
+            named = [self._columns_meant(row) for row in candidates]
+        counts = [len(columns) for columns in named]
+        return max(counts), counts.index(max(counts))
+
+    def _columns_meant(self, row: Sequence[Cell]) -> set[str]:
+        headings: dict[str, Cell] = {key_of(cell): cell for cell in row if isinstance(cell, str) and cell}
+        return {column for column in self.columns if self.stand_in(column, headings)}
+
+    @staticmethod
+    def _says(heading: Cell, synonym: str, column: str) -> bool:
+        key = bare_key(heading).rstrip(".:")
+        if key in (synonym, synonym.replace("_", "")):
+            return True
+        # Money may have its unit outside brackets, as in "price_usd" or "Cost per hour".
+        rest = key.removeprefix(synonym)
+        return column in ("price", "cost") and rest != key and rest[0] in "_/" and is_money_word(rest)

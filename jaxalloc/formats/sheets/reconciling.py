@@ -1,0 +1,114 @@
+"""Make the tables of a problem agree with its catalog: on what each column is, which rows count, and the units."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from jaxalloc.formats.sheets import columns, references
+from jaxalloc.formats.sheets.conversion import convert_resource
+from jaxalloc.formats.sheets.money_conversion import convert_money
+from jaxalloc.formats.sheets.processors import processors_in, respelt
+from jaxalloc.formats.sheets.settings import states_format
+from jaxalloc.formats.sheets.table import Table
+from jaxalloc.formats.sheets.totals import drop_total_rows
+from jaxalloc.model import limits
+from jaxalloc.model.entities import Processor
+from jaxalloc.model.errors import InputError
+
+_OF_DEMANDS = ("demand_on", "tasks")
+_OF_COSTS = ("links", "cost_on")
+
+
+class Catalog(NamedTuple):
+    """The catalog that a problem's tables now agree with.
+
+    Attributes:
+        resources: The name of each resource, by the key of its columns.
+        mark_columns: The columns of `tasks` that mark where a task is allowed, by the name of their entry.
+    """
+
+    processors: Sequence[Processor]
+    resources: dict[str, str]
+    mark_columns: dict[str, int]
+
+
+def reconcile_with_table(tables: Mapping[str, Table], catalog: Table) -> Catalog:
+    """The catalog is a table: the problem's own, or that of another file, which takes the problem's headings."""
+    is_own = catalog is tables["processors"]
+    tables = {**tables, "processors": catalog}
+    columns.settle_catalog_columns(catalog, _demanded(tables))
+    entries = [str(cell) for cell in catalog.cells("name")]
+    mark_columns = columns.settle_task_columns(tables["tasks"], catalog.resources, entries)
+    references.resolve_identifiers(tables, "processors")
+    in_use = references.referenced(tables, "processors")
+    drop_total_rows(catalog, in_use, is_generated=states_format(tables["settings"]))
+    catalog.warn_of_unseen()
+    _tidy(tables, catalog.resources, catalog.place, [str(cell) for cell in catalog.cells("name")])
+    demanded = _demanded(tables)
+    names = {key: heading if is_own else demanded.get(key, heading) for key, heading in catalog.resources.items()}
+    sources = [catalog, *(tables[name] for name in _OF_DEMANDS)]
+    names = {key: convert_resource(key, name, sources) for key, name in names.items()}
+    convert_money([catalog, *(tables[name] for name in _OF_COSTS)])
+    if not (processors := processors_in(catalog, demanded)):
+        raise InputError(f"{catalog.place} lists no processors.")
+    processors = respelt(processors, {catalog.resources[key]: name for key, name in names.items()})
+    return Catalog(processors, names if is_own else _in_order_of_mention(names, processors), mark_columns)
+
+
+def reconcile_with_entries(tables: Mapping[str, Table], processors: Sequence[Processor], place: str) -> Catalog:
+    """The catalog comes from a TOML or JSON file, so the tables are converted to its units."""
+    offered = columns.by_key(_resources_of(processors))
+    entries = [entry.name for entry in processors]
+    mark_columns = columns.settle_task_columns(tables["tasks"], offered, entries)
+    # Capacities that are bare numbers are of whichever resource the tasks demand.
+    _tidy(tables, offered or _demanded(tables), place, entries)
+    resources = offered or _demanded(tables)
+    for key, name in resources.items():
+        convert_resource(key, name, [tables[table] for table in _OF_DEMANDS], is_fixed=True)
+    convert_money([tables[name] for name in _OF_COSTS], has_other_costs=True)
+    return Catalog(processors, resources, mark_columns)
+
+
+def catalog_alone(table: Table, resources: Sequence[str]) -> list[Processor]:
+    """The entries of a catalog for a problem that is no table, in the spelling and the units of its `resources`."""
+    wanted = columns.by_key(resources)
+    columns.settle_catalog_columns(table, wanted)
+    drop_total_rows(table)
+    table.warn_of_unseen()
+    names = {key: wanted[own] for own, key in columns.matching_resources(wanted, table.resources).items()}
+    demanded = set(names) or set(wanted)
+    for key, heading in table.resources.items():
+        names[key] = convert_resource(key, names.get(key, heading), [table], is_fixed=key in demanded)
+    convert_money([table], has_other_costs=True)
+    return respelt(processors_in(table, demanded), {table.resources[key]: name for key, name in names.items()})
+
+
+def _demanded(tables: Mapping[str, Table]) -> dict[str, str]:
+    return tables["demand_on"].resources | tables["tasks"].resources
+
+
+def _tidy(tables: Mapping[str, Table], offered: Mapping[str, str], place: str, entries: Collection[str]) -> None:
+    """Drop the totals from all tables but the catalog, and match the columns of demands to the catalog's."""
+    tasks = tables["tasks"]
+    limits.check_size(resources=max(len(offered), len(_demanded(tables))))
+    references.resolve_identifiers(tables, "tasks")
+    drop_total_rows(tasks, references.referenced(tables, "tasks"), is_generated=states_format(tables["settings"]))
+    names = {*map(str, tasks.cells("name")), *entries} - {""}
+    for name, table in tables.items():
+        if name not in ("tasks", "processors", "settings"):
+            drop_total_rows(table, names)
+        if name in _OF_DEMANDS:
+            columns.drop_total_columns(table, offered)
+            columns.align_resources(table, offered, place)
+        if name != "processors":
+            table.warn_of_unseen()
+
+
+def _resources_of(processors: Sequence[Processor]) -> list[str]:
+    capacities = (entry.capacity for entry in processors if isinstance(entry.capacity, Mapping))
+    return list(dict.fromkeys(name for capacity in capacities for name in capacity))
+
+
+def _in_order_of_mention(names: Mapping[str, str], processors: Sequence[Processor]) -> dict[str, str]:
+    """The order of a task's demands shows in the problem's JSON, whose hash must stay the same."""
+    position = {name: index for index, name in enumerate(_resources_of(processors))}
+    return dict(sorted(names.items(), key=lambda item: position.get(item[1], len(position))))

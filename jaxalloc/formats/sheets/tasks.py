@@ -1,0 +1,166 @@
+"""The tasks table, and the tables that add to a task: `allowed`, `cost_on` and `demand_on`."""
+
+import dataclasses
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from jaxalloc.formats.sheets import matrix
+from jaxalloc.formats.sheets.cells import is_blank, name_in, names_in
+from jaxalloc.formats.sheets.grid import cell_at
+from jaxalloc.formats.sheets.layouts import COPIES
+from jaxalloc.formats.sheets.marks import Mark, marked_pairs
+from jaxalloc.formats.sheets.matrix import Names
+from jaxalloc.formats.sheets.records import listed_pairs, new_name, resource_amounts
+from jaxalloc.formats.sheets.table import Record, Table, listed
+from jaxalloc.model import limits
+from jaxalloc.model.caveats import caveat
+from jaxalloc.model.entities import Task
+from jaxalloc.model.errors import InputError
+from jaxalloc.model.numbers import whole
+from jaxalloc.model.validation import require_known
+
+A_TASK = "a task"
+_ANYWHERE = ("", "all", "any", "*", "-")
+
+Drafts = dict[str, dict[str, Any]]
+"""The arguments of each `Task`, by its name."""
+
+
+def tasks_in(
+    tables: Mapping[str, Table], catalog: Names, resources: Mapping[str, str], mark_columns: Mapping[str, int]
+) -> list[Task]:
+    """One task for each row. `mark_columns` has the index of each column of marks, by its catalog entry."""
+    table = tables["tasks"]
+    drafts = _drafts(table, catalog, resources)
+    names = Names(drafts, A_TASK)
+    if mark_columns:
+        marks = [
+            (number, name_in(cell_at(row, table.columns["name"]), "name"), entry, cell_at(row, index))
+            for number, row in table.rows
+            if any(cell_at(row, index) != "" for index in (*table.columns.values(), *mark_columns.values()))
+            for entry, index in mark_columns.items()
+        ]
+        _allow_marked(table, marks, drafts, catalog)
+    _add_allowed(tables["allowed"], drafts, catalog)
+    for key in ("cost_on", "demand_on"):
+        for number, task, entry, value in _by_entry(tables[key], names, catalog, resources):
+            if entry in drafts[task][key]:
+                with tables[key].at(number):
+                    raise InputError(f'"{task}" on "{entry}" already has a row.')
+            drafts[task][key][entry] = value
+    return [Task(**draft) for draft in drafts.values()]
+
+
+def with_replicas(table: Table, tasks: list[Task], related: Collection[str]) -> list[Task]:
+    """The tasks, each as often as its quantity says. `related` are those that have a link or are in a group."""
+    if COPIES not in table.columns:
+        return tasks
+    heading = str(table.headings[table.columns[COPIES]])
+    expanded: list[Task] = []
+    repeated = []
+    for task, (number, record) in zip(tasks, table.records(), strict=True):
+        with table.at(number):
+            cell = record[COPIES]
+            copies = 1 if cell == "" else whole(table.spelling.number(cell, heading), heading, 0)
+            limits.check_size(tasks=len(expanded) + copies)
+            if copies != 1 and task.name in related:
+                raise InputError(
+                    f'"{task.name}" has {heading} {copies}, but also a link or a group, and it is not clear which '
+                    "copies that holds for. Give each copy its own row."
+                )
+        if copies == 0:
+            table.note(number, f'"{task.name}" has {heading} 0, so it is left out.')
+        elif copies == 1:
+            expanded.append(task)
+        else:
+            repeated.append(f'"{task.name}"')
+            expanded += [dataclasses.replace(task, name=f"{task.name}#{copy}") for copy in range(1, copies + 1)]
+    if repeated:
+        text = (
+            f'"{heading}" makes copies of {listed(repeated)}, numbered from #1. '
+            "Each has the whole demand of its row, and they may share a processor."
+        )
+        caveat(table.message(table.header_number, text))
+    return expanded
+
+
+def _drafts(table: Table, catalog: Names, resources: Mapping[str, str]) -> Drafts:
+    with table.at(table.header_number):
+        limits.check_size(tasks=len(table.rows), processors=len(catalog.known), resources=len(resources))
+        if not table.resources:
+            raise InputError("the header has no column for a resource.")
+    drafts = {}
+    rows: dict[str, int] = {}
+    for number, record in table.records():
+        with table.at(number):
+            name = new_name(record["name"], number, rows)
+            if all(record.get(key, "") == "" for key in resources):
+                raise InputError(f'task "{name}" has no demand. Write 0 if it needs nothing.')
+            allowed = _allowed_in(record, name, catalog)
+            demand = resource_amounts(table, record, resources)
+        drafts[name] = {"name": name, "demand": demand, "allowed": allowed, "cost_on": {}, "demand_on": {}}
+    if not drafts:
+        raise InputError(f"{table.place} lists no tasks.")
+    return drafts
+
+
+def _allowed_in(record: Record, task: str, catalog: Names) -> list[str] | None:
+    text = str(record["allowed"])
+    if text not in catalog.known and text.casefold() in _ANYWHERE:
+        return None
+    allowed = names_in(record["allowed"], catalog.known, "allowed")
+    require_known(allowed, catalog.known, f'task "{task}" is allowed on', catalog.kind)
+    return allowed
+
+
+def _add_allowed(table: Table, drafts: Drafts, catalog: Names) -> None:
+    """Apply the table `allowed`. A task that it leaves out may run anywhere."""
+    tasks = Names(drafts, A_TASK)
+    if table.is_matrix:
+        _allow_marked(table, list(matrix.cells_by_task(table, tasks, catalog)), drafts, catalog)
+        return
+    allowed: dict[str, list[str]] = {}
+    for _, task, entry, _ in listed_pairs(table, tasks, catalog):
+        allowed.setdefault(task, []).append(entry)
+    for task, entries in allowed.items():
+        _restrict(drafts[task], entries)
+
+
+def _allow_marked(table: Table, marks: list[Mark], drafts: Drafts, catalog: Names) -> None:
+    """Allow each task on the entries that it has a mark for. An empty row allows all, like an empty `allowed`."""
+    allowed: dict[str, list[str]] = {task: [] for _, task, _, cell in marks if cell != ""}
+    for task, entry in marked_pairs(table, marks):
+        allowed[task].append(entry)
+    for task, entries in allowed.items():
+        _restrict(drafts[task], entries)
+    if unmarked := {f'"{task}"': number for number, task, _, _ in marks if task not in allowed}:
+        text = f"there is no mark for {listed(list(unmarked))}, which is taken to allow every processor."
+        caveat(table.message(min(unmarked.values()), text))
+    mentioned = {entry for _, _, entry, _ in marks}
+    if allowed and (missing := [f'"{entry}"' for entry in catalog.known if entry not in mentioned]):
+        text = f"the marks leave out {listed(missing)}, so no task with a mark is allowed there."
+        caveat(table.message(table.header_number, text))
+
+
+def _restrict(draft: dict[str, Any], entries: list[str]) -> None:
+    earlier = draft["allowed"]
+    draft["allowed"] = [entry for entry in dict.fromkeys(entries) if earlier is None or entry in earlier]
+
+
+def _by_entry(
+    table: Table, tasks: Names, catalog: Names, resources: Mapping[str, str]
+) -> Iterator[tuple[int, str, str, Any]]:
+    """The row, the task, the catalog entry, and the cost or the demands there."""
+    if table.is_matrix:
+        for number, task, entry, cell in matrix.cells_by_task(table, tasks, catalog):
+            if not is_blank(cell):
+                with table.at(number):
+                    cost = table.spelling.number(cell, f'the cost of "{task}" on "{entry}"')
+                yield number, task, entry, cost
+        return
+    for number, task, entry, record in listed_pairs(table, tasks, catalog):
+        with table.at(number):
+            value = (
+                resource_amounts(table, record, resources) if table.layout.resources else table.number(record, "cost")
+            )
+        yield number, task, entry, value
