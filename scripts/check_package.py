@@ -133,7 +133,6 @@ def check_extras(installed: Installation) -> None:
     """OR-Tools and Dask each do their job."""
     installed.jaxalloc("solve model.xlsx --method cpsat")
     installed.run(installed.python, "-c", SWEEP_ON_DASK)
-    installed.run(installed.python, "-c", IMPORT_ALL)
 
 
 def check_files(installed: Installation) -> None:

@@ -23,6 +23,8 @@ from jaxalloc.model.problem import Problem
 
 @dataclass(frozen=True)
 class Format:
+    """How a kind of file is recognised, read and written."""
+
     suffixes: tuple[str, ...]
     read: Callable[[Source], Problem] | None = None
     matches: Callable[[str], bool] | None = None
@@ -179,9 +181,8 @@ def _guess(source: Source) -> str:
 
 
 def _by_content(source: Source) -> str:
-    if not source.text.strip():
-        raise InputError("the file is empty.")
-    fitting = [name for name, entry in FORMATS.items() if entry.matches and entry.matches(source.text)]
+    text = source.nonempty_text
+    fitting = [name for name, entry in FORMATS.items() if entry.matches and entry.matches(text)]
     if len(fitting) == 1:
         return fitting[0]
     if fitting:

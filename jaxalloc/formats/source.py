@@ -20,6 +20,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_MEBIBYTE = 2**20
+# Enough to tell UTF-16 without a byte-order mark by its zero bytes.
+_SAMPLE_BYTES = 200
 _CHOICES = {"decimal": ("point", "comma"), "matrix": ("once", "sum"), "objective": ("min", "max")}
 
 
@@ -62,12 +65,13 @@ class Source:
 
     @cached_property
     def data(self) -> bytes:
+        """The content, if it is within the limit of size."""
         try:
             with open(self.path, "rb") as file:
                 too_large = os.fstat(file.fileno()).st_size > limits.FILE_BYTES
                 data = bytearray()
                 # A pipe has no size to ask for.
-                while not too_large and (chunk := file.read(2**20)):
+                while not too_large and (chunk := file.read(_MEBIBYTE)):
                     data += chunk
                     too_large = len(data) > limits.FILE_BYTES
         except FileNotFoundError:
@@ -75,7 +79,7 @@ class Source:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot read it: {getattr(error, 'strerror', error)}.") from None
         if too_large:
-            raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB.")
+            raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES // _MEBIBYTE} MiB.")
         return bytes(data)
 
     @cached_property
@@ -86,10 +90,18 @@ class Source:
             raise InputError("this is not a text file.")
         return re.sub("\r\r?\n|\r", "\n", text) if "\r" in text else text
 
+    @property
+    def nonempty_text(self) -> str:
+        """As `text`, for the formats in which an empty file means nothing."""
+        if not self.text or self.text.isspace():
+            raise InputError("the file is empty.")
+        return self.text
+
     def _decoded(self) -> str:
+        """By the byte-order mark, the option, the look of UTF-16 or an XML declaration. Else UTF-8 or Windows-1252."""
         data = self.data
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), self.encoding)
-        if encoding is None and b"\0" in (start := data[:200].rstrip(b"\0")):
+        if encoding is None and b"\0" in (start := data[:_SAMPLE_BYTES].rstrip(b"\0")):
             encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
         if encoding is None and (declared := re.match(rb"<\?xml[^>]*encoding=.((?i:iso|windows|cp)[\w-]+)", data)):
             encoding = declared[1].decode()
@@ -120,6 +132,7 @@ class Source:
 
 
 def path_of(path: object) -> Path:
+    """What the user gave as a path, checked."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"expected the path of a file, but found {shown(path)}.")
     return Path(path)

@@ -107,6 +107,8 @@ def test_a_file_that_fits_two_formats_is_not_guessed(tmp_path):
     ("format", "text", "message"),
     [
         (None, "", "the file is empty"),
+        *((format, " \n", "the file is empty") for format in SAMPLES),
+        ("qmc", QMC.replace("Item: no=2", "Item no 2"), 'but found "Item no 2"'),
         (None, "hello", "fits no known format"),
         ("gaap", GAP, 'Did you mean "gap"?'),
         ("gap", GAP[:-3], "ends early, in the capacities"),

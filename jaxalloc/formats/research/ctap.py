@@ -16,7 +16,7 @@ def matches(text: str) -> bool:
 
 def read(source: Source) -> Problem:
     """The problem whose cost is execution, plus each pair on different processors once."""
-    stream = Stream(source.text)
+    stream = Stream(source.nonempty_text)
     tasks, processors = stream.size("the number of tasks"), stream.size("the number of processors")
     pairs = tasks * (tasks - 1) // 2
     check_size(tasks=tasks, processors=processors, links=pairs)

@@ -41,7 +41,7 @@ def matches(text: str) -> bool:
 
 def read(source: Source) -> Problem:
     """The instance that `source.instance` picks, with any profits turned into costs."""
-    stream, words = Stream(source.text), source.text.split()
+    stream, words = Stream(source.nonempty_text), source.text.split()
     # The first line settles only how to describe the damage in a file that is neither.
     is_collection = not _is_single(words) and (_is_collection(words) or words_per_line(source.text, 2) == [1, 2])
     instances = _read_collection(stream) if is_collection else [_read_instance(stream)]

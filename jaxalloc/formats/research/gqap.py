@@ -21,7 +21,7 @@ def matches(text: str) -> bool:
 
 def read(source: Source) -> Problem:
     """The problem whose cost is execution, plus weight * flow * distance over all ordered pairs of tasks."""
-    stream = Stream(source.text)
+    stream = Stream(source.nonempty_text)
     tasks = stream.size("the number of tasks")
     sites = stream.size("the number of sites")
     check_size(tasks=tasks, processors=sites, links=tasks * (tasks - 1) // 2)

@@ -57,7 +57,7 @@ def matches(text: str) -> bool:
 
 def read(source: Source) -> Problem:
     """The problem whose cost is the weight of the edges that are cut."""
-    head, *lines = _lines(source.text)
+    head, *lines = _lines(source.nonempty_text)
     with located(f"line {head.number}"):
         header = _header(head.text)
         limits.check_size(tasks=header.vertices, resources=max(header.vertex_weights, 1), links=header.edges)

@@ -25,7 +25,7 @@ def matches(text: str) -> bool:
 
 def read(source: Source) -> Problem:
     """The problem whose cost is the sum of first[i, j] * second[site of i, site of j] over all ordered pairs."""
-    stream = Stream(source.text)
+    stream = Stream(source.nonempty_text)
     size = stream.size("the size")
     check_size(tasks=size, processors=size)
     stream.skip("the best known cost", _reference_values(source.text))

@@ -38,7 +38,7 @@ def matches(text: str) -> bool:
 
 def read(source: Source) -> Problem:
     """The instance that `source.instance` picks by the number in its header."""
-    lines = _Lines(source.text)
+    lines = _Lines(source.nonempty_text)
     try:
         instances = [_read_instance(lines)]
         while lines.left:
@@ -95,7 +95,8 @@ class _Lines:
     """Hands out the lines in order, without their white space. `number` is that of the last one taken."""
 
     def __init__(self, text: str) -> None:
-        lines = enumerate(("".join(line.split()) for line in text.split("\n")), start=1)
+        self._as_written = text.split("\n")
+        lines = enumerate(("".join(line.split()) for line in self._as_written), start=1)
         self.left = [(number, line) for number, line in lines if line not in ("", "Linksbetweenitems")][::-1]
         self.number = 1
 
@@ -109,7 +110,8 @@ class _Lines:
             raise InputError(f'the file ends early: a line like "{example}" must follow.')
         self.number, line = self.left.pop()
         if not (match := pattern.fullmatch(line)):
-            raise InputError(f'expected a line like "{example}", but found {shown(line)}.')
+            found = self._as_written[self.number - 1].strip()
+            raise InputError(f'expected a line like "{example}", but found {shown(found)}.')
         return match.groups()
 
     def numbered(self, expected: int, pattern: re.Pattern[str], example: str) -> list[str]:

@@ -20,7 +20,7 @@ _PUNCTUATION = re.compile(r"[,()\[\]]")
 
 def read(source: Source, problem: Problem) -> Assignment:
     """Each task's processor. A note tells if the file states a cost that its design does not have."""
-    is_qmc = source.text.lstrip().startswith("Items:")
+    is_qmc = source.nonempty_text.lstrip().startswith("Items:")
     assignment, stated = _qmc(source.text, problem) if is_qmc else _numbers(source, problem)
     if stated is not None:
         cost = check(problem, assignment).cost

@@ -18,7 +18,7 @@ def matches(text: str) -> bool:
 
 def read(source: Source) -> Problem:
     """The problem whose cost is the number of bins. An item becomes as many tasks as its multiplicity."""
-    stream = Stream(source.text)
+    stream = Stream(source.nonempty_text)
     resources = stream.size("the number of dimensions")
     check_size(resources=resources)
     capacity = stream.array("the capacities", 1, resources)
