@@ -6,23 +6,10 @@ from pathlib import Path
 import pytest
 
 import jaxalloc
+from tests.formats.amalthea_models import demands, imported, links
 from tests.formats.helpers import refusal, saved
 
 MODEL = Path(__file__).with_name("made_up.amxmi").read_text()
-
-
-def imported(path, **options):
-    with pytest.warns(jaxalloc.InputWarning) as notes:
-        return jaxalloc.read(path, **options), str(notes[-1].message)
-
-
-def demands(problem, entry):
-    runnable = (task for task in problem.tasks if task.allowed is None or entry in task.allowed)
-    return {task.name: task.demand_on.get(entry, task.demand)["mhz"] for task in runnable}
-
-
-def links(problem):
-    return {link.between: link.cost for link in problem.links}
 
 
 def constrained(tmp_path, kind, target, *groups):
@@ -98,14 +85,14 @@ def test_a_model_split_over_files(tmp_path):
     ("old", "new", "message"),
     [
         ('data="speed?', 'data="sped?', 'runnable "read sensor": it refers to "sped", which is not among the labels'),
-        ('value="10" unit="ms"', 'value="0" unit="ms"', 'task "Slow": its stimulus "t10" has no period'),
+        ('value="10" unit="ms"', 'value="0" unit="ms"', 'task "Slow": stimulus "t10": it has no period'),
         ('unit="KiB"', 'unit="KB"', 'label "objects": size has the unit "KB"'),
         ('value="10000"', 'value="-1"', "must not be negative"),
         ('name="Slow"', 'name="Fast"', 'two tasks have the name "Fast"'),
         ('stimuli="t2?', 'stimuli="kick?', "tasks trigger each other in a circle"),
         ('LabelAccess" data="objects?type=Label"', 'RunnableCall" runnable="log"', 'runnable "log" calls itself'),
         ('ProcessingUnit" name', 'Memory" name', "the model has no processors. Give --catalog"),
-        ("amalthea/1.0.0", "amalthea/0.8.1", "Migrate it with APP4MC"),
+        ("amalthea/1.0.0", "amalthea/0.7.1", "Migrate it with APP4MC"),
         ("</swModel>", "", "not valid XML"),
     ],
 )
@@ -136,3 +123,22 @@ def test_the_public_models_import_and_solve(data, tmp_path, name, tasks, needs_c
     problem, _ = imported(data / f"amalthea/{name}.amxmi", catalog=catalog if needs_catalog else None)
     assert len(problem.tasks) == tasks
     assert jaxalloc.solve(problem, method="enumerate").status == "optimal"
+
+
+def test_the_loads_of_the_public_engine_model(data):
+    """The figures are those of an independent reading of the model: each core's share at mean instructions."""
+    path = data / "large/amalthea/waters2017_engine.amxmi"
+    if not path.exists():
+        pytest.skip("the engine model is not among the data")
+    problem, _ = imported(path)
+    loads = dict.fromkeys((entry.name for entry in problem.processors), 0)
+    for task in problem.tasks:
+        (core,) = task.allowed
+        loads[core] += task.demand["mhz"]
+    assert len(problem.tasks) == 21
+    assert [entry.capacity["mhz"] for entry in problem.processors] == [200] * 4
+    assert [round(load / 200, 2) for load in loads.values()] == [0.71, 0.88, 0.71, 0.77]
+
+    problem, _ = imported(path, amalthea="runnables,worst-case")
+    assert len(problem.tasks) == 1250
+    assert sum(task.demand["mhz"] for task in problem.tasks) / 200 == pytest.approx(4.55, abs=0.01)

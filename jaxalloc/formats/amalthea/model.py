@@ -1,135 +1,168 @@
-"""The XMI of a model: its elements, their references and their units."""
+"""A model, in one file or a folder of them, and the look-up of what its elements refer to."""
 
 import dataclasses
-import io
 import re
 from collections import Counter
-from collections.abc import Iterable
-from fractions import Fraction
-from urllib.parse import unquote_plus
-from xml.etree.ElementTree import Element, ParseError
+from collections.abc import Iterator
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
-from jaxalloc.formats.research.stream import number_of
+from jaxalloc.formats.amalthea import legacy
+from jaxalloc.formats.amalthea.account import Account
+from jaxalloc.formats.amalthea.xmi import CLASS, TYPE_MARK, kind, name_in, parse, references
 from jaxalloc.formats.source import Source
-from jaxalloc.model import limits
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
 
 SUFFIX = ".amxmi"
-SECONDS = {unit: Fraction(1, 1000**power) for power, unit in enumerate(("s", "ms", "us", "ns", "ps"))}
-HERTZ = {unit: Fraction(1000**power) for power, unit in enumerate(("Hz", "kHz", "MHz", "GHz"))}
-BYTES = {
-    prefix + unit: size * base**power
-    for unit, size in (("B", Fraction(1)), ("bit", Fraction(1, 8)))
-    for base, prefixes in ((1000, ("", "k", "M", "G", "T")), (1024, ("", "Ki", "Mi", "Gi", "Ti")))
-    for power, prefix in enumerate(prefixes)
+_XMI_ID = "{http://www.omg.org/XMI}id"
+_CLASS_OF_TAG = {
+    "tasks": "Task",
+    "isrs": "ISR",
+    "taskSchedulers": "TaskScheduler",
+    "interruptControllers": "InterruptController",
 }
-_OLDEST = (0, 9, 5)
+_NAMESPACE_SEPARATORS = ("/", ".", "::")
 
 
-class Model:
-    """One file or a folder of them, and the account of what the import made of it."""
+class Table(NamedTuple):
+    """Elements that a reference may point to: what messages call them, and where they stand in a file."""
 
-    def __init__(self, source: Source) -> None:
-        self.roots = _roots(source)
-        self.assumed: dict[str, list[str]] = {}
-        self.ignored: Counter[str] = Counter()
-        self._named: dict[str, dict[str, Element]] = {}
-        self.cores = {unit.get("name", "") for unit in self.all("hwModel//modules") if kind(unit) == "ProcessingUnit"}
+    noun: str
+    plural: str
+    paths: tuple[str, ...]
 
-    def all(self, path: str) -> list[Element]:
-        return [element for root in self.roots for element in root.iterfind(path)]
 
-    def named(self, path: str) -> dict[str, Element]:
-        if path not in self._named:
-            found: dict[str, Element] = {}
-            for element in self.all(path):
-                if found.setdefault(element.get("name", ""), element) is not element:
-                    raise InputError(f"two {element.tag} have the name {shown(element.get('name', ''))}.")
-            self._named[path] = found
-        return self._named[path]
-
-    def find(self, path: str, name: str) -> Element:
-        known = self.named(path)
-        if name not in known:
-            hint = did_you_mean(name, known) or " If the model is split over several files, give their folder."
-            raise InputError(f"it refers to {shown(name)}, which is not among the {path.rpartition('/')[2]}.{hint}")
-        return known[name]
-
-    def assume(self, what: str, *subjects: str) -> None:
-        self.assumed.setdefault(what, []).extend(subjects)
-
-    def account(self) -> str:
-        lines = [f"- {what}{': ' + _some(subjects) if subjects else ''}" for what, subjects in self.assumed.items()]
-        ignored = ", ".join(f"{what} ({times})" for what, times in self.ignored.items() if times) or "nothing"
-        return "\n".join(["the Amalthea import assumed:", *lines, f"It ignored: {ignored}."])
+PROCESSES = Table("task", "tasks", ("swModel/tasks", "swModel/isrs"))
+RUNNABLES = Table("runnable", "runnables", ("swModel/runnables",))
+LABELS = Table("label", "labels", ("swModel/labels",))
+MODE_LABELS = Table("mode label", "mode labels", ("swModel/modeLabels",))
+CHANNELS = Table("channel", "channels", ("swModel/channels",))
+TYPES = Table("type", "type definitions", ("swModel/typeDefinitions",))
+OS_EVENTS = Table("OS event", "OS events", ("swModel/events",))
+ACTIVATIONS = Table("activation", "activations", ("swModel/activations",))
+STIMULI = Table("stimulus", "stimuli", ("stimuliModel/stimuli",))
+EVENTS = Table("event", "events", ("eventModel/events",))
+CORES = Table("core", "cores", (f"hwModel//modules[@{CLASS}='ProcessingUnit']",))
+DEFINITIONS = Table(
+    "definition", "processor definitions", (f"hwModel/definitions[@{CLASS}='ProcessingUnitDefinition']",)
+)
+DOMAINS = Table("domain", "domains", ("hwModel/domains",))
+SCHEDULERS = Table("scheduler", "schedulers", ("osModel//taskSchedulers", "osModel//interruptControllers"))
 
 
 def matches(text: str) -> bool:
+    """Whether a file starts like a model."""
     return re.search(r"<(\w+:)?Amalthea\s", text[:10_000]) is not None
 
 
-def kind(element: Element) -> str:
-    return element.get("{http://www.w3.org/2001/XMLSchema-instance}type", element.tag).rpartition(":")[2]
+class Model:
+    """The elements of all the files, in today's vocabulary.
 
+    An element's name here is its own name where that is unique in its table. Otherwise it is "namespace/name", and if
+    that is not unique either, "name (Class)".
+    """
 
-def references(element: Element, feature: str) -> list[str]:
-    """The names that a feature refers to: in an attribute, or in child elements if they are in another file."""
-    links = [child.get("href", "").rpartition("#")[2] for child in element.iterfind(feature)]
-    return [unquote_plus(link.partition("?type=")[0]) for link in (*element.get(feature, "").split(), *links)]
+    def __init__(self, source: Source) -> None:
+        self.roots = _roots(source)
+        legacy.upgrade(self.roots)
+        self.account = Account()
+        self._elements: dict[Table, dict[str, Element]] = {}
+        self._names: dict[Table, dict[str, str]] = {}
 
+    def all(self, *paths: str) -> list[Element]:
+        """The elements at these paths, in all the files."""
+        return [element for path in paths for root in self.roots for element in root.iterfind(path)]
 
-def reference(element: Element, feature: str) -> str:
-    if len(names := references(element, feature)) != 1:
-        raise InputError(f'a {kind(element)} needs one "{feature}", but has {len(names)}.')
-    return names[0]
+    def named(self, table: Table) -> dict[str, Element]:
+        """The elements of a table, by name."""
+        if table not in self._elements:
+            self._elements[table] = _by_name(self.all(*table.paths), table)
+        return self._elements[table]
 
+    def look_up(self, table: Table, reference: str) -> str | None:
+        """The name of the element that a reference points to, if the model has it."""
+        if table not in self._names:
+            elements = self.named(table)
+            self._names[table] = {spelling: name for name in elements for spelling in _spellings(elements[name])}
+            self._names[table].update({name: name for name in elements})
+        names = self._names[table]
+        if reference.startswith("//@"):
+            found = [element for root in self.roots for element in _at_position(root, reference)]
+            matching = [name for name, element in self.named(table).items() if element in found]
+            return matching[0] if len(matching) == 1 else None
+        return names.get(reference, names.get(name_in(reference)))
 
-def number(element: Element, attribute: str, default: str = "0") -> Fraction:
-    """XMI leaves out an attribute that has its default value."""
-    return Fraction(number_of(element.get(attribute, default).strip(), f'"{attribute}" of {kind(element)}'))
+    def targets(self, element: Element, feature: str, table: Table) -> list[str]:
+        """The names of all that a feature refers to."""
+        names = []
+        for reference in references(element, feature):
+            name = self.look_up(table, reference)
+            if name is None:
+                missing = name_in(reference)
+                hint = did_you_mean(missing, self.named(table))
+                hint = hint or " If the model is split over several files, give their folder."
+                raise InputError(f"it refers to {shown(missing)}, which is not among the {table.plural}.{hint}")
+            names.append(name)
+        return names
 
-
-def measure(element: Element | None, units: dict[str, Fraction]) -> Fraction:
-    """A value with a unit, in the first of `units`; 0 if it is absent."""
-    if element is None or not (value := number(element, "value")):
-        return Fraction(0)
-    if (unit := element.get("unit", "")) not in units:
-        raise InputError(f"{element.tag} has the unit {shown(unit)}. Expected one of: {', '.join(units)}.")
-    return value * units[unit]
-
-
-def _some(subjects: Iterable[str]) -> str:
-    names = list(dict.fromkeys(subjects))
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+    def target(self, element: Element, feature: str, table: Table) -> str:
+        """The name of the one element that a feature must refer to."""
+        names = self.targets(element, feature, table)
+        if len(names) != 1:
+            raise InputError(f'a {kind(element)} needs one "{feature}", but has {len(names)}.')
+        return names[0]
 
 
 def _roots(source: Source) -> list[Element]:
     if not source.is_folder:
-        return [_parse(source.text)]
+        return [parse(source.text)]
     roots = []
     for path in source.files():
         if path.suffix.lower() == SUFFIX:
             with located(path.name):
-                roots.append(_parse(dataclasses.replace(source, path=path).text))
+                roots.append(parse(dataclasses.replace(source, path=path).text))
     return roots
 
 
-def _parse(text: str) -> Element:
-    from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import iterparse
+def _class_of(element: Element) -> str:
+    return _CLASS_OF_TAG.get(element.tag, kind(element))
 
-    depth = 0
-    try:
-        for event, element in iterparse(io.StringIO(text.lstrip()), ("start", "end"), forbid_dtd=True):
-            depth += 1 if event == "start" else -1
-            limits.at_most(depth, limits.NESTING, "or more levels of nesting")
-            root = element
-    except DefusedXmlException:
-        raise InputError("it declares a document type or entities, which no Amalthea model does.") from None
-    except (ParseError, UnicodeError) as error:
-        raise InputError(f"not valid XML: {error}.") from None
-    if not (schema := re.fullmatch(r"\{.*/amalthea/(\d{1,3})\.(\d{1,3})\.(\d{1,3})\}Amalthea", root.tag)):
-        raise InputError(f"this is not an Amalthea model: its root is {shown(root.tag)}.")
-    if tuple(map(int, schema.groups())) < _OLDEST:
-        raise InputError(f"its schema {'.'.join(schema.groups())} is older than 0.9.5. Migrate it with APP4MC.")
-    return root
+
+def _qualified_name(element: Element) -> str:
+    namespaces = [name_in(namespace) for namespace in references(element, "namespace")]
+    return "/".join([*namespaces, element.get("name", "")])
+
+
+def _by_name(elements: list[Element], table: Table) -> dict[str, Element]:
+    own_names = Counter(element.get("name", "") for element in elements)
+    qualified_names = Counter(_qualified_name(e) for e in elements if own_names[e.get("name", "")] > 1)
+    found: dict[str, Element] = {}
+    for element in elements:
+        name = element.get("name", "")
+        if own_names[name] > 1:
+            name = _qualified_name(element)
+        if qualified_names[name] > 1:
+            name = f"{name} ({_class_of(element)})"
+        if found.setdefault(name, element) is not element:
+            raise InputError(f"two {table.plural} have the name {shown(element.get('name', ''))}.")
+    return found
+
+
+def _spellings(element: Element) -> Iterator[str]:
+    """The ways in which a decoded reference can name the element."""
+    qualified = _qualified_name(element) or "no-name"
+    if _XMI_ID in element.attrib:
+        yield element.attrib[_XMI_ID]
+    yield f"{qualified}{TYPE_MARK}{_class_of(element)}"
+    if qualified != element.get("name"):
+        yield from (qualified.replace("/", separator) for separator in _NAMESPACE_SEPARATORS)
+
+
+def _at_position(root: Element, reference: str) -> list[Element]:
+    """Follow a reference such as "//@swModel/@labels.3", which counts from 0."""
+    found = [root]
+    for step in reference.removeprefix("//@").split("/@"):
+        tag, _, index = step.partition(".")
+        position = int(index) if re.fullmatch("[0-9]{1,9}", index) else 0
+        found = [child for parent in found for child in parent if child.tag == tag][position : position + 1]
+    return found

@@ -1,0 +1,64 @@
+"""The data that tasks exchange: first by label or channel, then summed for each pair of tasks."""
+
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass
+from fractions import Fraction
+
+from jaxalloc.formats.amalthea.model import CHANNELS, LABELS, MODE_LABELS, Model
+from jaxalloc.formats.amalthea.sizes import Sizes
+from jaxalloc.formats.amalthea.work import Work
+from jaxalloc.model import limits
+
+_VERBS = {LABELS: ("write", "read"), CHANNELS: ("send", "receive"), MODE_LABELS: ("set mode", "read mode")}
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A label or a channel that one task writes and another reads."""
+
+    noun: str
+    """ "label", "channel" or "mode label". Names are unique only within each."""
+    name: str
+    size: Fraction
+    """The bytes of one value."""
+    writers: dict[str, Fraction]
+    """Values a second, by task."""
+    readers: dict[str, Fraction]
+    """Values a second, by task. A writer may be among them."""
+
+
+def flows_of(model: Model, work: dict[str, Work]) -> list[Flow]:
+    """The flows that have a size, given each task's work in a second."""
+    users: dict[tuple[str, str], dict[str, Fraction]] = defaultdict(dict)
+    for task, amounts in work.items():
+        for key, rate in amounts.items():
+            users[key][task] = rate
+    sizes = Sizes(model)
+    flows = []
+    for table, (write, read) in _VERBS.items():
+        for name in model.named(table):
+            writers, readers = users[write, name], users[read, name]
+            if not writers or not readers or len(writers.keys() | readers.keys()) == 1:
+                continue
+            if size := sizes.of(table, name):
+                flows.append(Flow(table.noun, name, size, writers, readers))
+            else:
+                model.account.understated("data that has no size causes none", name, what="traffic")
+    return flows
+
+
+def pair_traffic(flows: list[Flow]) -> dict[tuple[str, str], Fraction]:
+    """Bytes a second, by pair of tasks: the sum of size × min(rate of writing, rate of reading).
+
+    A value crosses only if it is both written and read, so the slower side counts.
+    """
+    combinations = sum(len(flow.writers) * len(flow.readers) for flow in flows)
+    limits.at_most(combinations, limits.LINKS, "writer-reader pairs")
+    pairs: dict[tuple[str, str], Fraction] = defaultdict(Fraction)
+    for flow in flows:
+        for writer, reader in itertools.product(flow.writers, flow.readers):
+            if writer != reader:
+                rate = min(flow.writers[writer], flow.readers[reader])
+                pairs[min(writer, reader), max(writer, reader)] += flow.size * rate
+    return {pair: amount for pair, amount in pairs.items() if amount}
