@@ -245,6 +245,7 @@ class TestWarnings:
             (item("UnheardOf"), "", "", 'class UnheardOf is not counted: task "t"'),
             (item("WhileLoop", ticks()), "", "", "while loop counts once"),
             (item("WaitEvent", waitingBehaviour="active"), "", "", "active waiting"),
+            (item("SynchronousServerCall"), "", "", "names no serverRunnable"),
             (item("EnforcedMigration"), "", "", "enforced migration"),
             (item("LabelAccess", data="x"), LABEL, "", "neither a read nor a write"),
             (WRITE, task("u", ticks(), READ) + node("labels", name="x"), "", "has no size causes none: x"),

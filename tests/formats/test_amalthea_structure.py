@@ -134,6 +134,7 @@ class TestPlacement:
         )
         assert allowed(imported(path)[0])["a"] == ("d0",)
         assert "the mapping contradicts itself" in result_warnings(path)
+        assert "mapping" not in result_warnings(path, amalthea="ignore-affinities")
 
     @pytest.mark.parametrize(
         ("kind", "scheduler", "cores", "together"),

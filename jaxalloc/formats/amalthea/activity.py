@@ -52,6 +52,16 @@ HARMLESS_PARTS = {
 }
 """Likewise for what a task or runnable holds beside its activity graph."""
 
+_OFTEN_BLANK = {
+    "SynchronousServerCall": "serverRunnable",
+    "AsynchronousServerCall": "serverRunnable",
+    "SenderReceiverRead": "label",
+    "SenderReceiverWrite": "label",
+    "CustomEventTrigger": "event",
+    "ModeLabelAccess": "data",
+}
+"""References whose other end may lie outside the model. A blank one gives a warning, not an error."""
+
 
 class Activities:
     """Reads activity graphs. `inline` says whether the work of called runnables is added to their caller's."""
@@ -101,6 +111,9 @@ class Activities:
 
     def _item(self, item: Element, inline: bool) -> Work:
         match kind(item):
+            case draft if draft in _OFTEN_BLANK and not references(item, _OFTEN_BLANK[draft]):
+                self._account.understated(f"a {draft} names no {_OFTEN_BLANK[draft]}", what="load or traffic")
+                return {}
             case "Ticks":
                 return self._ticks.of_ticks(item)
             case "ExecutionNeed":

@@ -54,7 +54,7 @@ def interval(deviation: Element, account: Account, *, shortest: bool) -> Fractio
 def _spread(deviation: Element, units: Units | None, account: Account) -> Spread:
     deviation = next(deviation.iterfind("deviation"), deviation)
     distribution = next(deviation.iterfind("distribution"), deviation)
-    shape = distribution.get(CLASS, "Boundaries")
+    shape = distribution.get(CLASS, "Constant" if "value" in deviation.attrib else "Boundaries")
     if shape.endswith(("Constant", "SingleValueStatistic")):
         value = _figure(deviation, units, "value") or Fraction(0)
         return Spread(value, value, value)

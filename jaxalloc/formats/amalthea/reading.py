@@ -98,10 +98,11 @@ def _affinities(
     model: Model, software: Software, catalog: list[Entry], demands: dict[str, Demands], choices: set[str]
 ) -> dict[str, set[str]]:
     """The catalog entries of each task that is held to the model's mapping."""
-    affinities = mapping.affinities(model, software, catalog)
     if "ignore-affinities" in choices:
-        model.account.ignore("affinities of the mapping", *affinities)
+        allocations = [f"mappingModel/{subject}Allocation" for subject in ("task", "isr", "runnable")]
+        model.account.ignore("affinities of the mapping", *model.all(*allocations))
         return {}
+    affinities = mapping.affinities(model, software, catalog)
     if "keep-affinities" not in choices and len(catalog) > 1:
         for task in _pinned_to_overloads(model, affinities, demands, catalog):
             del affinities[task]
