@@ -22,6 +22,7 @@ class Findings:
         self.money = Money([*prices, *(scenario.result.cost for scenario in everything)])
         self.statuses = Counter(scenario.result.status for scenario in study.scenarios)
         self.several = len(study.baselines) > 1
+        self.warnings = list(dict.fromkeys(text for scenario in everything for text in scenario.result.warnings))
 
     def headline(self) -> str:
         cost = self.best.result.cost

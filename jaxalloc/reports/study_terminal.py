@@ -13,7 +13,7 @@ def study_report(study: Study) -> str:
     findings = Findings(study)
     points = [
         textwrap.fill(f"{topic:{INDENT}}{_ascii(text)}", WIDTH, subsequent_indent=" " * INDENT, break_on_hyphens=False)
-        for topic, text in findings.topics().items()
+        for topic, text in [*findings.topics().items(), *(("Warning", text) for text in findings.warnings)]
     ]
     return "\n".join([findings.headline(), "", *points, ""])
 

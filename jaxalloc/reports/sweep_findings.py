@@ -9,7 +9,7 @@ from typing import Any
 from scipy.special import bdtr
 
 from jaxalloc.experiments.sweeps.results import Sweep
-from jaxalloc.reports.sweep_terminal import versions_sentence
+from jaxalloc.reports.sweep_terminal import versions_sentence, warnings_of
 from jaxalloc.reports.terminal import figure
 from jaxalloc.reports.wording import counted, joined, percent
 
@@ -21,6 +21,7 @@ class SweepFindings:
         self.sweep, self.best = sweep, sweep.best()
         self.ranking = _rows(sweep.ranking())
         self.runs = _rows(sweep.to_dataframe())
+        self.warnings = warnings_of(self.best.values())
 
     @cached_property
     def summary(self) -> list[Row]:

@@ -1,13 +1,14 @@
 """A sweep's summary as plain text."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from rich.cells import cell_len
 
 from jaxalloc.experiments.engine.records import describe_builds
 from jaxalloc.experiments.sweeps.results import Sweep
+from jaxalloc.model.result import Result
 from jaxalloc.reports.terminal import figure
 
 MOST_ROWS = 24
@@ -45,9 +46,15 @@ def sweep_report(sweep: Sweep) -> str:
     for name, result in list(sweep.best().items())[:MOST_ROWS]:
         if result.reasons:
             sections.append(f"{name} has no feasible design: {'; '.join(result.reasons[:3])}.\n")
+    sections += [f"Warning: {text}\n" for text in warnings_of(sweep.best().values())[:MOST_ROWS]]
     if mixture := versions_sentence(sweep):
         sections.append(f"{mixture}\n")
     return "\n".join(sections)
+
+
+def warnings_of(results: Iterable[Result]) -> list[str]:
+    """The warnings of these results, each once."""
+    return list(dict.fromkeys(text for result in results for text in result.warnings))
 
 
 def versions_sentence(sweep: Sweep) -> str:

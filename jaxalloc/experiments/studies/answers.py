@@ -12,7 +12,7 @@ from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.methods.solve import infeasible_result
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.result import Result, Status
-from jaxalloc.model.solution import Solution, evaluate
+from jaxalloc.model.solution import Solution, evaluate, warnings_for
 from jaxalloc.model.tables import Design
 
 
@@ -54,7 +54,8 @@ class Answers:
         if case.reasons:
             return infeasible_result(case.prepared.problem, case.reasons, method, seed)
         design = case.design or case.nearest_miss
-        nothing = Solution(cost=None, breakdown={}, processors=(), violations=())
+        warnings = warnings_for(case.prepared.problem, None)
+        nothing = Solution(cost=None, breakdown={}, processors=(), violations=(), warnings=warnings)
         return Result(
             **vars(nothing if design is None else _named(case, design)),
             status=_status(case),

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxalloc.experiments.studies.space import Space, Variant
+from jaxalloc.experiments.studies.space import Catalog, Space, Variant
 from jaxalloc.formats.catalog import read_catalog
+from jaxalloc.model.caveats import collecting_caveats
 from jaxalloc.model.entities import Processor, amounts_of, entities_of, list_of, name_of, names_of
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
 from jaxalloc.model.numbers import Number, exact, quantity
@@ -82,8 +83,8 @@ def _refuse_overlaps(axes: Mapping[str, list[Choice]]) -> None:
 
 
 @located("vary.catalog")
-def catalogs_of(problem: Problem, given: Any, folder: Path, **reading: str) -> dict[str, tuple[Processor, ...]]:
-    """Each catalog's entries, by its name. Files are looked for from `folder`."""
+def catalogs_of(problem: Problem, given: Any, folder: Path, **reading: str) -> dict[str, Catalog]:
+    """Each catalog, by its name. Files are looked for from `folder`."""
     if isinstance(given, Mapping):
         pairs = _values(given.items())
     else:
@@ -96,9 +97,13 @@ def catalogs_of(problem: Problem, given: Any, folder: Path, **reading: str) -> d
         if label in catalogs:
             raise InputError(f'it lists "{label}" twice.')
         if isinstance(source, str | os.PathLike):
-            catalogs[label] = read_catalog(folder / os.path.expanduser(source), resources=problem.resources, **reading)
+            with collecting_caveats() as caveats:
+                entries = read_catalog(folder / os.path.expanduser(source), resources=problem.resources, **reading)
+            catalogs[label] = Catalog(entries, tuple(caveats))
+        elif isinstance(source, Catalog):
+            catalogs[label] = source
         else:
-            catalogs[label] = entities_of(Processor, source, f'"{label}"')
+            catalogs[label] = Catalog(entities_of(Processor, source, f'"{label}"'))
     return catalogs
 
 

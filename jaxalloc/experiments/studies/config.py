@@ -1,16 +1,18 @@
 """The file that describes a study."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Any
 
 from jaxalloc.experiments.studies.axes import KEYS as VARIED
 from jaxalloc.experiments.studies.axes import catalogs_of
-from jaxalloc.experiments.sweeps.config import reading_options
+from jaxalloc.experiments.sweeps.config import flags_as_keys, reading_options
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.files import read
 from jaxalloc.model.entities import check_keys
 from jaxalloc.model.errors import InputError, located, shown
+from jaxalloc.model.problem import Problem
 
 CONFIG_FORMAT = 1
 KEYS = ("problem", "vary", "method", "seed", "generations", "settings", "explore", "reading")
@@ -19,17 +21,45 @@ KEYS = ("problem", "vary", "method", "seed", "generations", "settings", "explore
 def read_config(path: Path) -> dict[str, Any]:
     """The arguments of `study`, with the files that the config names already read."""
     document = load_document(path)
-    with located(str(path)):
+    with located(str(path)), flags_as_keys():
         config = without_version(document, CONFIG_FORMAT)
         _check_keys(config)
         reading = reading_options(config.pop("reading", {}), path.parent)
         if not isinstance(source := config["problem"], str) or not source.strip():
             raise InputError(f"problem must be the path of one file, but is {shown(source)}.")
-        config["problem"] = read(path.parent / os.path.expanduser(source), **reading)
+        catalogs = [path.parent / os.path.expanduser(file) for file in _catalog_files(config)]
+        config["problem"] = _problem(path.parent / os.path.expanduser(source), reading, catalogs)
         if isinstance(vary := config.get("vary"), dict) and "catalog" in vary:
             text_options = {key: reading[key] for key in ("encoding", "decimal") if key in reading}
             vary["catalog"] = catalogs_of(config["problem"], vary["catalog"], path.parent, **text_options)
         return config
+
+
+def _catalog_files(config: dict[str, Any]) -> list[str]:
+    """Those that `vary` names. Whether its value is valid is checked later."""
+    given = config["vary"].get("catalog") if isinstance(config.get("vary"), dict) else None
+    sources = list(given.values()) if isinstance(given, dict) else given
+    return [source for source in sources if isinstance(source, str)] if isinstance(sources, list) else []
+
+
+def _problem(file: Path, reading: dict[str, Any], catalogs: list[Path]) -> Problem:
+    """The problem on its own or, if it cannot be read so, with the first of the study's catalogs that fits it."""
+    try:
+        return read(file, **reading)
+    except InputError:
+        if not catalogs or "catalog" in reading:
+            raise
+    errors = []
+    for catalog in catalogs:
+        try:
+            problem = read(file, catalog=catalog, **reading)
+        except InputError as error:
+            errors.append(error)
+        else:
+            # What was assumed of that catalog holds only for its own scenarios.
+            own = [caveat for caveat in problem.caveats if not caveat.message.startswith(str(catalog))]
+            return dataclasses.replace(problem, caveats=tuple(own))
+    raise errors[0]
 
 
 def _check_keys(config: dict[str, Any]) -> None:

@@ -5,9 +5,10 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxalloc.exact.reasons import listed
+from jaxalloc.model.caveats import Caveat
 from jaxalloc.model.entities import Amounts, Link, Processor, Task
 from jaxalloc.model.errors import located, note
 from jaxalloc.model.numbers import exact, plain
@@ -50,6 +51,13 @@ class Variant:
         return scale // math.gcd(scale, 10 ** scale.bit_length())
 
 
+class Catalog(NamedTuple):
+    """A catalog's entries, and what had to be assumed in reading them."""
+
+    entries: tuple[Processor, ...]
+    caveats: tuple[Caveat, ...] = ()
+
+
 class Space:
     """A problem and the catalogs to try it on. Without any, its own is the only one.
 
@@ -57,10 +65,13 @@ class Space:
     infeasible scenario can then name it.
     """
 
-    def __init__(self, problem: Problem, catalogs: Mapping[str, Sequence[Processor]]) -> None:
+    def __init__(self, problem: Problem, catalogs: Mapping[str, Catalog]) -> None:
         self.given = problem
         self.labels: list[str | None] = [*catalogs] or [None]
-        self.catalogs = [self._fitted(label, entries) for label, entries in catalogs.items()] or [problem.processors]
+        self.catalogs = [self._fitted(label, each.entries) for label, each in catalogs.items()] or [problem.processors]
+        # A catalog replaces the problem's own, and with it what was assumed of those prices and counts.
+        kept = tuple(caveat for caveat in problem.caveats if not (caveat.unpriced or caveat.uncounted))
+        self._caveats = [(*kept, *each.caveats) for each in catalogs.values()] or [problem.caveats]
         self.names = list(dict.fromkeys(entry.name for catalog in self.catalogs for entry in catalog))
         """Of the entries in all catalogs. Entries of one name are the same type in a shared design."""
         self.baselines = [self._baseline(number) for number in range(len(self.catalogs))]
@@ -90,6 +101,7 @@ class Space:
             links=self._links(variant.link_scale * money),
             distances=tuple(distance for distance in given.distances if names.issuperset(distance.between)),
             max_utilization=self._named(variant.max_utilization),
+            caveats=_still_holding(self._caveats[variant.catalog], processors),
         )
 
     def _named(self, amounts: Sequence[Rational]) -> Amounts:
@@ -145,6 +157,12 @@ class Space:
             note(f'catalog "{label}": the problem does not know {listed(new)}, so there {"; ".join(effects)}.')
         absent = dict.fromkeys(name for task in given.tasks for name in task.allowed or () if name not in names)
         return (*entries, *(Processor(name, {}, count=0) for name in absent))
+
+
+def _still_holding(caveats: Sequence[Caveat], processors: Sequence[Processor]) -> tuple[Caveat, ...]:
+    """The caveats, less those on missing prices that the scenario has supplied."""
+    free = {entry.name for entry in processors if not entry.price}
+    return tuple(caveat for caveat in caveats if not caveat.unpriced or free.intersection(caveat.unpriced))
 
 
 def _effects_of_being_new(problem: Problem) -> list[str]:

@@ -3,8 +3,10 @@
 import glob
 import inspect
 import os
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ from jaxalloc.model.problem import Problem
 
 CONFIG_FORMAT = 1
 KEYS = ("problems", "method", "seeds", "generations", "population_size", "history", "settings", "grid", "reading")
+_FLAG_VALUES = "point|comma|once|sum|runnables"
 _WRITTEN = (MANIFEST, FINISHED, CHECKPOINTS, *OUTPUTS)
 
 
@@ -61,6 +64,21 @@ def reading_options(table: object, folder: Path) -> dict[str, Any]:
     return table | ({"catalog": folder / os.path.expanduser(table["catalog"])} if "catalog" in table else {})
 
 
+@contextmanager
+def flags_as_keys() -> Iterator[None]:
+    """Reword errors that ask for a flag of `solve`: in a config, --decimal is the key reading.decimal."""
+    flag = re.compile(rf"(?<=\s)--({'|'.join(inspect.signature(read).parameters)})\b(?: ({_FLAG_VALUES})\b)?")
+
+    def key(match: re.Match[str]) -> str:
+        return f'reading.{match[1]} = "{match[2]}"' if match[2] else f"reading.{match[1]}"
+
+    try:
+        yield
+    except InputError as error:
+        raise InputError(flag.sub(key, str(error))) from None
+
+
+@flags_as_keys()
 def _problems(patterns: object, config: Path, out: Path | None, reading: Mapping[str, Any]) -> dict[str, Problem]:
     files: dict[str, str] = {}
     for pattern in [patterns] if isinstance(patterns, str) else list_of(patterns, "problems"):

@@ -1,0 +1,57 @@
+"""Studies and sweeps whose problems and catalogs are tables."""
+
+from pathlib import Path
+
+import pytest
+
+import jaxalloc
+from jaxalloc.experiments.studies.config import read_config
+from jaxalloc.experiments.sweeps import config as sweep_config
+from jaxalloc.reports.study_terminal import study_report
+from jaxalloc.reports.sweep_terminal import sweep_report
+from tests.formats.helpers import saved
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxalloc.InputWarning")
+
+NO_COUNT = 'uncounted.csv, row 1: there is no column "count"'
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    saved(Path("shop/tasks.csv"), "name,cpu\nweb,3\ndb,3\n")
+    saved(Path("uncounted.csv"), "name,price,cpu\ns,1,4\nl,9,8\n")
+    saved(Path("counted.csv"), "name,price,count,cpu\ns,1,5,4\nl,9,1,8\n")
+
+
+def study_of(catalogs):
+    text = f'problem = "shop"\nmethod = "enumerate"\nexplore = false\n[vary]\ncatalog = {catalogs}\n'
+    return jaxalloc.study(**read_config(saved(Path("study.toml"), text)))
+
+
+def test_a_problem_takes_its_catalogs_from_the_study():
+    study = study_of(["uncounted.csv", "counted.csv"])
+    uncounted, counted = (scenario.result for scenario in study.scenarios)
+    # With only one "s", both tasks go on "l". Otherwise each gets an "s".
+    assert (uncounted.cost, counted.cost) == (9, 2)
+    assert ([NO_COUNT in text for text in uncounted.warnings], counted.warnings) == ([True], ())
+    assert f"Warning    {NO_COUNT}" in study_report(study)
+    jaxalloc.report(study, "report.html")
+    assert "so only one of each processor" in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_the_reports_of_a_sweep_carry_its_warnings():
+    # One processor cannot hold both tasks, which is seen without a search.
+    saved(Path("uncounted.csv"), "name,price,cpu\ns,1,4\n")
+    sweep = jaxalloc.sweep([jaxalloc.read("shop", catalog="uncounted.csv")], seeds=1)
+    assert f"Warning: {NO_COUNT}" in sweep_report(sweep)
+    jaxalloc.report(sweep, "report.html")
+    assert "so only one of each processor" in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_errors_name_the_key_of_the_config_in_place_of_a_flag():
+    with pytest.raises(jaxalloc.InputError, match=r"Add one, or give reading\.catalog\."):
+        sweep_config.read_config(saved(Path("sweep.toml"), 'problems = ["shop"]'))
+    saved(Path("shop/links.csv"), ",web,db\nweb,,1\ndb,1,\n")
+    with pytest.raises(jaxalloc.InputError, match=r'Give reading\.matrix = "sum" to pay'):
+        study_of(["counted.csv"])
