@@ -1,7 +1,9 @@
 """Choose processors and allocate tasks to them at the least purchase and communication cost."""
 
 import importlib
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from jaxalloc.model import hooks as _hooks
 
 if TYPE_CHECKING:
     from jaxalloc.experiments.studies.results import Study
@@ -16,8 +18,9 @@ if TYPE_CHECKING:
     from jaxalloc.model.generator import generate
     from jaxalloc.model.problem import Problem
     from jaxalloc.model.result import Result
-    from jaxalloc.model.solution import Solution, check
+    from jaxalloc.model.solution import Solution
     from jaxalloc.reports.report import report
+    from jaxalloc.terms.evaluation import check
 
 __all__ = [
     "Distance",
@@ -55,7 +58,7 @@ _MODULES = {
     "Study": "experiments.studies.results",
     "Sweep": "experiments.sweeps.results",
     "Task": "model.entities",
-    "check": "model.solution",
+    "check": "terms.evaluation",
     "generate": "model.generator",
     "read": "formats.files",
     "read_sweep": "experiments.sweeps.sweep",
@@ -66,13 +69,21 @@ _MODULES = {
     "write": "files",
 }
 
+
+def _load(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(f"jaxalloc.{module}"), name)
+
+
+_hooks.validate = lambda problem: _load("terms", "validate")(problem)
+_hooks.as_html = lambda result: _load("reports.html.notebook", "summary")(result)
+
 # Hidden from type checkers, which would otherwise accept any name.
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         if name not in _MODULES:
             raise AttributeError(f"module 'jaxalloc' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"jaxalloc.{_MODULES[name]}"), name)
+        return _load(_MODULES[name], name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

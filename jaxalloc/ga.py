@@ -14,11 +14,14 @@ from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga import search as ga
 from jaxalloc.methods.ga.packing import slot_types
 from jaxalloc.methods.settings import GaSettings
-from jaxalloc.methods.table import check_settings
+from jaxalloc.methods.table import check_settings, require_terms
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.solution import Solution, evaluate
-from jaxalloc.model.tables import Design, merge_together, tables_of
+from jaxalloc.model.solution import Solution
+from jaxalloc.model.tables import Design
+from jaxalloc.terms import merge_together
+from jaxalloc.terms.evaluation import evaluate
+from jaxalloc.terms.tabulation import tables_of
 
 __all__ = ["best_solution", "init", "prepare", "run", "step"]
 
@@ -31,6 +34,7 @@ def prepare(problem: Problem, settings: Mapping[str, Any] | None = None) -> tupl
     check_settings("ga", settings or {})
     chosen = GaSettings(**(settings or {}))
     tables, _ = merge_together(tables_of(problem))
+    require_terms("ga", tables)
     return ga.packed(tables, chosen.kernel)[0], ga.kernel_settings(tables, chosen)
 
 

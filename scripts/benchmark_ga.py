@@ -12,8 +12,8 @@ import ga_rivals
 import numpy as np
 
 import jaxalloc
-from jaxalloc.model.tables import tables_of
 from jaxalloc.runtime.devices import cores
+from jaxalloc.terms.tabulation import tables_of
 
 RUNS = 16
 

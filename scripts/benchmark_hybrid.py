@@ -23,7 +23,7 @@ from instances import Instance, public_instances
 
 import jaxalloc
 from jaxalloc.cli.cache import enable_compilation_cache
-from jaxalloc.model.tables import tables_of
+from jaxalloc.terms.tabulation import tables_of
 
 COMMAND = [sys.executable, "-m", "jaxalloc", "solve"]
 QMC_SECONDS = {25: 5, 50: 15, 100: 30, 200: 60}

@@ -16,10 +16,11 @@ import jaxalloc
 from jaxalloc.kernels.ga.cost import evaluate
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga.packing import pack, slot_types
-from jaxalloc.model.tables import Design, tables_of
+from jaxalloc.model.tables import Design
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.scaling import for_device
 from jaxalloc.terms import costing
+from jaxalloc.terms.tabulation import tables_of
 
 KERNELS = ("link-list", "one-hot")
 DESIGNS = 256

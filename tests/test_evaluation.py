@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from jaxalloc import InputError, Link, Problem, Processor, Task, check
-from jaxalloc.model.solution import evaluate
-from jaxalloc.model.tables import Design, merge_together, tables_of
-from jaxalloc.terms import costing
+from jaxalloc.model.tables import Design
+from jaxalloc.terms import costing, merge_together
+from jaxalloc.terms.evaluation import evaluate
+from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 
 

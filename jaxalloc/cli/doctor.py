@@ -11,7 +11,8 @@ import jaxalloc
 from jaxalloc.cli.options import with_reading_flags
 from jaxalloc.cli.output import emit
 from jaxalloc.cli.running import Device, use_device
-from jaxalloc.model.tables import merge_together, tables_of
+from jaxalloc.terms import merge_together
+from jaxalloc.terms.tabulation import tables_of
 from jaxalloc.version import VERSION
 
 PACKAGES = ("jaxalloc", "jax", "jaxlib", "numpy", "scipy", "optax", "pandas", "ortools", "distributed")

@@ -44,47 +44,50 @@ def _cheapest(tables: Tables, cost: np.ndarray) -> int:
 
 
 def _priced_capacity(tables: Tables, cost: np.ndarray, price: np.ndarray) -> int:
-    """The Lagrangian bound: tasks pay rent for what they take, and processors earn it for all they offer."""
+    """The Lagrangian bound, for multipliers u[type, resource] >= 0 on the capacities:
+
+    sum over tasks of the least (cost + u . demand)  -  sum over types of count x max(0, u . capacity - price)
+    """
     rounds = min(PRICING_ROUNDS, PRICING_WORK // (cost.size * tables.resources))
     if rounds < 2:
         return 0
-    rent = _rents(tables, np.where(tables.fits, cost.astype(float), np.inf), price.astype(float), rounds)
+    multiplier = _multipliers(tables, np.where(tables.fits, cost.astype(float), np.inf), price.astype(float), rounds)
     demand, capacity = tables.demand, tables.capacity
-    # Whole rents in a fine unit of money, in int64 if that is fine enough.
-    top = max(int(cost.max()), int(price.max()), int((rent * (capacity.astype(float) + 1)).sum(axis=1).max()), 1)
+    # Whole multipliers in a fine unit of money, in int64 if that is fine enough.
+    top = max(int(cost.max()), int(price.max()), int((multiplier * (capacity.astype(float) + 1)).sum(axis=1).max()), 1)
     shift = int(capacity.max()).bit_length() + 14
     largest = (top * (2 + int(demand.max()) // max(1, int(capacity.min()))) * (tables.types + 1)) << shift
     dtype = np.int64 if largest < 2**62 else object
-    whole = np.array([[int(each * 2.0**shift) for each in row] for row in rent.tolist()], dtype)
+    whole = np.array([[int(each * 2.0**shift) for each in row] for row in multiplier.tolist()], dtype)
     paid = (cost.astype(dtype) << shift) + (demand.astype(dtype) * whole).sum(axis=2)
     profit = np.maximum((capacity.astype(dtype) * whole).sum(axis=1) - (price.astype(dtype) << shift), 0)
     earned = sum(each * number for each, number in zip(profit.tolist(), tables.count.tolist(), strict=True))
     return -((earned - _cheapest(tables, paid)) >> shift)
 
 
-def _rents(tables: Tables, cost: np.ndarray, price: np.ndarray, rounds: int) -> np.ndarray:
-    """[types, resources] Rents per unit that give a high bound, by subgradient ascent."""
+def _multipliers(tables: Tables, cost: np.ndarray, price: np.ndarray, rounds: int) -> np.ndarray:
+    """[types, resources] Lagrange multipliers that give a high bound, by subgradient ascent."""
     capacity = np.maximum(tables.capacity.astype(float), 1)
     share, tasks = tables.demand.astype(float) / capacity, np.arange(tables.tasks)
     weight = share.mean(axis=(0, 1)) ** 4 + 1e-12
-    rent = price[:, None] * weight / weight.sum()
-    best, best_rent, step = -np.inf, rent, 0.3
+    multiplier = price[:, None] * weight / weight.sum()
+    best, best_multiplier, step = -np.inf, multiplier, 0.3
     for _ in range(rounds):
-        paid = cost + np.einsum("tpr,pr->tp", share, rent)
+        paid = cost + np.einsum("tpr,pr->tp", share, multiplier)
         choice = paid.argmin(axis=1)
-        profit = rent.sum(axis=1) - price
+        profit = multiplier.sum(axis=1) - price
         value = paid[tasks, choice].sum() - np.maximum(profit, 0) @ tables.count
         if value > best:
-            best, best_rent, step = value, rent, step * 1.2
+            best, best_multiplier, step = value, multiplier, step * 1.2
         else:
             step *= 0.6
         used = sum_by(choice, share[tasks, choice], tables.types)
         slope = used - (tables.count * (profit > 1e-9 * price - (price == 0)))[:, None]
-        slope = np.where((rent <= 0) & (slope < 0), 0, slope)
+        slope = np.where((multiplier <= 0) & (slope < 0), 0, slope)
         if not slope.any():
             break
-        rent = np.maximum(rent + step * max(best, 1) * slope / max((slope**2).sum(), 1), 0)
-        # A type that never runs out gains nothing from a rent above its price.
-        plenty = (tables.count >= tables.tasks) & (rent.sum(axis=1) > price)
-        rent[plenty] *= (price[plenty] / rent[plenty].sum(axis=1))[:, None]
-    return best_rent / capacity
+        multiplier = np.maximum(multiplier + step * max(best, 1) * slope / max((slope**2).sum(), 1), 0)
+        # A type that never runs out gains nothing from multipliers above its price.
+        plenty = (tables.count >= tables.tasks) & (multiplier.sum(axis=1) > price)
+        multiplier[plenty] *= (price[plenty] / multiplier[plenty].sum(axis=1))[:, None]
+    return best_multiplier / capacity

@@ -2,18 +2,22 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxalloc import terms
 from jaxalloc.exact import cp_sat, enumeration
 from jaxalloc.exact.incumbent import Incumbent
-from jaxalloc.exact.reasons import headroom_note, listed, usable_capacity
+from jaxalloc.model.errors import listed
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.request import Request
-from jaxalloc.model.tables import Tables, merge_together, tables_of
+from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import capacity, merge_together
+from jaxalloc.terms.tabulation import tables_of
+from jaxalloc.terms.term import Member, Reduction, Relaxation, Term
 
 # When the user set no time limit.
 EXPLANATION_SECONDS = 20.0
@@ -26,25 +30,22 @@ MOST_LISTED = 30
 
 
 class Constraint(NamedTuple):
-    kind: Literal["task", "allowed", "together", "apart", "count", "capacity"]
-    number: int
-    resource: int = 0
+    """One member of a term, or, with no term, the need to place the task `member[0]`."""
+
+    term: Term | None
+    member: Member
+
+    @property
+    def relaxation(self) -> Relaxation:
+        assert self.term is not None and self.term.relaxation is not None
+        return self.term.relaxation
 
 
 def decide(tables: Tables, control: Control, *, quickly: bool = False) -> Incumbent:
     """Look for any feasible design of merged tables, or for a proof that there is none."""
-    no_links = tables.link_cost[:0]
-    free = dataclasses.replace(
-        tables,
-        price=0 * tables.price,
-        execution=None,
-        link_ends=tables.link_ends[:0],
-        link_cost=no_links,
-        distance=None,
-    )
     # Costs mean nothing here, so the progress shown has none.
     quiet = dataclasses.replace(control, on_progress=control.on_progress and (lambda _: control.report(None)))
-    best = Incumbent(Request(free), quiet)
+    best = Incumbent(Request(terms.without_costs(tables)), quiet)
     best.attempt(enumeration.search, ENUMERATION_SECONDS * (1 if quickly else SHARE_BEFORE_CPSAT))
     if not quickly:
         best.attempt(_decide_at_length)
@@ -52,7 +53,7 @@ def decide(tables: Tables, control: Control, *, quickly: bool = False) -> Incumb
 
 
 def _decide_at_length(best: Incumbent) -> None:
-    if best.control.remaining() > CPSAT_SECONDS and cp_sat.usable():
+    if best.control.remaining() > CPSAT_SECONDS and cp_sat.applies(best.tables) and cp_sat.usable():
         cp_sat.search(best)
     else:
         enumeration.search(best)
@@ -64,14 +65,16 @@ def conflict(problem: Problem, control: Control) -> tuple[list[Constraint], bool
     A constraint is dropped only on a proof that the rest conflict, so running out of time leaves a true answer.
     """
     tables = tables_of(problem)
-    kept, needed, minimal = list(_constraints(tables)), 0, True
+    # Under some terms fewer tasks are harder to place, and then every task stays.
+    kept, minimal = list(_constraints(tables)), True
+    needed = 0 if terms.keeps(tables, Reduction.DROP_TASKS) else tables.tasks
     step = max(1, tables.tasks // 2)
     while needed < len(kept):
         if control.must_stop():
             return kept, False
         rest = kept[:needed] + kept[needed + step :]
         verdict = None
-        if any(constraint.kind == "task" for constraint in rest):
+        if _tasks(rest):
             share = dataclasses.replace(control, time_limit=control.elapsed() + control.remaining() / 4)
             verdict = decide(merge_together(_only(tables, rest))[0], share)
         if verdict is not None and verdict.infeasible:
@@ -98,77 +101,48 @@ def explanation(problem: Problem, control: Control) -> list[str]:
 
 def _constraints(tables: Tables) -> Iterator[Constraint]:
     """In the order of dropping. Tasks come first, as fewer tasks make every later question easier."""
-    yield from (Constraint("task", t) for t in range(tables.tasks))
-    yield from (Constraint("together", number) for number in range(len(tables.together)))
-    yield from (Constraint("apart", number) for number in range(len(tables.apart)))
-    yield from (Constraint("allowed", t) for t in np.flatnonzero(~tables.allowed.all(axis=1)).tolist())
-    yield from (Constraint("capacity", p, r) for r in range(tables.resources) for p in range(tables.types))
-    yield from (Constraint("count", p) for p in np.flatnonzero(tables.count < tables.tasks).tolist())
+    yield from (Constraint(None, (t,)) for t in range(tables.tasks))
+    for term, relaxation in sorted(_relaxations(tables), key=lambda pair: pair[1].order):
+        yield from (Constraint(term, member) for member in relaxation.members(tables))
+
+
+def _relaxations(tables: Tables) -> list[tuple[Term, Relaxation]]:
+    return [(term, term.relaxation) for term in terms.present(tables) if term.relaxation]
+
+
+def _tasks(constraints: list[Constraint]) -> list[int]:
+    return [member[0] for term, member in constraints if term is None]
 
 
 def _in_force(tables: Tables, kept: list[Constraint], constraints: list[Constraint]) -> list[Constraint]:
     """The constraints without those that lost their meaning when their tasks were dropped."""
-    tasks = {number for kind, number, _ in kept if kind == "task"}
-
-    def binds(kind: str, number: int) -> bool:
-        if kind in ("together", "apart"):
-            return len(tasks.intersection(getattr(tables, kind)[number])) > 1
-        return kind != "allowed" or number in tasks
-
-    return [constraint for constraint in constraints if binds(constraint.kind, constraint.number)]
+    tasks = set(_tasks(kept))
+    return [each for each in constraints if each.term is None or each.relaxation.binds(tables, each.member, tasks)]
 
 
 def _only(tables: Tables, constraints: list[Constraint]) -> Tables:
-    """The problem with these constraints and no others, and without costs."""
-
-    def numbers(kind: str) -> list[int]:
-        return [constraint.number for constraint in constraints if constraint.kind == kind]
-
-    tasks = numbers("task")
-    place = {t: new for new, t in enumerate(tasks)}
-
-    def groups(kind: str, every: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, ...], ...]:
-        present = (tuple(place[t] for t in every[number] if t in place) for number in numbers(kind))
-        return tuple(group for group in present if len(group) > 1)
-
-    allowed, count = np.ones_like(tables.allowed), np.full(tables.types, len(tasks))
-    allowed[numbers("allowed")] = tables.allowed[numbers("allowed")]
-    count[numbers("count")] = np.minimum(tables.count[numbers("count")], len(tasks))
-    capacity = np.tile(tables.demand[tasks].max(axis=1).sum(axis=0), (tables.types, 1))
-    for kind, p, r in constraints:
-        if kind == "capacity":
-            capacity[p, r] = min(capacity[p, r], tables.capacity[p, r])
-    return dataclasses.replace(
-        tables,
-        count=count,
-        capacity=capacity,
-        demand=tables.demand[tasks],
-        allowed=allowed[tasks],
-        execution=None,
-        link_ends=tables.link_ends[:0],
-        link_cost=tables.link_cost[:0],
-        together=groups("together", tables.together),
-        apart=groups("apart", tables.apart),
-    )
+    """The problem with these constraints, those that cannot be relaxed, and no costs."""
+    changes: dict[str, Any] = {}
+    for term, relaxation in _relaxations(tables):
+        changes |= relaxation.keep(tables, [each.member for each in constraints if each.term is term])
+    tasks, label = _tasks(constraints), np.full(tables.tasks, -1)
+    label[tasks] = np.arange(len(tasks))
+    part = terms.contract(terms.without_costs(tables.changed(**changes)), label)
+    return part.changed(capacity=np.minimum(part.capacity, part.demand.max(axis=1).sum(axis=0)))
 
 
 def _sentences(problem: Problem, constraints: list[Constraint]) -> Iterator[str]:
     tables = tables_of(problem)
-    names = {number: problem.tasks[number].name for kind, number, _ in constraints if kind == "task"}
+    names = {t: problem.tasks[t].name for t in _tasks(constraints)}
     yield f"tasks {listed(names.values(), MOST_LISTED)} must each be on a processor"
-    for r in sorted({r for kind, _, r in constraints if kind == "capacity"}):
+    for r in sorted({member[1] for term, member in constraints if term is capacity.TERM}):
         demands = [sorted(set(tables.demand[t, :, r].tolist())) for t in list(names)[:MOST_LISTED]]
         ranges = [dict.fromkeys(plain(each[i] * tables.resource_unit[r]) for i in (0, -1)) for each in demands]
         amounts = ", ".join(" to ".join(map(str, ends)) for ends in ranges)
         yield f"their demands for {problem.resources[r]} are {amounts}{', ...' * (len(names) > MOST_LISTED)}"
-    for kind, number, r in constraints:
-        if kind == "allowed":
-            yield f'task "{names[number]}" is only allowed on {listed(problem.tasks[number].allowed or ())}'
-        elif kind in ("together", "apart"):
-            group = [names[t] for t in getattr(tables, kind)[number] if t in names]
-            yield f"tasks {listed(group, MOST_LISTED)} must be {kind}"
-        elif kind == "count":
-            yield f'at most {tables.count[number]} of "{problem.processors[number].name}" can be bought'
-        elif kind == "capacity":
-            offer = f"{plain(usable_capacity(problem, number, r))} of {problem.resources[r]}"
-            yield f'"{problem.processors[number].name}" offers {offer}{headroom_note(problem, r)}'
+    for each in constraints:
+        if each.term is not None:
+            yield each.relaxation.describe(problem, tables, each.member, names)
+    for term in terms.present(tables):
+        if term.violation and not term.relaxation:
+            yield f'the constraint "{term.name}" must hold'

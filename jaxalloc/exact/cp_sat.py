@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
+from jaxalloc import terms
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.precision import Answer, search_exactly
 from jaxalloc.exact.strong_program import strong_program
 from jaxalloc.model.errors import InputError
+from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.devices import cores
 from jaxalloc.terms.linear import LinearModel
 
@@ -21,6 +23,11 @@ LARGE_PROGRAM = 5000
 
 def search(best: Incumbent) -> None:
     search_exactly(strong_program, CpSat(), best)
+
+
+def applies(tables: Tables) -> bool:
+    """Whether every term of merged tables can write its rows."""
+    return all(term.rows for term in terms.present(tables))
 
 
 def usable() -> bool:
@@ -52,6 +59,10 @@ def load() -> Any:
 class CpSat:
     # CP-SAT computes in int64 but reports bounds as floats, and this leaves room for sums that both hold exactly.
     bits = 28
+
+    def proves(self, model: LinearModel) -> bool:
+        """It propagates and learns in integers. Its floating-point LP only suggests steps that it then checks."""
+        return True
 
     def minimise(
         self, model: LinearModel, cost: list[int], best: Incumbent, found: Callable[[Sequence[int]], None]

@@ -1,7 +1,7 @@
 """Implicit enumeration.
 
 Tasks are placed in a fixed order, depth first. Partial designs are bounded in blocks, which NumPy does about a hundred
-times faster than one by one.
+times faster than one by one. The bounds may leave terms out, since each complete design is evaluated in full.
 """
 
 import math
@@ -11,6 +11,8 @@ import numpy as np
 
 from jaxalloc.exact.branching import Brancher
 from jaxalloc.exact.incumbent import Incumbent
+
+MOST_DOUBLINGS = 20
 
 
 class Block(NamedTuple):
@@ -30,7 +32,7 @@ class Block(NamedTuple):
 def search(best: Incumbent, most_nodes: float = math.inf) -> None:
     """Improve `best` until it is proved. If stopped, leave it the least bound of the designs not yet tried."""
     tables = best.tables
-    if not tables.fits.any(axis=1).all() or any(len(set(group)) < len(group) for group in tables.apart):
+    if not tables.fits.any(axis=1).all() or tables.apart_repeats:
         best.infeasible = True
     if best.proved:
         return
@@ -42,15 +44,20 @@ def search(best: Incumbent, most_nodes: float = math.inf) -> None:
     try:
         while stack and not best.proved and nodes < most_nodes:
             best.checkpoint()
+            if len(stack[-1].slots) == tables.tasks:
+                # A term that the bounds leave out can make any of these leaves the best, so each gets its turn.
+                best.offer(brancher.design(stack[-1].slots[:, 0]))
+                nodes += 1
+                rest = stack.pop().part(slice(1, None))
+                stack += [rest] if _promising(rest, best.cost) else []
+                continue
             # Narrow blocks at first: they reach complete designs soon, and those prune the rest.
             steps += 1
-            width = min(brancher.width, 1 << min(20, 2 * steps // tables.tasks))
+            width = min(brancher.width, 2 ** min(MOST_DOUBLINGS, 2 * steps // tables.tasks))
             block, rest = stack[-1].part(slice(width)), stack[-1].part(slice(width, None))
             children = _children(brancher, block, best.cost)
             nodes += len(block.bound)
             stack[-1:] = [each for each in (rest, children) if _promising(each, best.cost)]
-            if stack and len(stack[-1].slots) == tables.tasks:
-                best.offer(brancher.design(stack.pop().slots[:, 0]))
     finally:
         best.stats["nodes"] = best.stats.get("nodes", 0) + nodes
         open_bounds = [int(block.bound[0]) for block in stack] + ([] if best.cost is None else [best.cost])
@@ -63,7 +70,7 @@ def _promising(block: Block, cost: int | None) -> bool:
 
 
 def _children(brancher: Brancher, block: Block, cost: int | None) -> Block:
-    limit = brancher.impossible if cost is None else cost
+    limit = brancher.impossible if cost is None else min(cost, brancher.impossible)
     block = block.part(block.bound < limit)
     running, bound = brancher.branch(block.slots, block.running)
     bound = np.maximum(bound, block.bound)

@@ -8,20 +8,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxalloc.exact.formulation import Formulation
+from jaxalloc import terms
+from jaxalloc.exact.strong_program import LABELS as HOST_LABELS
 from jaxalloc.exact.strong_program import strong_program
 from jaxalloc.formats.program import LINE_WIDTH, Constraint, Export, Variable
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.tables import merge_together, tables_of
+from jaxalloc.terms import merge_together
 from jaxalloc.terms.linear import Label
+from jaxalloc.terms.program import LABELS as PLACEMENT_LABELS
+from jaxalloc.terms.program import Program
+from jaxalloc.terms.tabulation import tables_of
 
-# What the indices of each label stand for: a task, a slot, a catalog entry (p), a resource, or a number.
-INDICES = {
-    "put": "ts", "buy": "sp", "cut": "tt", "position": "t", "length": "tt", "route": "ttss", "once": "t",
-    "capacity": "sr", "one_type": "s", "count": "p", "apart": "sn", "bought": "ts", "split": "tts", "locate": "t",
-    "ends": "tts", "span": "tts", "used": "s", "any_type": "s",
-}  # fmt: skip
 # The limits are those of CBC 2.10, the strictest reader. It drops longer names from an LP file, crashes on names of 160
 # characters in an MPS file, and there refuses lines of about 900 characters and numbers with 24 decimal places.
 LONGEST_NAME = 100
@@ -46,18 +44,21 @@ def exported(problem: Problem) -> Export:
         "p": entries,
         "s": list(_slot_words(program, entries)),
         "r": _words(problem.resources),
-        "n": [str(number + 1) for number in range(len(tables.apart))],
     }
 
+    kinds = PLACEMENT_LABELS | HOST_LABELS | {kind: of for term in terms.TERMS for kind, of in term.labels.items()}
     abbreviated: dict[str, str] = {}
+
+    def word(of: str, index: int) -> str:
+        return str(index + 1) if of == "n" else words[of][index]
 
     def name(label: Label) -> str:
         """Such as `put.abs.ecu_1`. In a name that would be too long, `#t3` stands for the third task's word."""
-        indices = list(zip(INDICES[label[0]], label[1:], strict=False))
-        full = ".".join([label[0], *(words[of][i] for of, i in indices)])
+        indices = list(zip(kinds[label[0]], label[1:], strict=False))
+        full = ".".join([label[0], *(word(of, i) for of, i in indices)])
         if len(full) <= LONGEST_NAME:
             return full
-        abbreviations = [(f"#{of}{int(i) + 1}", words[of][i]) for of, i in indices]
+        abbreviations = [(f"#{of}{int(i) + 1}", word(of, i)) for of, i in indices]
         abbreviated.update(abbreviations)
         return ".".join([label[0], *(short for short, _ in abbreviations)])
 
@@ -69,12 +70,14 @@ def exported(problem: Problem) -> Export:
     constraints = []
     for row in model.rows:
         unit = tables.resource_unit[int(row.label[-1])] if row.label[0] == "capacity" else 1
-        terms = [
+        summands = [
             (variable, _decimal(weight, unit)) for variable, weight in zip(row.variables, row.weights, strict=True)
         ]
         # A row with no terms still matters if it cannot hold, and the formats have no way to leave it empty.
-        if terms or row.limit:
-            constraints.append(Constraint(name(row.label), terms or [(0, "0")], _decimal(row.limit, unit), row.equal))
+        if summands or row.limit:
+            constraints.append(
+                Constraint(name(row.label), summands or [(0, "0")], _decimal(row.limit, unit), row.equal)
+            )
     notes = [
         "Written by jaxalloc. put.TASK.PROCESSOR is 1 where a task runs, buy.PROCESSOR.ENTRY where one is bought.",
         *_renamed(groups, words["t"], "task"),
@@ -99,13 +102,13 @@ def _words(names: Iterable[str]) -> list[str]:
     return distinct
 
 
-def _slot_words(program: Formulation, entries: list[str]) -> Iterator[str]:
+def _slot_words(program: Program, entries: list[str]) -> Iterator[str]:
     """`ecu_2` for the second processor of an entry, and `slot_2` for one that can be any of several entries."""
     copies = np.zeros(len(entries), int)
     generic = "slot"
     while generic in entries:
         generic += "_"
-    for s, types in enumerate(program.slots.types, start=1):
+    for s, types in enumerate(program.slot_types, start=1):
         copies[types] += 1
         yield f"{entries[types[0]]}_{copies[types[0]]}" if len(types) == 1 else f"{generic}_{s}"
 

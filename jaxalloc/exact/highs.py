@@ -20,12 +20,24 @@ from jaxalloc.terms.linear import LinearModel
 POLL_SECONDS = 0.02
 # HiGHS gives its bound only when it ends by itself, so its own limit comes a little before ours.
 MARGIN_SECONDS = 0.2
+TOLERANCE = 1e-6
 OPTIMAL, OUT_OF_TIME, INFEASIBLE = 0, 1, 2
 
 
 class Highs:
     # One unit in a row this wide is still 15 times the tolerance of 1e-6 that HiGHS allows a variable.
     bits = 16
+
+    def proves(self, model: LinearModel) -> bool:
+        """Whether its tolerances cannot change an answer.
+
+        HiGHS lets each variable be off by `TOLERANCE`, which moves a sum by at most that times the sum's absolute
+        coefficients. All exact sums are whole, so less than half a unit cannot turn a broken row into a met one, or
+        one cost into another. A program split into digits never counts: its carries multiply such errors by the base.
+        """
+        sums = itertools.chain([model.cost], (row.weights for row in model.rows))
+        sizes = ([abs(weight) for weight in weights] for weights in sums)
+        return all(max(size, default=0) < 2**self.bits and sum(size) * TOLERANCE < 0.5 for size in sizes)
 
     def minimise(
         self, model: LinearModel, cost: list[int], best: Incumbent, found: Callable[[Sequence[int]], None]

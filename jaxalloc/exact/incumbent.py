@@ -1,22 +1,20 @@
 """The best design and the best bound of an exact method, as they improve."""
 
 import contextlib
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.request import Outcome, Request
+from jaxalloc.model.result import StopReason
 from jaxalloc.model.tables import Design
-from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.control import Control, Stopped
 from jaxalloc.terms import costing
 from jaxalloc.terms.linear import TooLargeError
 
 REPORT_SECONDS = 0.2
-
-
-class StoppedError(Exception):
-    """The time is up or the user has asked to stop, in the middle of work that cannot return early."""
 
 
 class Incumbent:
@@ -29,6 +27,7 @@ class Incumbent:
         self.bound = request.lower_bound
         self.infeasible = False
         self.stats: dict[str, Any] = {}
+        self.warnings: list[str] = []
         self._began, self._reported = control.elapsed(), -REPORT_SECONDS
         self._deadline = math.inf
         if request.start is not None and (request.start.slot_of >= 0).all():
@@ -51,7 +50,7 @@ class Incumbent:
 
     def checkpoint(self) -> None:
         if self.control.must_stop() or self.control.elapsed() > self._deadline:
-            raise StoppedError
+            raise Stopped
         self.report()
 
     def attempt(self, work: Callable[["Incumbent"], None], seconds: float = math.inf) -> None:
@@ -59,24 +58,37 @@ class Incumbent:
         if self.proved or self.control.must_stop():
             return
         self._deadline = self.control.elapsed() + seconds
-        with contextlib.suppress(StoppedError, TooLargeError):
+        with contextlib.suppress(Stopped, TooLargeError):
             work(self)
         self._deadline = math.inf
 
+    @contextlib.contextmanager
+    def limited(self, seconds: float) -> Iterator[None]:
+        """Inside, the control's time limit is at most `seconds` away, so that solvers can plan for it."""
+        whole = self.control
+        self.control = dataclasses.replace(whole, time_limit=whole.elapsed() + min(seconds, whole.remaining()))
+        try:
+            yield
+        finally:
+            self.control = whole
+
     def outcome(self) -> Outcome:
         self.report(final=True)
+        # A solver's own limit comes a little before ours.
+        out_of_time: StopReason = "finished" if self.control.time_limit is None else "time_limit"
         return Outcome(
             self.design,
-            "proved" if self.proved else self.control.must_stop() or "time_limit",
+            "proved" if self.proved else self.control.must_stop() or out_of_time,
             lower_bound=self.bound if self.cost is None else min(self.bound, self.cost),
             infeasible=self.infeasible,
             stats={**self.stats, "search_seconds": self.control.elapsed() - self._began},
+            warnings=tuple(self.warnings),
         )
 
 
 def outcome_of(search: Callable[[Incumbent], None], request: Request, control: Control) -> Outcome:
     """Run an exact search as a method."""
     best = Incumbent(request, control)
-    with contextlib.suppress(StoppedError):
+    with contextlib.suppress(Stopped):
         search(best)
     return best.outcome()

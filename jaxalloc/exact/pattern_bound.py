@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxalloc import terms
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.pattern_search import PatternSearch
 from jaxalloc.exact.purchase_bound import Need, cheapest_cover, needs_of
@@ -27,7 +28,7 @@ SETTLED = 0.3
 
 
 def applies(tables: Tables) -> bool:
-    return tables.tasks <= MOST_TASKS and tables.distance is None
+    return tables.tasks <= MOST_TASKS and terms.only(tables, terms.BASIC - {"distances"})
 
 
 def raise_bound(best: Incumbent) -> None:
@@ -87,7 +88,7 @@ class _Master:
             members = np.flatnonzero(design.slot_of[search.order] == slot).tolist()
             self.add(int(design.type_of[slot]), sum(1 << t for t in members))
         # The known design's cost, shared out: purchases by size, and communication by each task's links.
-        purchase, communication, _ = (part * 2.0**self.shift for part in costing.cost_parts(tables, design))
+        purchase, communication, _ = (part * 2.0**self.shift for part in costing.breakdown(tables, design).values())
         size = (search.demand / np.maximum(search.capacity.max(axis=0), 1)).mean(axis=1).sum(axis=1)
         worth = purchase * size / (size.sum() or 1) + communication * leaving / (leaving.sum() or 1)
         worth += self.alone[np.arange(self.tasks), design.type_of[design.slot_of[search.order]]] - leaving

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from jaxalloc.exact import enumeration
-from jaxalloc.exact.formulation import Formulation
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.terms.linear import LinearModel, narrowed
+from jaxalloc.terms.program import Program
 
 
 class Answer(NamedTuple):
@@ -24,7 +24,10 @@ class Answer(NamedTuple):
 
 class Solver(Protocol):
     bits: int
-    """It can be trusted with coefficients up to this size."""
+    """It is given coefficients up to this size."""
+
+    def proves(self, model: LinearModel) -> bool:
+        """Whether its word on this program counts as a proof."""
 
     def minimise(
         self, model: LinearModel, cost: list[int], best: Incumbent, found: Callable[[Sequence[int]], None]
@@ -32,23 +35,32 @@ class Solver(Protocol):
         """Call `found` with the values of each better solution."""
 
 
-Builder = Callable[[Tables, Design | None, Callable[[], None]], Formulation]
+Builder = Callable[[Tables, Design | None, Callable[[], None]], Program]
 
 
-def search_exactly(build: Builder, solver: Solver, best: Incumbent) -> None:
-    """Improve `best` until it is proved or must stop."""
+def search_exactly(build: Builder, solver: Solver, best: Incumbent) -> bool:
+    """Improve `best` until it is proved or must stop.
+
+    Where the solver's word is no proof, only its designs are kept. Returns whether it then claimed to have finished.
+    """
     if best.proved:
-        return
+        return False
     best.checkpoint()
-    earlier_bound = best.bound
-    stopped = _digit_by_digit(build(best.tables, best.design, best.checkpoint), solver, best)
-    if not stopped and not best.proved:
+    earlier_bound, program = best.bound, build(best.tables, best.design, best.checkpoint)
+    if not solver.proves(program.model):
+        try:
+            stopped = _digit_by_digit(program, solver, best)
+        finally:
+            best.bound, best.infeasible = earlier_bound, False
+        return not stopped and not best.proved
+    if not _digit_by_digit(program, solver, best) and not best.proved:
         # The solver's claim did not survive exact arithmetic, so none of its bounds can be relied on.
         best.bound, best.stats["finished_by"] = earlier_bound, "enumerate"
         enumeration.search(best)
+    return False
 
 
-def _digit_by_digit(program: Formulation, solver: Solver, best: Incumbent) -> bool:
+def _digit_by_digit(program: Program, solver: Solver, best: Incumbent) -> bool:
     """Minimise the leading digits of the costs, then the next ones among the designs that can still win.
 
     Costs are rounded down, so each round's bound holds for the exact problem. Returns whether it was stopped.

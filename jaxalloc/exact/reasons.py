@@ -1,14 +1,17 @@
 """Cheap proofs that no design is feasible, in the user's names."""
 
-from collections.abc import Iterable, Iterator
-from fractions import Fraction
+from collections.abc import Iterator
 
 import numpy as np
 
 from jaxalloc.exact.purchase_bound import confined_sets, least_demand
+from jaxalloc.model.errors import listed
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.tables import Tables, by_resource, merge_together, tables_of
+from jaxalloc.model.tables import Tables
+from jaxalloc.terms import merge_together
+from jaxalloc.terms.capacity import headroom_note, usable_capacity
+from jaxalloc.terms.tabulation import tables_of
 
 MOST_REASONS = 20
 MOST_SUBSETS = 200
@@ -25,25 +28,6 @@ def evident_reasons(problem: Problem) -> list[str]:
     if len(reasons) > MOST_REASONS:
         reasons[MOST_REASONS:] = [f"and {len(reasons) - MOST_REASONS:,} more reasons like these"]
     return reasons
-
-
-def listed(names: Iterable[str], most: int = 8) -> str:
-    """Quoted names as a phrase: "a", "b" and "c"."""
-    words = [f'"{name}"' for name in names]
-    if len(words) > most + 1:
-        words[most:] = [f"{len(words) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def usable_capacity(problem: Problem, entry: int, resource: int) -> int | Fraction:
-    """In the user's unit. The tables hold it rounded and capped, which would puzzle a reader."""
-    share = by_resource(problem.max_utilization, problem.resources, default=1)[resource]
-    return by_resource(problem.processors[entry].capacity, problem.resources)[resource] * share
-
-
-def headroom_note(problem: Problem, resource: int) -> str:
-    share = by_resource(problem.max_utilization, problem.resources, default=1)[resource]
-    return "" if share == 1 else f" at a max_utilization of {plain(share)}"
 
 
 def _task_names(problem: Problem, mask: np.ndarray) -> list[str]:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxalloc import terms
 from jaxalloc.exact.link_bound import cut_links
 from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms import costing
+from jaxalloc.terms import Reduction, costing
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,11 @@ def typed_slots(tables: Tables, known: Design | None) -> Slots:
     """One slot for each processor that could be bought. `known` is a feasible design, and fits in the slots."""
     types: list[list[int]] = []
     twins: dict[object, list[int]] = {}
+    interchangeable = terms.keeps(tables, Reduction.RENUMBER_SLOTS)
     for p, number in enumerate(_useful_counts(tables, known)):
         columns = (tables.price[p, None], tables.capacity[p], tables.fits[:, p], tables.typed_demand[:, p].ravel())
         execution = () if tables.execution is None else tuple(tables.execution[:, p].tolist())
-        key = (execution, *(tuple(column.tolist()) for column in columns)) if tables.distance is None else p
+        key = (execution, *(tuple(column.tolist()) for column in columns)) if interchangeable else p
         if number:
             twins.setdefault(key, []).extend(range(len(types), len(types) + number))
             types += [[p]] * number
@@ -45,7 +47,7 @@ def typed_slots(tables: Tables, known: Design | None) -> Slots:
 def fewest_slots(tables: Tables, known: Design | None) -> Slots:
     """Slots that take any type, if those are far fewer and no task's cost or demand depends on the type."""
     typed = typed_slots(tables, known)
-    if tables.execution is not None or tables.distance is not None or tables.demand.shape[1] > 1:
+    if tables.execution is not None or tables.demand.shape[1] > 1 or not terms.keeps(tables, Reduction.RENUMBER_SLOTS):
         return typed
     types = sorted({p for (p,) in typed.types})
     number = tables.tasks
@@ -87,14 +89,15 @@ def _useful_counts(tables: Tables, known: Design | None) -> list[int]:
     bought = np.bincount([] if known is None else known.type_of[np.unique(known.slot_of)], minlength=tables.types)
     budget = None if known is None else _purchase_budget(tables, known)
     kept_apart = len({t for group in tables.apart for t in group})
+    mergeable = terms.keeps(tables, Reduction.MERGE_PROCESSORS)
     counts = []
     for p in range(tables.types):
         fits = tables.fits[:, p]
-        # Merging two processors of one type never costs more. So in some optimal design all but one of them are
-        # over half full of some resource, or hold a task of an apart group.
+        # If merging two processors of one type never costs more, then in some optimal design all but one of them
+        # are over half full of some resource, or hold a task of an apart group.
         totals = zip(tables.typed_demand[fits, p].sum(axis=0).tolist(), tables.capacity[p].tolist(), strict=True)
         unmergeable = 1 + kept_apart + sum(total // (capacity // 2 + 1) for total, capacity in totals)
-        number = min(int(tables.count[p]), int(fits.sum()), unmergeable)
+        number = min(int(tables.count[p]), int(fits.sum()), unmergeable if mergeable else tables.tasks)
         if budget is not None and tables.price[p]:
             number = min(number, budget // int(tables.price[p]))
         counts.append(max(number, int(bought[p])))

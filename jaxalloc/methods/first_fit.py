@@ -22,8 +22,8 @@ def first_fit(tables: Tables) -> Design:
 @functools.lru_cache(maxsize=32)
 def constructive(tables: Tables) -> Design:
     """The best of a few quick packings, the awkward tasks first. It may be infeasible if the problem is tight."""
-    size = (tables.demand / np.maximum(tables.demand.mean(axis=(0, 1)), 1e-9)).astype(float).sum(axis=2)
-    room = (tables.capacity / np.maximum(tables.demand.mean(axis=(0, 1)), 1e-9)).astype(float)
+    size = (tables.demand / tables.mean_demand).astype(float).sum(axis=2)
+    room = (tables.capacity / tables.mean_demand).astype(float)
     room = room[:, tables.demand.any(axis=(0, 1))].min(axis=1, initial=tables.tasks)
     awkward_first = np.lexsort((-size.min(axis=1), tables.fits.sum(axis=1)))
     best_value_first = np.lexsort((-room, tables.price.astype(float) / np.maximum(room, 1e-9)))

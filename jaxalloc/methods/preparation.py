@@ -9,15 +9,16 @@ import numpy as np
 from jaxalloc.exact.bounds import lower_bound
 from jaxalloc.exact.reasons import evident_reasons
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.methods.table import METHODS
+from jaxalloc.methods.table import METHODS, require_terms
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.numbers import Number, plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import Status, StopReason
 from jaxalloc.model.solution import SolutionLike, design_of
-from jaxalloc.model.tables import Design, merge_together, tables_of
-from jaxalloc.terms import costing
+from jaxalloc.model.tables import Design
+from jaxalloc.terms import costing, merge_together
+from jaxalloc.terms.tabulation import tables_of
 
 
 class Verdict(NamedTuple):
@@ -61,6 +62,7 @@ class Prepared:
         return Design(design.slot_of[np.unique(self.merged_of, return_index=True)[1]], design.type_of)
 
     def request(self, method: str, options: Mapping[str, Any], start: Design | None) -> Request:
+        require_terms(method, self.tables)
         starts = [start] if METHODS[method].baseline else [start, self.fallback]
         best = self._ranked(starts)[1] if any(starts) else None
         return Request(self.tables, **options, start=best, lower_bound=self.lower_bound)

@@ -32,7 +32,7 @@ def run(search: Method, request: Request, control: Control) -> Outcome:
         best.attempt(pattern_bound.raise_bound, _seconds(control, *PATTERNS))
     if tasks <= FEW_TASKS:
         best.attempt(enumeration.search, _seconds(control, *SECOND_ENUMERATION))
-    best.attempt(cp_sat.search)
+    best.attempt(cp_sat.search if cp_sat.applies(best.tables) else enumeration.search)
     proof = best.outcome()
     return dataclasses.replace(
         proof,

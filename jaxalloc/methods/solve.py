@@ -1,5 +1,6 @@
 """`solve`: check the options, run a method, and evaluate what it found exactly."""
 
+import dataclasses
 import threading
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,14 +10,15 @@ from jaxalloc.exact.conflicts import explanation
 from jaxalloc.methods import feasibility
 from jaxalloc.methods import prove as proving
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.methods.table import METHODS, check_settings
+from jaxalloc.methods.table import METHODS, check_settings, require_terms
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import Result
-from jaxalloc.model.solution import Solution, SolutionLike, evaluate, warnings_for
+from jaxalloc.model.solution import Solution, SolutionLike
 from jaxalloc.runtime.control import Control, Progress
+from jaxalloc.terms.evaluation import evaluate, warnings_for
 
 MOST_RUNS = 10_000
 LARGEST_SEED = 2**32 - 1
@@ -64,6 +66,7 @@ def solve(
     if prove or method == "cpsat":
         cp_sat.require("prove" if prove else 'the method "cpsat"')
     prepared = Prepared(problem)
+    require_terms(method, prepared.tables)
     first_design = prepared.merged(start)
     if prepared.reasons:
         return infeasible_result(problem, prepared.reasons, method, options["seed"])
@@ -114,7 +117,7 @@ def result_of(prepared: Prepared, method: str, request: Request, outcome: Outcom
     verdict = prepared.verdict(request, outcome)
     solution = evaluate(prepared.problem, verdict.design)
     return Result(
-        **vars(solution),
+        **vars(dataclasses.replace(solution, warnings=solution.warnings + outcome.warnings)),
         status=verdict.status if solution.feasible else "unknown",
         stop_reason=verdict.stop_reason,
         lower_bound=verdict.lower_bound,

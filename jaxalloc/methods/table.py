@@ -6,20 +6,26 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from jaxalloc import terms
 from jaxalloc.methods.settings import GaSettings, HybridSettings
-from jaxalloc.model.errors import InputError, did_you_mean, shown
+from jaxalloc.model.errors import InputError, did_you_mean, listed, shown
 from jaxalloc.model.request import Outcome, Request
+from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import Term
 
-BASIC_TERMS = frozenset({"price", "count", "capacity", "allowed", "cost_on", "links", "distances", "together", "apart"})
+
+def _terms(*more: str, but: str = "") -> Callable[[Term], bool]:
+    """The basic terms, and those named."""
+    return lambda term: term.name != but and (term.name in terms.BASIC or term.name in more)
 
 
 @dataclass(frozen=True)
 class Method:
     module: str
     """Under `jaxalloc.methods`. It has `run(request, control) -> Outcome`."""
-    terms: frozenset[str]
-    """The costs and constraints that it knows. It is never given a problem with any other."""
+    supports: Callable[[Term], bool]
+    """Whether it knows a cost or constraint. It is never given a problem with any other."""
     settings: Any = None
     """The dataclass of its settings, if it has any."""
     search: str | None = None
@@ -46,15 +52,26 @@ class Method:
 
 
 METHODS = {
-    "hybrid": Method("hybrid", BASIC_TERMS, HybridSettings, search="HybridSearch"),
-    "ga": Method("ga.search", BASIC_TERMS, GaSettings, search="GaSearch", baseline=True),
-    "first-fit": Method("first_fit", BASIC_TERMS, baseline=True),
-    "milp": Method("milp", BASIC_TERMS - {"distances"}, exact=True),
-    "cpsat": Method("cpsat", BASIC_TERMS, exact=True),
-    "enumerate": Method("enumerate", BASIC_TERMS, exact=True),
+    "hybrid": Method("hybrid", _terms(), HybridSettings, search="HybridSearch"),
+    "ga": Method("ga.search", _terms(), GaSettings, search="GaSearch", baseline=True),
+    "first-fit": Method("first_fit", _terms(), baseline=True),
+    "milp": Method("milp", _terms(but="distances"), exact=True),
+    "cpsat": Method("cpsat", lambda term: term.rows is not None, exact=True),
+    # It evaluates every design that its bounds let through, so it needs nothing else of a term.
+    "enumerate": Method("enumerate", lambda term: True, exact=True),
 }
 SETTINGS = {name: method.settings for name, method in METHODS.items() if method.settings}
 EXACT_METHODS = tuple(name for name, method in METHODS.items() if method.exact)
+
+
+def require_terms(method: str, tables: Tables) -> None:
+    """Refuse merged tables with a term that the method does not know."""
+    present = terms.present(tables)
+    if unknown := [term.name for term in present if not METHODS[method].supports(term)]:
+        able = [name for name, other in METHODS.items() if all(map(other.supports, present))]
+        raise InputError(
+            f'the method "{method}" does not support {" or ".join(unknown)}. This problem can go to {listed(able)}.'
+        )
 
 
 def check_settings(method: str, settings: Mapping[str, Any]) -> None:

@@ -45,3 +45,11 @@ def did_you_mean(word: object, choices: Iterable[str]) -> str:
     if close := difflib.get_close_matches(str(word).casefold(), by_folded, n=1):
         return f' Did you mean "{by_folded[close[0]]}"?'
     return f" Choose from: {', '.join(by_folded.values())}." if 0 < len(by_folded) <= 12 else ""
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """Quoted names as a phrase: "a", "b" and "c"."""
+    words = [f'"{name}"' for name in names]
+    if len(words) > most + 1:
+        words[most:] = [f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

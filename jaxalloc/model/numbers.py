@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 
@@ -56,3 +57,9 @@ def exact(number: Number) -> int | Fraction:
 def plain(value: int | Fraction) -> Number:
     """An integer if `value` is one, otherwise the nearest float."""
     return int(value) if value.denominator == 1 else float(value)
+
+
+def common_unit(values: Iterable[int | Fraction]) -> Fraction:
+    """The greatest rational number that divides all the values; 1 if they are all zero."""
+    numerators, denominators = zip(*((value.numerator, value.denominator) for value in values), strict=True)
+    return Fraction(math.gcd(*numerators) or 1, math.lcm(*denominators))

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from jaxalloc.model import validation
+from jaxalloc.model import hooks, limits, validation
 from jaxalloc.model.arrays import entities_from_arrays
 from jaxalloc.model.caveats import Caveat
 from jaxalloc.model.entities import (
@@ -77,7 +77,12 @@ class Problem:
             name=name_of(name, "the problem's name"),
             caveats=tuple(caveats),
         )
-        validation.check(self)
+        validation.unique_names([task.name for task in self.tasks], "tasks")
+        validation.unique_names([entry.name for entry in self.processors], "processors")
+        limits.check_size(
+            tasks=len(self.tasks), processors=len(self.processors), resources=len(self.resources), links=len(self.links)
+        )
+        hooks.validate(self)
 
     @classmethod
     def from_arrays(
@@ -120,7 +125,7 @@ class Problem:
     @cached_property
     def resources(self) -> tuple[str, ...]:
         """The resources' names, in order of first mention. The only resource is "load" if nothing names it."""
-        return validation.resource_names(self)
+        return validation.resource_names(self.tasks, self.processors)
 
     def __repr__(self) -> str:
         return (

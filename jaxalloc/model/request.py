@@ -38,3 +38,5 @@ class Outcome:
     """The seed of the run that found the design, if there were several."""
     stats: dict[str, Any] = field(default_factory=dict)
     history: History | None = None
+    warnings: tuple[str, ...] = ()
+    """What the user should know of how the search went."""

@@ -1,19 +1,18 @@
-"""A design in the user's names, and its exact evaluation."""
+"""A design in the user's names."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from jaxalloc.model.caveats import Caveat
+from jaxalloc.model import hooks
 from jaxalloc.model.entities import check_keys, list_of, name_of, names_of
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
-from jaxalloc.model.numbers import Number, plain
+from jaxalloc.model.numbers import Number
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.tables import Design, by_resource, tables_of
-from jaxalloc.terms import costing
+from jaxalloc.model.tables import Design
 
 
 @dataclass(frozen=True)
@@ -66,22 +65,10 @@ class Solution:
         }
 
     def _repr_html_(self) -> str:
-        from jaxalloc.reports.html.notebook import design_summary
-
-        return design_summary(self)
+        return hooks.as_html(self)
 
 
 SolutionLike = Solution | Mapping[str, Any]
-
-
-def check(problem: Problem, solution: SolutionLike) -> Solution:
-    """Recompute a design's cost and list what it violates. No figure stored in `solution` is trusted.
-
-    Args:
-        solution: A result, a result's JSON object, or a mapping from tasks to processors such as "small#2".
-    """
-    design, names = design_of(problem, solution)
-    return evaluate(problem, design, names)
 
 
 def design_of(problem: Problem, solution: SolutionLike) -> tuple[Design, list[str]]:
@@ -106,89 +93,6 @@ def design_of(problem: Problem, solution: SolutionLike) -> tuple[Design, list[st
         if times > 1:
             raise InputError(f'{times} processors have the name "{name}".')
     return Design(slot_of, np.array([type_index[processor.type] for processor in processors], int)), names
-
-
-def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = None) -> Solution:
-    """Name and cost a design. Without `names`, processors are numbered within each entry by their first task."""
-    missing = [task.name for task, slot in zip(problem.tasks, design.slot_of, strict=True) if slot < 0]
-    if missing:
-        violations = tuple(f'task "{name}" is on no processor' for name in missing)
-        return Solution(cost=None, breakdown={}, processors=(), violations=violations)
-    tables = tables_of(problem)
-    members: dict[int, list[str]] = {}
-    for task, slot in zip(problem.tasks, design.slot_of.tolist(), strict=True):
-        members.setdefault(slot, []).append(task.name)
-    loads = costing.loads(tables, design)
-    numbered: Counter[str] = Counter()
-    bought = {}
-    for slot in sorted(members, key=lambda slot: design.type_of[slot]):
-        entry = problem.processors[design.type_of[slot]].name
-        numbered[entry] += 1
-        load = zip(problem.resources, loads[slot].tolist(), tables.resource_unit, strict=True)
-        bought[slot] = BoughtProcessor(
-            name=names[slot] if names else f"{entry}#{numbered[entry]}",
-            type=entry,
-            tasks=tuple(members[slot]),
-            load={resource: plain(amount * unit) for resource, amount, unit in load},
-        )
-    violations = tuple(_violations(problem, design, bought, loads))
-    parts = [part * tables.money_unit for part in costing.cost_parts(tables, design)]
-    return Solution(
-        cost=None if violations else plain(sum(parts)),
-        breakdown=dict(zip(("purchase", "communication", "execution"), map(plain, parts), strict=True)),
-        processors=tuple(bought.values()),
-        violations=violations,
-        warnings=warnings_for(problem, None if violations else numbered),
-    )
-
-
-def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[str, ...]:
-    """The problem's caveats that shaped a design. `bought` counts its processors by entry; `None` if not feasible."""
-    counts = {entry.name: entry.count for entry in problem.processors}
-
-    def shaped(caveat: Caveat) -> bool:
-        if not (caveat.unpriced or caveat.uncounted):
-            return True
-        if bought is None:
-            return bool(caveat.uncounted)
-        used_up = any(bought.get(name, 0) == counts.get(name) for name in caveat.uncounted)
-        return used_up or any(name in bought for name in caveat.unpriced)
-
-    return tuple(caveat.message for caveat in problem.caveats if shaped(caveat))
-
-
-def _violations(
-    problem: Problem, design: Design, bought: dict[int, BoughtProcessor], loads: np.ndarray
-) -> Iterator[str]:
-    tables = tables_of(problem)
-    shares = by_resource(problem.max_utilization, problem.resources, default=1)
-    for slot, processor in bought.items():
-        entry_index = design.type_of[slot]
-        for r in np.flatnonzero(loads[slot] > tables.capacity[entry_index]):
-            resource = problem.resources[r]
-            capacity = by_resource(problem.processors[entry_index].capacity, problem.resources)[r]
-            headroom = f" ({plain(shares[r] * 100)}% of {plain(capacity)})" if shares[r] != 1 else ""
-            yield (
-                f'processor "{processor.name}" is overloaded: {resource} is {processor.load[resource]}, '
-                f"and the limit is {plain(capacity * shares[r])}{headroom}"
-            )
-    numbers = Counter(processor.type for processor in bought.values())
-    for entry in problem.processors:
-        if entry.count != "unlimited" and numbers[entry.name] > entry.count:
-            yield f'{numbers[entry.name]} of "{entry.name}" are bought, but its count is {entry.count}'
-    home = {task: processor for processor in bought.values() for task in processor.tasks}
-    for task in problem.tasks:
-        if task.allowed is not None and home[task.name].type not in task.allowed:
-            yield f'task "{task.name}" is on "{home[task.name].name}", where it is not allowed'
-    for group in problem.together:
-        if len({home[task].name for task in group}) > 1:
-            places = ", ".join(f'"{task}" is on "{home[task].name}"' for task in group)
-            yield f"tasks must be together, but {places}"
-    for group in problem.apart:
-        for name, sharing in Counter(home[task].name for task in group).items():
-            if sharing > 1:
-                tasks = " and ".join(f'"{task}"' for task in group if home[task].name == name)
-                yield f'tasks {tasks} must be apart, but share "{name}"'
 
 
 def _processors(solution: SolutionLike, catalog: Mapping[str, int]) -> Sequence[BoughtProcessor]:

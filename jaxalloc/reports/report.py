@@ -6,7 +6,8 @@ from jaxalloc.formats.atomic import write_atomically
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.solution import Solution, check
+from jaxalloc.model.solution import Solution
+from jaxalloc.terms.evaluation import check
 
 
 def report(result: Solution | Sweep | Study, path: PathLike, *, problem: Problem | None = None) -> None:

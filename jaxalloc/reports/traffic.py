@@ -5,9 +5,13 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxalloc.model.numbers import Number, exact, plain
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.solution import Solution
+from jaxalloc.model.solution import Solution, design_of
+from jaxalloc.terms import links
+from jaxalloc.terms.tabulation import tables_of
 
 
 class Crossing(NamedTuple):
@@ -20,21 +24,19 @@ class Crossing(NamedTuple):
 
 def crossings(problem: Problem, solution: Solution) -> list[Crossing]:
     """The dearest first. Repeated pairs are added up."""
-    home = {task: index for index, processor in enumerate(solution.processors) for task in processor.tasks}
-    factors = {frozenset(distance.between): exact(distance.factor) for distance in problem.distances}
-    paid: dict[tuple[str, str], int | Fraction] = defaultdict(int)
-    for link in problem.links:
-        first, second = sorted(link.between, key=home.__getitem__)
-        if home[first] != home[second]:
-            entries = frozenset(solution.processors[home[task]].type for task in link.between)
-            paid[first, second] += exact(link.cost) * factors.get(entries, 1)
-    found = [Crossing(pair, (home[pair[0]], home[pair[1]]), plain(cost)) for pair, cost in paid.items() if cost]
+    tables, (design, _) = tables_of(problem), design_of(problem, solution)
+    paid, home = links.paid(tables.link_ends, tables.link_cost, tables.distance, design), design.slot_of.tolist()
+    found = []
+    for link in np.flatnonzero(paid):
+        first, second = sorted(tables.link_ends[link].tolist(), key=home.__getitem__)
+        tasks = problem.tasks[first].name, problem.tasks[second].name
+        found.append(Crossing(tasks, (home[first], home[second]), plain(int(paid[link]) * tables.money_unit)))
     return sorted(found, key=lambda crossing: -crossing.cost)
 
 
-def between_processors(links: Iterable[Crossing]) -> dict[tuple[int, int], Number]:
+def between_processors(cut: Iterable[Crossing]) -> dict[tuple[int, int], Number]:
     """The dearest pair first."""
     paid: dict[tuple[int, int], int | Fraction] = defaultdict(int)
-    for link in links:
+    for link in cut:
         paid[link.processors] += exact(link.cost)
     return {pair: plain(cost) for pair, cost in sorted(paid.items(), key=lambda item: -item[1])}

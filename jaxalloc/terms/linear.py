@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jaxalloc.model.errors import InputError
 
-Term = tuple[int, int]
+Summand = tuple[int, int]
 """A variable and its coefficient."""
 Label = tuple[str, *tuple[int, ...]]
 """A kind of variable or row, and the indices that tell it from the others of its kind."""
@@ -53,10 +53,10 @@ class LinearModel:
             self.checkpoint()
         return len(self.cost) - 1
 
-    def at_most(self, label: Label, terms: Iterable[Term], limit: int) -> None:
+    def at_most(self, label: Label, terms: Iterable[Summand], limit: int) -> None:
         self._add(label, terms, limit, equal=False)
 
-    def equal(self, label: Label, terms: Iterable[Term], limit: int) -> None:
+    def equal(self, label: Label, terms: Iterable[Summand], limit: int) -> None:
         self._add(label, terms, limit, equal=True)
 
     def expect(self, terms: int) -> None:
@@ -67,7 +67,7 @@ class LinearModel:
                 "Use the default method, or give the catalog fewer entries or lower counts."
             )
 
-    def _add(self, label: Label, terms: Iterable[Term], limit: int, *, equal: bool) -> None:
+    def _add(self, label: Label, terms: Iterable[Summand], limit: int, *, equal: bool) -> None:
         kept = [term for term in terms if term[1]]
         variables, weights = zip(*kept, strict=True) if kept else ((), ())
         self.rows.append(Row(label, variables, weights, limit, equal))
@@ -100,8 +100,8 @@ def narrowed(model: LinearModel, bits: int) -> LinearModel:
 
 
 def _with_carry(
-    model: LinearModel, label: Label, low: list[Term], high: list[Term], limit: int, base: int
-) -> tuple[list[Term], list[Term]]:
+    model: LinearModel, label: Label, low: list[Summand], high: list[Summand], limit: int, base: int
+) -> tuple[list[Summand], list[Summand]]:
     """Let the low digits exceed their limit by multiples of the base, at the expense of the high digits."""
     most, hinted = (sum(weight * values[v] for v, weight in low) for values in (model.upper, model.hint))
     carry = model.variable(("carry", *label[1:]), upper=-((limit - most) // base), hint=-((limit - hinted) // base))

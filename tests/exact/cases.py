@@ -7,8 +7,8 @@ import random
 
 from jaxalloc import Problem
 from jaxalloc.model.numbers import plain
-from jaxalloc.model.tables import merge_together, tables_of
-from jaxalloc.terms import costing
+from jaxalloc.terms import costing, merge_together
+from jaxalloc.terms.tabulation import tables_of
 from tests.oracle import optimum
 from tests.wide import varied_problem
 

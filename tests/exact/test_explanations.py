@@ -117,7 +117,7 @@ def test_a_conflict_of_capacities_gives_the_numbers():
 
 def relaxed(problem, constraints):
     """The problem with only these constraints, built from the user's side for brute force."""
-    kept = {(kind, number, r) for kind, number, r in constraints}
+    kept = {(term.name if term else "task", *member, 0)[:3] for term, member in constraints}
     tasks = [
         task if ("allowed", t, 0) in kept else dataclasses.replace(task, allowed=None)
         for t, task in enumerate(problem.tasks)

@@ -59,7 +59,8 @@ def test_tight_problems_agree_with_brute_force(way):
 
 
 def test_the_compact_program_of_large_problems_agrees_with_brute_force(monkeypatch):
-    monkeypatch.setattr(strong_program, "TIGHT_SIZE", 0)
+    monkeypatch.setattr("jaxalloc.terms.links.TIGHT_SIZE", 0)
+    monkeypatch.setattr("jaxalloc.terms.distances.TIGHT_SIZE", 0)
     monkeypatch.setattr(strong_program, "MOST_ORDERED_TASKS", 0)
     monkeypatch.setattr("jaxalloc.exact.cp_sat.LARGE_PROGRAM", 0)
     for seed in range(60):

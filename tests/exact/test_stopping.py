@@ -7,10 +7,10 @@ import pytest
 
 import jaxalloc
 from jaxalloc.exact import enumeration, pattern_bound
-from jaxalloc.exact.incumbent import Incumbent, StoppedError
+from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.model.request import Request
-from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.control import Control, Stopped
 from jaxalloc.terms import costing
 from tests.exact.cases import merged
 
@@ -63,7 +63,7 @@ class Countdown(Incumbent):
     def checkpoint(self):
         self.steps -= 1
         if self.steps < 0:
-            raise StoppedError
+            raise Stopped
 
 
 @pytest.mark.parametrize("work", [enumeration.search, pattern_bound.raise_bound])

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import jaxalloc
-from jaxalloc.model.tables import Tables, tables_of
+from jaxalloc.model.tables import Tables
+from jaxalloc.terms.tabulation import tables_of
 
 CAR = Path(__file__).parents[2] / "configs" / "car.toml"
 

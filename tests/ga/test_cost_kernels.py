@@ -12,11 +12,12 @@ from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga import packing
 from jaxalloc.methods.ga.search import kernel_settings
 from jaxalloc.methods.settings import GaSettings
-from jaxalloc.model.tables import Design, merge_together, tables_of
+from jaxalloc.model.tables import Design
 from jaxalloc.runtime.batch import over_lanes
 from jaxalloc.runtime.padding import padded
 from jaxalloc.runtime.scaling import for_device
-from jaxalloc.terms import costing
+from jaxalloc.terms import costing, merge_together
+from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 
 PATHS = [("link-list", True), ("link-list", False), ("one-hot", False)]

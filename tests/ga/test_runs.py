@@ -4,10 +4,10 @@ import pytest
 from jaxalloc import check, generate, read, solve
 from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.model.request import Request
-from jaxalloc.model.tables import tables_of
 from jaxalloc.runtime import chunks
 from jaxalloc.runtime.batch import programs_compiled
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 
 

@@ -13,9 +13,10 @@ from jaxalloc.methods.hybrid import instance
 from jaxalloc.methods.hybrid import packing as search_packing
 from jaxalloc.methods.hybrid.lanes import Child, lanes_of
 from jaxalloc.methods.hybrid.recipe import Recipe
-from jaxalloc.model.tables import Design, tables_of
+from jaxalloc.model.tables import Design
 from jaxalloc.runtime.batch import Batch, over_lanes
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 from tests.sweeps.test_accelerators import faults, for_cuda
 

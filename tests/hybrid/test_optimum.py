@@ -10,8 +10,9 @@ from jaxalloc.methods.hybrid import HybridSearch
 from jaxalloc.methods.hybrid import packing as search_packing
 from jaxalloc.methods.runs import best_of_runs
 from jaxalloc.model.request import Request
-from jaxalloc.model.tables import merge_together, tables_of
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import merge_together
+from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 
 

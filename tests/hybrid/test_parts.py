@@ -13,7 +13,8 @@ from jaxalloc.methods.hybrid.instance import instance_of
 from jaxalloc.methods.hybrid.population import distances, member_of, survivors
 from jaxalloc.methods.hybrid.purchases import Market
 from jaxalloc.methods.hybrid.tactics import Tactics
-from jaxalloc.model.tables import Design, tables_of
+from jaxalloc.model.tables import Design
+from jaxalloc.terms.tabulation import tables_of
 
 
 def processors(design):

@@ -10,10 +10,10 @@ from jaxalloc.methods.hybrid import HybridSearch, evolution, instance
 from jaxalloc.methods.hybrid.budget import Budget
 from jaxalloc.methods.hybrid.growing import grown
 from jaxalloc.model.request import Request
-from jaxalloc.model.tables import tables_of
 from jaxalloc.runtime import chunks
 from jaxalloc.runtime.batch import programs_compiled
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms.tabulation import tables_of
 
 PROBLEM = jaxalloc.generate(40, 12, seed=1)
 

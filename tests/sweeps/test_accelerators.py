@@ -14,8 +14,8 @@ from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga import search as ga
 from jaxalloc.methods.ga.packing import pack
 from jaxalloc.methods.settings import GaSettings
-from jaxalloc.model.tables import tables_of
 from jaxalloc.runtime.batch import over_lanes
+from jaxalloc.terms.tabulation import tables_of
 from tests.sweeps.helpers import ROOT
 
 CHECK = runpy.run_path(str(ROOT / "scripts" / "check_device.py"))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jaxalloc.exact import cp_sat
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.solve import LARGEST_SEED, checked_options
+from jaxalloc.methods.table import require_terms
 from jaxalloc.model.numbers import whole
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.request import Request
@@ -95,6 +96,7 @@ def runs_of(jobs: Sequence[Job]) -> list[Run]:
 
 def _case(subject: Subject, job: Job) -> Case:
     options = checked_options(job.method, seed=0, runs=1, generations=job.generations, settings=job.settings or {})
+    require_terms(job.method, subject.tables)
     if job.method == "cpsat":
         cp_sat.require('the method "cpsat"')
     return Case(subject, job.method, options["generations"], dict(options["settings"]), subject.merged(job.start))

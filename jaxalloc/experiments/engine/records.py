@@ -11,8 +11,8 @@ from jaxalloc.methods.solve import infeasible_result
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.request import Outcome
 from jaxalloc.model.result import History, Result, Status, StopReason
-from jaxalloc.model.solution import evaluate
 from jaxalloc.model.tables import Design
+from jaxalloc.terms.evaluation import evaluate
 
 
 class Record(NamedTuple):

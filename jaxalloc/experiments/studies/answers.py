@@ -12,8 +12,9 @@ from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.methods.solve import infeasible_result
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.result import Result, Status
-from jaxalloc.model.solution import Solution, evaluate, warnings_for
+from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import Design
+from jaxalloc.terms.evaluation import evaluate, warnings_for
 
 
 class Answers:

@@ -13,8 +13,9 @@ from scipy import optimize, sparse
 
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.space import Space
-from jaxalloc.model.tables import Design, merge_together, tables_of
-from jaxalloc.terms import costing
+from jaxalloc.model.tables import Design
+from jaxalloc.terms import costing, links, merge_together
+from jaxalloc.terms.tabulation import tables_of
 
 SLACK = 1 + 1e-9
 # Bounds the memory of one screening.
@@ -63,8 +64,7 @@ class Pool:
         if (key := slot_of.tobytes() + kinds.tobytes()) not in self._known:
             self._known.add(key)
             self.designs.append(Design(slot_of, kinds))
-            here, there = slot_of[self._ends].T
-            paid = self._link_cost * (here != there) * self._distance[kinds[here], kinds[there]]
+            paid = links.paid(self._ends, self._link_cost, self._distance, self.designs[-1])
             self._communication.append(float(paid.sum()))
 
     def share(self, cases: Collection[Case]) -> None:
@@ -104,11 +104,11 @@ class Pool:
     def _improve(self, case: Case, stack: Stack) -> None:
         tables, variant = case.prepared.tables, case.variant
         costs = _processor_costs(case, stack.holds)
-        links = stack.communication * float(variant.link_scale * variant.money_scale / tables.money_unit)
+        traffic = stack.communication * float(variant.link_scale * variant.money_scale / tables.money_unit)
         types = self._local_types(case)[stack.kinds]
 
         def promising(processor_costs: np.ndarray) -> Iterator[tuple[np.ndarray, slice]]:
-            totals = np.add.reduceat(processor_costs, stack.starts[:-1]) + links
+            totals = np.add.reduceat(processor_costs, stack.starts[:-1]) + traffic
             for d in np.argsort(totals, kind="stable"):
                 if np.isinf(totals[d]) or (case.cost is not None and totals[d] > case.cost * SLACK):
                     return

@@ -15,6 +15,7 @@ from jaxalloc.experiments.studies.pool import Pool
 from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.model.tables import Design, Rational
 from jaxalloc.terms import costing
+from jaxalloc.terms.capacity import loads as loads_of
 
 UTILIZATIONS = tuple(Fraction(tenths, 10) for tenths in range(10, 3, -1))
 LINK_SCALES = (Fraction(1, 10), Fraction(1, 2), 2, 5, 20)
@@ -104,7 +105,7 @@ class Questions:
 def headroom(case: Case, design: Design, resources: Sequence[int]) -> Rational:
     """The share of its capacity that the fullest processor has free, over these resources."""
     tables = case.prepared.tables
-    loads = costing.loads(tables, design)
+    loads = loads_of(tables, design)
     peak: Rational = 0
     for entry in np.unique(design.type_of[design.slot_of]).tolist():
         most = loads[design.type_of == entry].max(axis=0).tolist()
@@ -116,9 +117,10 @@ def headroom(case: Case, design: Design, resources: Sequence[int]) -> Rational:
 
 def _costed(case: Case, design: Design) -> Costed:
     tables = case.prepared.tables
-    parts = costing.cost_parts(tables, design)
+    parts = costing.breakdown(tables, design)
     bill = np.bincount(design.type_of[np.unique(design.slot_of)], minlength=tables.types)
-    return Costed(design, sum(parts) * tables.money_unit, parts[1] * tables.money_unit, tuple(bill.tolist()))
+    cost, communication = sum(parts.values()), parts["communication"]
+    return Costed(design, cost * tables.money_unit, communication * tables.money_unit, tuple(bill.tolist()))
 
 
 def _holds(larger: Sequence[int], smaller: Sequence[int]) -> bool:

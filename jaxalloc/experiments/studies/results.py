@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from jaxalloc.model import hooks
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.result import Result, Status
@@ -135,9 +136,7 @@ class Study:
         return f"<Study of {self.problem.name!r}: {len(self.scenarios)} scenarios, {feasible} feasible{ending}>"
 
     def _repr_html_(self) -> str:
-        from jaxalloc.reports.html.notebook import study_summary
-
-        return study_summary(self)
+        return hooks.as_html(self)
 
 
 def bill_of(solution: Solution) -> Counter[str]:

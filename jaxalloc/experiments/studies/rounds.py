@@ -19,8 +19,8 @@ from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.methods.solve import LARGEST_SEED
 from jaxalloc.methods.table import EXACT_METHODS, SETTINGS
 from jaxalloc.model.numbers import exact
-from jaxalloc.model.solution import evaluate
 from jaxalloc.terms import costing
+from jaxalloc.terms.evaluation import evaluate
 
 MOST_ROUNDS = 80
 # For a baseline that was settled at once, and so says nothing of how hard the others are.

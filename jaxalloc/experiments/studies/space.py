@@ -7,10 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from jaxalloc.exact.reasons import listed
 from jaxalloc.model.caveats import Caveat
 from jaxalloc.model.entities import Amounts, Link, Processor, Task
-from jaxalloc.model.errors import located, note
+from jaxalloc.model.errors import listed, located, note
 from jaxalloc.model.numbers import exact, plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Rational, by_resource

@@ -8,7 +8,8 @@ from jaxalloc.experiments.studies.results import Baseline, EntryValue, Scenario,
 from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.result import Result
-from jaxalloc.model.solution import Solution, check, warnings_for
+from jaxalloc.model.solution import Solution
+from jaxalloc.terms.evaluation import check, warnings_for
 
 Document = Mapping[str, Any]
 

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from jaxalloc import terms
 from jaxalloc.exact import cp_sat
 from jaxalloc.experiments.engine import cluster, manifest, provenance
 from jaxalloc.experiments.engine.folder import locked
@@ -21,6 +22,12 @@ from jaxalloc.methods.solve import checked_options
 from jaxalloc.model.errors import InputError, located, note, shown
 from jaxalloc.model.problem import Problem
 from jaxalloc.runtime.control import Control, Progress
+from jaxalloc.terms.tabulation import tables_of
+
+SCENARIOS, ANSWERS, REPORT, ROUNDS = "scenarios.csv", "study.json", "report.html", "rounds"
+
+STUDIED_TERMS = terms.BASIC
+"""A scenario scales the money of these, and the pool of designs prices them."""
 
 
 def study(
@@ -72,6 +79,8 @@ def rounds_of(problem: Problem, *, vary: object = None, explore: object = True, 
         raise InputError(f"explore must be true or false, but is {shown(explore)}.")
     if not isinstance(options.get("settings"), Mapping | None):
         raise InputError(f"settings must be a table of names and values, but is {shown(options['settings'])}.")
+    if unknown := [term.name for term in terms.present(tables_of(problem)) if term.name not in STUDIED_TERMS]:
+        raise InputError(f"a study does not support {' or '.join(unknown)}. Solve each scenario by itself.")
     job = Job(problem, **options)
     checked = checked_options(
         job.method, seed=job.seed, runs=1, generations=job.generations, settings=job.settings or {}

@@ -9,6 +9,7 @@ from jaxalloc.experiments.engine.records import Results, runs_by_build
 from jaxalloc.experiments.sweeps import tables
 from jaxalloc.experiments.sweeps.plan import Plan
 from jaxalloc.experiments.sweeps.tables import Table
+from jaxalloc.model import hooks
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import Number, whole
 from jaxalloc.model.problem import Problem
@@ -95,9 +96,7 @@ class Sweep:
         return f"<Sweep of {self._plan.describe()}; {len(self):,} finished>"
 
     def _repr_html_(self) -> str:
-        from jaxalloc.reports.html.notebook import sweep_summary
-
-        return sweep_summary(self)
+        return hooks.as_html(self)
 
 
 def _frame(table: Table) -> "pd.DataFrame":

@@ -8,7 +8,7 @@ from jaxalloc.formats.source import Source
 from jaxalloc.model.errors import InputError, note
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.solution import check
+from jaxalloc.terms.evaluation import check
 
 Assignment = dict[str, str]
 Stated = int | Fraction | None

@@ -66,7 +66,7 @@ def pack(
         "price": padded(tables.price[type_of], slots),
         "capacity": padded(tables.capacity[type_of], slots),
         "demand": padded(demand[type_of], slots, tasks) if len(demand) > 1 else padded(demand, 1, tasks),
-        "mean_demand": np.maximum(tables.demand.mean(axis=(0, 1)), 1 / tables.tasks).astype(np.float32),
+        "mean_demand": tables.mean_demand.astype(np.float32),
         "choices": padded(np.argsort(~allowed, axis=1, kind="stable"), tasks, slots),
         "choice_count": padded(np.maximum(allowed.sum(axis=1), 1), tasks, fill=1),
         "first_fit_cost": np.float32(max(1, costing.cost(tables, first_fit))),

@@ -64,7 +64,7 @@ def instance_of(tables: Tables, least_slots: int) -> Instance:
         market=Market(tables, slots),
         typed=typed,
         money_scale=_money_scale(scaled, len(packing.type_of)),
-        mean_demand=np.maximum(searched.demand.mean(axis=(0, 1)), 0.25),
+        mean_demand=np.maximum(searched.mean_demand, 0.25),
     )
 
 

@@ -15,6 +15,14 @@ if TYPE_CHECKING:
 MOST_ROWS = 20
 
 
+def summary(result: "Solution | Study | Sweep") -> str:
+    if isinstance(result, Solution):
+        return design_summary(result)
+    from jaxalloc.experiments.studies.results import Study
+
+    return study_summary(result) if isinstance(result, Study) else sweep_summary(result)
+
+
 def design_summary(solution: Solution) -> str:
     money = Money([solution.cost, *solution.breakdown.values()])
     status = solution.status if isinstance(solution, Result) else "feasible" if solution.feasible else "not feasible"

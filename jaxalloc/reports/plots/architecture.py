@@ -12,13 +12,14 @@ from matplotlib.path import Path
 
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.solution import Solution, check
+from jaxalloc.model.solution import Solution
 from jaxalloc.reports.loads import Use, uses
 from jaxalloc.reports.plots import layout
 from jaxalloc.reports.plots.canvas import COLOURS, INK, MUTED, RED, Size, axes, literal, room_of, say, text_width, tint
 from jaxalloc.reports.plots.layout import CHIP, FONT, HEADER, PAD, Box
 from jaxalloc.reports.traffic import between_processors, crossings
 from jaxalloc.reports.wording import Money, percent, shortened
+from jaxalloc.terms.evaluation import check
 
 WIDTH, WIDE = 680.0, 900.0
 MOST_BOXES = 80

@@ -3,10 +3,11 @@
 from matplotlib.axes import Axes
 
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.solution import Solution, check
+from jaxalloc.model.solution import Solution
 from jaxalloc.reports.loads import uses
 from jaxalloc.reports.plots.canvas import BLUE, FAINT, INK, RED, axes, literal, say
 from jaxalloc.reports.wording import percent, shortened
+from jaxalloc.terms.evaluation import check
 
 # A resource's column: a track of length 1, then room for the figure.
 COLUMN = 1.5

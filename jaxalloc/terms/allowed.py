@@ -1,0 +1,70 @@
+"""`allowed`: the catalog entries that a task may run on."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from jaxalloc.model.errors import listed
+from jaxalloc.model.problem import Problem
+from jaxalloc.model.tables import Design, Tables
+from jaxalloc.model.validation import require_known
+from jaxalloc.terms.contraction import summed
+from jaxalloc.terms.term import EVERY_REDUCTION, Changes, Indices, Member, NamedDesign, Relaxation, Term
+
+
+def validate(problem: Problem) -> None:
+    catalog = dict.fromkeys(entry.name for entry in problem.processors)
+    for task in problem.tasks:
+        if task.allowed:
+            require_known(task.allowed, catalog, f'task "{task.name}" is allowed on', "in the catalog")
+
+
+def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
+    allowed = np.ones((len(indices.task), len(indices.type)), bool)
+    for t, task in enumerate(problem.tasks):
+        if task.allowed is not None:
+            allowed[t] = False
+            allowed[t, [indices.type[name] for name in task.allowed]] = True
+    return {"allowed": allowed}
+
+
+def violation(tables: Tables, design: Design) -> float:
+    return float((~tables.allowed[np.arange(tables.tasks), design.type_of[design.slot_of]]).sum())
+
+
+def explain(named: NamedDesign) -> Iterator[str]:
+    for task in named.problem.tasks:
+        if task.allowed is not None and named.home[task.name].type not in task.allowed:
+            yield f'task "{task.name}" is on "{named.home[task.name].name}", where it is not allowed'
+
+
+def keep(tables: Tables, members: list[Member]) -> Changes:
+    confined = np.isin(np.arange(tables.tasks), [t for (t,) in members])
+    return {"allowed": tables.allowed | ~confined[:, None]}
+
+
+def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[int, str]) -> str:
+    (t,) = member
+    return f'task "{names[t]}" is only allowed on {listed(problem.tasks[t].allowed or ())}'
+
+
+TERM = Term(
+    name="allowed",
+    present=lambda tables: True,
+    validate=validate,
+    tabulate=tabulate,
+    # A sum of booleans is true if any is.
+    contract=lambda tables, label: {"allowed": ~summed(~tables.allowed, label)},
+    violation=violation,
+    explain=explain,
+    relaxation=Relaxation(
+        order=30,
+        members=lambda tables: [(t,) for t in np.flatnonzero(~tables.allowed.all(axis=1)).tolist()],
+        keep=keep,
+        describe=describe,
+        binds=lambda tables, member, tasks: member[0] in tasks,
+    ),
+    # A task has no variable for a slot where it is not allowed.
+    rows=lambda program: None,
+    keeps=EVERY_REDUCTION,
+)

@@ -1,0 +1,81 @@
+"""Evaluate a design exactly, and say in the user's names what it costs and what it breaks."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from jaxalloc import terms
+from jaxalloc.model.caveats import Caveat
+from jaxalloc.model.numbers import plain
+from jaxalloc.model.problem import Problem
+from jaxalloc.model.solution import BoughtProcessor, Solution, SolutionLike, design_of
+from jaxalloc.model.tables import Design
+from jaxalloc.terms import capacity, costing
+from jaxalloc.terms.tabulation import tables_of
+from jaxalloc.terms.term import NamedDesign
+
+
+def check(problem: Problem, solution: SolutionLike) -> Solution:
+    """Recompute a design's cost and list what it violates. No figure stored in `solution` is trusted.
+
+    Args:
+        solution: A result, a result's JSON object, or a mapping from tasks to processors such as "small#2".
+    """
+    design, names = design_of(problem, solution)
+    return evaluate(problem, design, names)
+
+
+def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = None) -> Solution:
+    """Name and cost a design. Without `names`, processors are numbered within each entry by their first task."""
+    missing = [task.name for task, slot in zip(problem.tasks, design.slot_of, strict=True) if slot < 0]
+    if missing:
+        violations = tuple(f'task "{name}" is on no processor' for name in missing)
+        return Solution(cost=None, breakdown={}, processors=(), violations=violations)
+    tables = tables_of(problem)
+    members: dict[int, list[str]] = {}
+    for task, slot in zip(problem.tasks, design.slot_of.tolist(), strict=True):
+        members.setdefault(slot, []).append(task.name)
+    loads = capacity.loads(tables, design)
+    numbered: Counter[str] = Counter()
+    bought = {}
+    for slot in sorted(members, key=lambda slot: design.type_of[slot]):
+        entry = problem.processors[design.type_of[slot]].name
+        numbered[entry] += 1
+        load = zip(problem.resources, loads[slot].tolist(), tables.resource_unit, strict=True)
+        bought[slot] = BoughtProcessor(
+            name=names[slot] if names else f"{entry}#{numbered[entry]}",
+            type=entry,
+            tasks=tuple(members[slot]),
+            load={resource: plain(amount * unit) for resource, amount, unit in load},
+        )
+    home = {task: processor for processor in bought.values() for task in processor.tasks}
+    violations = tuple(_violations(NamedDesign(problem, tables, design, bought, home)))
+    parts = {part: amount * tables.money_unit for part, amount in costing.breakdown(tables, design).items()}
+    return Solution(
+        cost=None if violations else plain(sum(parts.values())),
+        breakdown={part: plain(amount) for part, amount in parts.items()},
+        processors=tuple(bought.values()),
+        violations=violations,
+        warnings=warnings_for(problem, None if violations else numbered),
+    )
+
+
+def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[str, ...]:
+    """The problem's caveats that shaped a design. `bought` counts its processors by entry; `None` if not feasible."""
+    counts = {entry.name: entry.count for entry in problem.processors}
+
+    def shaped(caveat: Caveat) -> bool:
+        if not (caveat.unpriced or caveat.uncounted):
+            return True
+        if bought is None:
+            return bool(caveat.uncounted)
+        used_up = any(bought.get(name, 0) == counts.get(name) for name in caveat.uncounted)
+        return used_up or any(name in bought for name in caveat.unpriced)
+
+    return tuple(caveat.message for caveat in problem.caveats if shaped(caveat))
+
+
+def _violations(named: NamedDesign) -> Iterator[str]:
+    """A term's `violation` decides whether it is broken, so one that has no words for that still counts."""
+    for term in terms.present(named.tables):
+        if term.violation and term.violation(named.tables, named.design):
+            yield from list(term.explain(named)) or [f'the constraint "{term.name}" is broken']

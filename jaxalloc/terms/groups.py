@@ -1,0 +1,44 @@
+"""What the terms that are lists of groups of tasks have in common."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+
+from jaxalloc.model.errors import InputError, listed
+from jaxalloc.model.problem import Problem
+from jaxalloc.model.tables import Tables
+from jaxalloc.model.validation import require_known
+from jaxalloc.terms.contraction import Groups
+from jaxalloc.terms.term import Changes, Indices, Member, Relaxation
+
+MOST_LISTED = 30
+
+
+def validate_groups(problem: Problem, key: str, groups: Sequence[Sequence[str]]) -> None:
+    tasks = dict.fromkeys(task.name for task in problem.tasks) if groups else {}
+    for number, group in enumerate(groups, start=1):
+        require_known(group, tasks, f"{key}, group {number}: it holds", "a task")
+        if len(set(group)) < len(group):
+            raise InputError(f'{key}, group {number}: it holds "{Counter(group).most_common(1)[0][0]}" twice.')
+
+
+def by_index(groups: Iterable[Sequence[str]], indices: Indices) -> Groups:
+    return tuple(tuple(indices.task[name] for name in group) for group in groups if len(group) > 1)
+
+
+def group_by_group(key: str, groups_of: Callable[[Tables], Groups], must_be: str, order: int) -> Relaxation:
+    """The relaxation whose members are the groups, which the tables hold under `key`."""
+
+    def keep(tables: Tables, members: list[Member]) -> Changes:
+        return {key: tuple(groups_of(tables)[number] for (number,) in members)}
+
+    def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[int, str]) -> str:
+        group = [names[t] for t in groups_of(tables)[member[0]] if t in names]
+        return f"tasks {listed(group, MOST_LISTED)} must be {must_be}"
+
+    def binds(tables: Tables, member: Member, tasks: Collection[int]) -> bool:
+        return sum(t in tasks for t in groups_of(tables)[member[0]]) > 1
+
+    def members(tables: Tables) -> list[Member]:
+        return [(number,) for number in range(len(groups_of(tables)))]
+
+    return Relaxation(order=order, members=members, keep=keep, describe=describe, binds=binds)

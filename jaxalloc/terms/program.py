@@ -1,0 +1,59 @@
+"""What every integer program of a problem starts from: where the tasks go, and what is bought."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from jaxalloc.model.tables import Design, Tables
+from jaxalloc.terms.linear import LinearModel, Summand
+
+LABELS = {"put": "ts", "buy": "sp", "once": "t", "one_type": "s"}
+TIGHT_SIZE = 30_000
+"""A term writes its tight form while that takes no more rows or variables than this, and a compact one beyond."""
+
+
+class Program:
+    """Each task is put in one slot that it fits, and each slot is bought as at most one type. Terms add the rest.
+
+    Attributes:
+        slot_types: For each slot, the types that it may hold. There is just one unless `RENUMBER_SLOTS` holds.
+        put: For each task, its variable for each slot that it fits in.
+        buy: For each slot, its variable for each type that it may hold.
+        home: Each task's slot in the hinted design.
+        cuts: For each link, the variable that is 1 if its ends are apart, if the links have made those.
+    """
+
+    def __init__(
+        self, tables: Tables, slot_types: list[list[int]], hint: Design | None, checkpoint: Callable[[], None]
+    ) -> None:
+        self.tables, self.slot_types, self.hint = tables, slot_types, hint
+        self.model = model = LinearModel(checkpoint)
+        model.expect(tables.tasks * len(slot_types) * (tables.resources + 2))
+        self.home: list[int] = [0] * tables.tasks if hint is None else hint.slot_of.tolist()
+        self.cuts: list[int] = []
+        bought = set() if hint is None else {(s, int(hint.type_of[s])) for s in self.home}
+        self.buy = [
+            {p: model.variable(("buy", s, p), hint=(s, p) in bought) for p in types}
+            for s, types in enumerate(slot_types)
+        ]
+        self.put: list[dict[int, int]] = [{} for _ in self.home]
+        for s, types in enumerate(slot_types):
+            for t in np.flatnonzero(tables.fits[:, types].any(axis=1)).tolist():
+                self.put[t][s] = model.variable(("put", t, s), hint=hint is not None and self.home[t] == s)
+        for t, places in enumerate(self.put):
+            model.equal(("once", t), [(variable, 1) for variable in places.values()], 1)
+        for s, choices in enumerate(self.buy):
+            if len(choices) > 1:
+                model.at_most(("one_type", s), self.bought(s, 1), 1)
+
+    def guests(self, s: int) -> list[tuple[int, int]]:
+        """The tasks that may go in a slot, each with its variable."""
+        return [(t, places[s]) for t, places in enumerate(self.put) if s in places]
+
+    def bought(self, s: int, weight: int) -> list[Summand]:
+        """A sum that is `weight` if the slot is bought, and 0 if not."""
+        return [(variable, weight) for variable in self.buy[s].values()]
+
+    def design(self, values: Sequence[int]) -> Design:
+        slot_of = [max(places, key=lambda s: values[places[s]]) for places in self.put]
+        return Design(np.array(slot_of), np.array([max(types, key=lambda p: values[types[p]]) for types in self.buy]))

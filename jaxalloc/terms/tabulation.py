@@ -1,0 +1,37 @@
+"""Turn a problem into tables of exact integers."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxalloc import terms
+from jaxalloc.model.numbers import common_unit
+from jaxalloc.model.problem import Problem
+from jaxalloc.model.tables import LARGEST_SUM, Tables, in_units
+from jaxalloc.terms.term import Indices
+
+
+def tables_of(problem: Problem) -> Tables:
+    """The problem's tables, built once and kept with it."""
+    if "_tables" not in vars(problem):
+        vars(problem)["_tables"] = _build(problem)
+    return vars(problem)["_tables"]
+
+
+def _build(problem: Problem) -> Tables:
+    indices = Indices(
+        task={task.name: t for t, task in enumerate(problem.tasks)},
+        type={entry.name: p for p, entry in enumerate(problem.processors)},
+    )
+    money = [term.money(problem) for term in terms.TERMS]
+    money_unit = common_unit(set().union(*money))
+    arrays: dict[str, Any] = {"money_unit": money_unit}
+    for term, amounts in zip(terms.TERMS, money, strict=True):
+        arrays |= term.tabulate(problem, indices, in_units(amounts, money_unit))
+    tables = Tables.of(**arrays)
+    farthest = 0 if tables.distance is None else int(tables.distance.max())
+    # Searches and bounds may price a processor for every task, whatever the counts.
+    if terms.most_cost(tables) + int(tables.price.max()) * tables.tasks + farthest >= LARGEST_SUM:
+        return tables
+    tables = terms.with_money(tables, lambda amounts: amounts.astype(np.int64))
+    return tables if tables.distance is None else tables.changed(distance=tables.distance.astype(np.int64))
