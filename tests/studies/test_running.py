@@ -13,7 +13,7 @@ import jaxalloc
 from jaxalloc import InputError
 from jaxalloc.cli.main import main
 from jaxalloc.experiments.engine import local
-from jaxalloc.experiments.engine.folder import locked
+from jaxalloc.experiments.engine.lock import locked
 from jaxalloc.experiments.studies.config import read_config
 from jaxalloc.experiments.studies.study import rounds_of
 from tests.studies.reference import PAIR, close_call

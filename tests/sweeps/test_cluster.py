@@ -76,6 +76,7 @@ def test_workers_without_a_gpu_are_named(client):
         sweep(PROBLEMS, client=client, device="gpu", **OPTIONS)
 
 
+@pytest.mark.filterwarnings("ignore:worker .* was lost")
 def test_a_worker_killed_midway_changes_no_row(client, tmp_path, unbroken):
     mark, stop = tmp_path / "stalled", threading.Event()
     # Both stall, so that the sweep cannot end before the kill. Their runs pass through checkpoints meanwhile.

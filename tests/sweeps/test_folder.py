@@ -60,7 +60,8 @@ def test_a_checkpoint_fits_a_machine_with_less_memory(paused, unbroken, bred):
 
 def test_a_checkpoint_from_another_platform_is_not_used(paused, unbroken, bred, monkeypatch):
     monkeypatch.setattr(batches, "platform", lambda: "another")
-    assert everything(sweep(PROBLEMS, out=paused, **OPTIONS)) == everything(unbroken.sweep)
+    with pytest.warns(InputWarning, match="paused on another device or version of JAX start again"):
+        assert everything(sweep(PROBLEMS, out=paused, **OPTIONS)) == everything(unbroken.sweep)
     assert {generation for _, generation in bred} == {0}
 
 

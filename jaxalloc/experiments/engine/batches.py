@@ -1,6 +1,7 @@
 """Cut runs into batches that share a compiled program and fit in memory."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -16,18 +17,22 @@ from jaxalloc.runtime import devices
 class Batched(NamedTuple):
     """How a method that can run many at once is batched."""
 
-    lanes_per_run: int
+    elements_per_run: int
+    """The batch elements that one run takes."""
     runs_per_core: int
     """The hybrid's runs end at different times, and one is already enough work for a call."""
 
 
 BATCHED = {"ga": Batched(1, 32), "hybrid": Batched(8, 1)}
-LANES_PER_ACCELERATOR = 2048
-# Idle lanes are copied with the rest, which must stay cheap.
+ELEMENTS_PER_ACCELERATOR = 2048
+# Idle batch elements are copied with the rest, which must stay cheap.
 BYTES_PER_CORE = 64 * 2**20
+GB = 2**30
 
 
 class Planned(NamedTuple):
+    """A batch: runs of one shape, which share a compiled program."""
+
     runs: Sequence[Run]
     shape: Hashable
     per_device: int
@@ -39,12 +44,22 @@ def search_class(method: str) -> type[Search]:
 
 
 def platform() -> str:
+    """What a checkpoint's arrays depend on, besides the code."""
     return f"{jax.default_backend()}, JAX {jax.__version__}"
 
 
 def threads() -> int:
     """How many batches run at once. A lone CPU device leaves the spreading over cores to us."""
     return devices.cores() if devices.on_cpu() and jax.local_device_count() == 1 else 1
+
+
+def side_by_side(planned: Sequence[Planned], memory_gb: float | None) -> int:
+    """How many of these batches may run at once. Fewer than `threads` if even batches of one run pass `memory_gb`."""
+    if memory_gb is None:
+        return threads()
+    one_of_each_shape = {batch.shape: batch for batch in planned if batch.runs[0].case.method in BATCHED}
+    sizes = [batch.per_device * _bytes_per_run(batch.runs[0].case) for batch in one_of_each_shape.values()]
+    return max(1, min(threads(), int(memory_gb * GB // max(sizes, default=1))))
 
 
 def plan(runs: Sequence[Run], memory_gb: float | None) -> list[Planned]:
@@ -56,7 +71,7 @@ def plan(runs: Sequence[Run], memory_gb: float | None) -> list[Planned]:
     by_shape: dict[Hashable, list[Run]] = defaultdict(list)
     for run in sorted(runs, key=lambda run: (-(run.case.generations or 0), -run.case.subject.tables.tasks)):
         by_shape[shape_of(run.case)].append(run)
-    budget = devices.memory_budget() if memory_gb is None else memory_gb * 2**30
+    budget = devices.memory_budget() if memory_gb is None else memory_gb * GB
     paused: list[Planned] = []
     first: list[Planned] = []
     rest: list[Planned] = []
@@ -77,7 +92,7 @@ def plan(runs: Sequence[Run], memory_gb: float | None) -> list[Planned]:
 def cut(whole: Planned, *, multiple: int = 1) -> list[Planned]:
     """As few batches of even size as hold the runs, rounded up to a multiple."""
     size, room = len(whole.runs), whole.per_device * jax.local_device_count()
-    count = min(size, -(-size // (room * multiple)) * multiple)
+    count = min(size, math.ceil(size / (room * multiple)) * multiple)
     return [whole._replace(runs=whole.runs[size * i // count : size * (i + 1) // count]) for i in range(count)]
 
 
@@ -86,17 +101,28 @@ def _shape(case: Case) -> Hashable:
 
 
 def _per_device(runs: Sequence[Run], budget: float) -> int:
-    """A power of two, so that sweeps of different sizes share programs."""
+    """The runs that a batch has room for on each device, within `budget` bytes.
+
+    A power of two, so that sweeps of different sizes share programs.
+    """
     case = runs[0].case
     if case.method not in BATCHED:
         return 1
-    batched, size = BATCHED[case.method], search_class(case.method).bytes_per_run(case.request)
+    batched, size = BATCHED[case.method], _bytes_per_run(case)
     count = jax.local_device_count()
     if devices.on_cpu():
         most, budget = batched.runs_per_core, min(budget / count, BYTES_PER_CORE)
     else:
-        most = LANES_PER_ACCELERATOR // batched.lanes_per_run
+        most = ELEMENTS_PER_ACCELERATOR // batched.elements_per_run
     if count > 1 or not devices.on_cpu():
         # Devices are filled one after another, so room to spare would leave the last ones idle.
-        most = min(most, 2 * -(-len(runs) // count) - 1)
-    return 1 << max(1, min(most, int(budget // size))).bit_length() - 1
+        most = min(most, 2 * math.ceil(len(runs) / count) - 1)
+    return _floor_power_of_two(max(1, min(most, int(budget // size))))
+
+
+def _bytes_per_run(case: Case) -> int:
+    return search_class(case.method).bytes_per_run(case.request)
+
+
+def _floor_power_of_two(number: int) -> int:
+    return 2 ** (number.bit_length() - 1)

@@ -1,28 +1,34 @@
 """Run jobs on a Dask cluster.
 
-A worker gets a parcel of runs, works on it for a while, and sends back what it finished and the state of the rest.
+A worker gets a work chunk of runs, works on it for a while, and sends back what it finished and the state of the rest.
 So workers need no shared disk, losing one costs at most that while, and the sending machine needs no accelerator.
+
+A chunk is tied to its worker, and comes back here if that is lost. Left to Dask, it would move on until it had
+outlived `allowed-failures` workers, and then fail, whether they had been pre-empted or not.
 """
 
 import contextlib
+import pickle
 import threading
 import time
 import uuid
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
-from importlib.metadata import version
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any
 
-from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Options, Paused
+from jaxalloc.experiments.engine import provenance, worker
+from jaxalloc.experiments.engine.backlog import MOST_LOSSES_ALONE, Backlog
+from jaxalloc.experiments.engine.events import Event, Finished, Options, Paused
 from jaxalloc.experiments.engine.jobs import Run
-from jaxalloc.model.errors import InputError, located, note, shown
+from jaxalloc.experiments.engine.roster import Roster
+from jaxalloc.model.errors import InputError, note, shown
 
-LARGEST_PARCEL = 8192
-# A worker prepares every problem of a parcel before it starts, whether or not it gets that far.
-MOST_PROBLEMS = 256
-POLL_SECONDS = 0.2
-# How long to wait for the workers' last checkpoints after a stop, and for a first worker before saying so.
-PATIENCE_SECONDS = 10
+POLL_SECONDS = 0.05
+# How long to wait for the workers' last checkpoints after a stop.
+STOP_SECONDS = 10
+# With this many deadly runs, the rest are likely to be deadly too.
+MOST_GIVEN_UP = 3
 
 
 @contextlib.contextmanager
@@ -54,128 +60,135 @@ def connected(scheduler: str | None, client: Any) -> Iterator[Any]:
 
 def events(client: Any, runs: Sequence[Run], options: Options, halt: threading.Event) -> Generator[Event, None, None]:
     """Like `local.events`."""
-    from distributed import KilledWorker
-
     try:
-        yield from _events(client, runs, options, halt)
-    except KilledWorker:
-        raise InputError("one parcel of runs ended several workers in a row. They may be out of memory.") from None
+        with contextlib.closing(_Dispatcher(client, runs, options)) as dispatcher:
+            yield from dispatcher.run(halt)
     except (OSError, CancelledError) as error:
         raise InputError(f"the connection to the Dask scheduler was lost: {error}") from None
 
 
-def _events(client: Any, runs: Sequence[Run], options: Options, halt: threading.Event) -> Iterator[Event]:
-    import distributed
+@dataclass
+class _Assignment:
+    """A work chunk that is with a worker."""
 
-    name = f"jaxalloc-{uuid.uuid4().hex}"
-    stop = distributed.Event(name, client)
-    # Problems of one size stay together, so that each worker compiles few programs.
-    waiting = sorted(runs, key=lambda run: (run.saved is None, run.case.method, -run.case.subject.tables.tasks))
-    busy: dict[str, tuple[Any, list[Run]]] = {}
-    give_up = lonely_since = float("inf")
-    try:
-        while (busy or (waiting and not halt.is_set())) and time.monotonic() < give_up:
-            if not halt.is_set():
-                workers = _workers(client)
-                lonely_since = float("inf") if workers else min(lonely_since, time.monotonic())
-                if time.monotonic() - lonely_since > PATIENCE_SECONDS:
-                    note("the Dask scheduler has no worker. Waiting for one.")
-                idle = [worker for worker in workers if worker not in busy]
-                while idle and waiting:
-                    size = _parcel_size(waiting, len(idle))
-                    parcel, waiting, worker = waiting[:size], waiting[size:], idle.pop()
-                    busy[worker] = _submit(client, worker, _Parcel(parcel, options, name)), parcel
-            elif give_up == float("inf"):
-                stop.set()
-                give_up = time.monotonic() + PATIENCE_SECONDS
-            done = [worker for worker, (future, _) in busy.items() if future.done()]
-            for worker in done:
-                future, parcel = busy.pop(worker)
-                unfinished = {run.index: run for run in parcel}
-                for event in future.result():
-                    _apply(event, unfinished)
-                    yield event
-                waiting = sorted([*unfinished.values(), *waiting], key=lambda run: run.saved is None)
-            if not done:
-                time.sleep(POLL_SECONDS / 4)
-                yield None
-    finally:
-        # Nobody may be left to hear it. A worker that does not will end its parcel by itself.
-        if busy and client.status == "running":
+    runs: list[Run]
+    task: Any
+    """Its `distributed.Future`."""
+    download: Future | None = None
+    """Of the result, on a thread: were the worker lost just then, waiting for it would never end."""
+
+
+class _Dispatcher:
+    """Keeps every ready worker busy with one chunk."""
+
+    def __init__(self, client: Any, runs: Sequence[Run], options: Options) -> None:
+        import distributed
+
+        self._client, self._options = client, options
+        self._backlog, self._roster = Backlog(runs), Roster(client)
+        self._stop = distributed.Event(f"jaxalloc-{uuid.uuid4().hex}", client)
+        self._busy: dict[str, _Assignment] = {}
+        self._downloads = ThreadPoolExecutor(thread_name_prefix="jaxalloc-download")
+
+    def run(self, halt: threading.Event) -> Iterator[Event]:
+        while (self._busy or self._backlog) and not halt.is_set() and len(self._backlog.given_up) < MOST_GIVEN_UP:
+            self._roster.refresh()
+            self._hand_out()
+            yield from self._collect()
+        if self._busy:
+            yield from self._wind_down()
+        if self._backlog.given_up and not halt.is_set():
+            raise InputError(
+                f"{_deadly(self._backlog.given_up)} The workers may be out of memory: see their logs, and give them "
+                "more or use a smaller population. If they were only pre-empted, run the same again."
+            )
+
+    def close(self) -> None:
+        # Nobody may be left to hear it. A worker that does not will end its chunk by itself.
+        if self._busy:
             with contextlib.suppress(Exception):
-                stop.set()
-                client.cancel([future for future, _ in busy.values()])
+                if self._client.status == "running":
+                    self._stop.set()
+                    self._client.cancel([assignment.task for assignment in self._busy.values()])
+        self._downloads.shutdown(wait=False, cancel_futures=True)
 
+    def _wind_down(self) -> Iterator[Event]:
+        """Have the workers save their runs, and wait a little for that."""
+        self._stop.set()
+        deadline = time.monotonic() + STOP_SECONDS
+        while self._busy and time.monotonic() < deadline:
+            yield from self._collect()
+        for address in self._busy:
+            note(f"worker {address} did not save its runs in time, so they go on from their last checkpoint.")
 
-def _parcel_size(waiting: list[Run], workers: int) -> int:
-    size, subjects = min(LARGEST_PARCEL, -(-len(waiting) // workers)), set()
-    for place, run in enumerate(waiting[:size]):
-        subjects.add(run.case.subject)
-        if len(subjects) > MOST_PROBLEMS:
-            return place
-    return size
+    def _hand_out(self) -> None:
+        import dask
 
+        idle = [address for address in self._roster.ready() if address not in self._busy]
+        while idle and self._backlog:
+            runs = self._backlog.take(len(idle), self._roster.memory_limit(idle[-1]))
+            address, key = idle.pop(), f"jaxalloc-{uuid.uuid4().hex}"
+            chunk = pickle.dumps(worker.WorkChunk(runs, self._options, self._stop.name))
+            # Dask warns of a large argument, but checkpoints are large, and the user can do nothing about that.
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+                task = self._client.submit(worker.work, provenance.BUILD, chunk, key=key, workers=[address])
+            self._busy[address] = _Assignment(runs, task)
 
-def _workers(client: Any) -> list[str]:
-    if client.status != "running":
-        raise ConnectionError(f"the client is {client.status}.")
-    return list(client.nthreads())
+    def _collect(self) -> Iterator[Event]:
+        """What the workers have sent back. Takes chunks from those that are gone or stalled."""
+        busy_before = len(self._busy)
+        for address, assignment in list(self._busy.items()):
+            if assignment.download is not None and assignment.download.done():
+                yield from self._receive(address, assignment.download)
+            elif address not in self._roster:
+                self._lose(address)
+            elif assignment.task.done():
+                assignment.download = assignment.download or self._downloads.submit(assignment.task.result)
+            elif self._roster.stalled(address):
+                self._backlog.put_back(self._withdraw(address))
+        if len(self._busy) == busy_before:
+            time.sleep(POLL_SECONDS)
+            yield None
 
+    def _receive(self, address: str, download: Future) -> Iterator[Event]:
+        from distributed.scheduler import KilledWorker, NoValidWorkerError
 
-def _submit(client: Any, worker: str, parcel: "_Parcel") -> Any:
-    import dask
-
-    key = f"jaxalloc-{uuid.uuid4().hex}"
-    # Dask warns of a large argument, but checkpoints are large, and the user can do nothing about that.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-        return client.submit(_work, parcel, key=key, workers=[worker], allow_other_workers=True)
-
-
-def _apply(event: Event, unfinished: dict[int, Run]) -> None:
-    if isinstance(event, Finished):
-        for record in event.records:
-            del unfinished[record.run]
-    elif isinstance(event, Paused):
-        for index, saved in event.saved.items():
-            unfinished[index].saved = saved
-
-
-class _Parcel:
-    """A plain class, because Dask would search a list or a dataclass for tasks, item by item."""
-
-    def __init__(self, runs: list[Run], options: Options, stop_name: str) -> None:
-        self.runs, self.options, self.stop_name = runs, options, stop_name
-        self.version = version("jaxalloc")
-
-
-def _work(parcel: _Parcel) -> list[Event]:
-    """Runs on a worker. It goes on past its time until it has got somewhere, or a slow step would repeat for ever."""
-    import distributed
-
-    from jaxalloc.experiments.engine import local
-
-    stop, halt = distributed.Event(parcel.stop_name), threading.Event()
-    # The latest of each kind from each batch, which is known by its first run.
-    advanced: dict[int, Advanced] = {}
-    paused: dict[int, Paused] = {}
-    finished: list[Finished] = []
-    began = polled = time.monotonic()
-    moved = False
-    with located(f"worker {distributed.get_worker().address}"):
-        if (own := version("jaxalloc")) != parcel.version:
-            raise InputError(f"it has jaxalloc {own}, but this machine has {parcel.version}. Install the same on both.")
-        for event in local.events(parcel.runs, parcel.options, halt):
-            if isinstance(event, Advanced):
-                moved |= advanced.get(event.runs[0], event).fraction != event.fraction
-                advanced[event.runs[0]] = event
+        try:
+            reported = download.result()
+        except (KilledWorker, NoValidWorkerError):
+            self._lose(address)
+            return
+        except RuntimeError as error:
+            if "deserialization of the task graph" not in str(error):
+                raise
+            raise InputError("the Dask scheduler cannot import this jaxalloc. Install the same commit there.") from None
+        unfinished = {run.index: run for run in self._busy.pop(address).runs}
+        for event in reported:
+            if isinstance(event, Finished):
+                for record in event.records:
+                    del unfinished[record.run]
             elif isinstance(event, Paused):
-                paused[min(event.saved)] = event
-            elif event is not None:
-                finished.append(event)
-            if (moved or finished) and time.monotonic() - began > parcel.options.checkpoint_seconds:
-                halt.set()
-            elif time.monotonic() - polled > POLL_SECONDS:
-                polled = time.monotonic()
-                if stop.is_set():
-                    halt.set()
-    return [*advanced.values(), *paused.values(), *finished]
+                self._backlog.got_further(event.saved)
+                for number, saved in event.saved.items():
+                    unfinished[number].saved = saved
+            yield event
+        self._backlog.put_back(unfinished.values())
+
+    def _lose(self, address: str) -> None:
+        runs, given_up_before = self._withdraw(address), len(self._backlog.given_up)
+        self._backlog.lost(runs)
+        if len(self._backlog.given_up) > given_up_before:
+            note(f"{_deadly(runs)} It is left out.")
+        else:
+            note(f"worker {address} was lost. Its runs ({len(runs):,}) go on elsewhere, from their last checkpoint.")
+
+    def _withdraw(self, address: str) -> list[Run]:
+        assignment = self._busy.pop(address)
+        self._client.cancel([assignment.task])
+        return assignment.runs
+
+
+def _deadly(runs: Sequence[Run]) -> str:
+    named = " and ".join(f'run {run.index} ("{run.case.subject.problem.name}", seed {run.seed})' for run in runs)
+    each = " each" if len(runs) > 1 else ""
+    return f"{named}{each} lost {MOST_LOSSES_ALONE} workers in a row, alone and without reaching a checkpoint."

@@ -18,6 +18,8 @@ class Options:
 
 
 class Finished(NamedTuple):
+    """Runs that have come to their end."""
+
     records: list[Record]
 
 
@@ -34,5 +36,11 @@ class Advanced(NamedTuple):
     fraction: float
 
 
-Event = Finished | Paused | Advanced | None
+class Noted(NamedTuple):
+    """Something to tell the user, who would not see a warning on a worker."""
+
+    message: str
+
+
+Event = Finished | Paused | Advanced | Noted | None
 """`None` comes when nothing else has for a moment, so that the receiver can act on the time."""

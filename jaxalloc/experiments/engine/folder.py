@@ -3,7 +3,6 @@
 import contextlib
 import os
 import shutil
-import socket
 import time
 import uuid
 from collections import defaultdict
@@ -22,37 +21,9 @@ T = TypeVar("T")
 
 FINISHED, CHECKPOINTS = "finished", "checkpoints"
 SET_ASIDE = "set-aside"
-LOCK, WRITER = ".lock", ".writer"
 # Short batches are gathered for this long, so that they do not make a file each.
 GATHER_SECONDS = 1.0
 _LEFTOVER = "." + "[0-9a-f]" * 32 + ".tmp"
-
-
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """The system holds the lock, so it ends with the process, however that ends."""
-    import filelock
-
-    lock = filelock.FileLock(path / LOCK)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        writer = "another process"
-        with contextlib.suppress(OSError, UnicodeError):
-            writer = (path / WRITER).read_text()[:200] or writer
-        raise InputError(f"{path}: {writer} is writing to this folder. Wait for it, or use another folder.") from None
-    except OSError as error:
-        cause = "it is a file" if path.is_file() else error.strerror
-        raise InputError(f"{path}: cannot use it as a folder for results: {cause}.") from None
-    try:
-        with contextlib.suppress(OSError):
-            (path / WRITER).write_text(f"process {os.getpid()} on {socket.gethostname()}")
-        yield
-    finally:
-        with contextlib.suppress(OSError):
-            (path / WRITER).unlink()
-        lock.release()
 
 
 def read_finished(path: Path, stored: Mapping[str, Any], *, discard: bool = False) -> Iterator[Record]:

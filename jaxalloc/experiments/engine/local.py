@@ -8,32 +8,42 @@ import uuid
 from collections.abc import Callable, Generator, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 from jaxalloc.experiments.engine import batches, screening
 from jaxalloc.experiments.engine.batches import BATCHED, Planned
-from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Options, Paused
+from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Noted, Options, Paused
 from jaxalloc.experiments.engine.jobs import Run, Saved
 from jaxalloc.experiments.engine.records import infeasible_record
-from jaxalloc.methods.runs import Search
+from jaxalloc.methods.runs import Search, Snapshot
 from jaxalloc.methods.solve import run_method
 from jaxalloc.model.errors import InputError
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control, Stopped
+
+QUIET_SECONDS = 0.1
+# The share of a thread's search time that may go into spare snapshots, and what it may spend before it has earned any.
+SNAPSHOT_TIME_SHARE = 0.02
+SNAPSHOT_FIRST_SECONDS = 0.1
 
 
 def events(runs: Sequence[Run], options: Options, halt: threading.Event) -> Generator[Event, None, None]:
     """Ends when all runs are finished or, once `halt` is set, when those under way are paused."""
     devices.require(options.device)
     inbox: queue.SimpleQueue[Event] = queue.SimpleQueue()
+    if any(run.saved and run.saved.platform != batches.platform() for run in runs):
+        yield Noted(f"runs that were paused on another device or version of JAX start again on {batches.platform()}.")
     runner = _Runner(options, halt, inbox.put)
-    with ThreadPoolExecutor(batches.threads(), "jaxalloc-sweep") as pool:
+    planned = batches.plan(runs, options.memory_gb)
+    with ThreadPoolExecutor(batches.side_by_side(planned, options.memory_gb), "jaxalloc-sweep") as pool:
         try:
-            futures = [pool.submit(runner.run, batch) for batch in batches.plan(runs, options.memory_gb)]
+            futures = [pool.submit(runner.run, batch) for batch in planned]
             for future in futures:
                 future.add_done_callback(lambda _: inbox.put(None))
             for future in futures:
                 while not future.done() or not inbox.empty():
                     try:
-                        yield inbox.get(timeout=0.1)
+                        yield inbox.get(timeout=QUIET_SECONDS)
                     except queue.Empty:
                         yield None
         except BaseException:
@@ -44,10 +54,32 @@ def events(runs: Sequence[Run], options: Options, halt: threading.Event) -> Gene
         future.result()
 
 
+class _SpareSnapshots(threading.local):
+    """Takes a snapshot after each step of a search, as often as that stays cheap.
+
+    A stop can end a step halfway, when the search has no valid state to give. The spare snapshot is then saved.
+    """
+
+    seconds_allowed = SNAPSHOT_FIRST_SECONDS
+
+    def after_step(self, search: Search, step_seconds: float) -> list[Snapshot] | None:
+        self.seconds_allowed += SNAPSHOT_TIME_SHARE * step_seconds
+        if self.seconds_allowed <= 0:
+            return None
+        began = time.monotonic()
+        snapshots = _copied(search.snapshot())
+        self.seconds_allowed -= time.monotonic() - began
+        return snapshots
+
+
 class _Runner:
+    """Runs batches, each on the thread that calls `run`, and emits what becomes of them."""
+
     def __init__(self, options: Options, halt: threading.Event, emit: Callable[[Event], None]) -> None:
         self._options, self._halt, self._emit = options, halt, emit
         self._narrowed: dict[Hashable, int] = {}
+        """The most runs a device takes, for each shape with which one has run out of memory."""
+        self._spares = _SpareSnapshots()
 
     def run(self, batch: Planned) -> None:
         try:
@@ -57,6 +89,7 @@ class _Runner:
             raise
 
     def _run_within_memory(self, batch: Planned) -> None:
+        """A batch for which the device runs out of memory is halved, and tried again."""
         waiting = [batch]
         while waiting and not self._halt.is_set():
             batch = waiting.pop()
@@ -87,7 +120,10 @@ class _Runner:
                 runs.append(run)
         search = None
         if runs and runs[0].case.method in BATCHED:
-            search = self._search(runs, batch.per_device, control)
+            try:
+                search = self._resumed(runs, batch.per_device, control)
+            except Stopped:
+                return
             if not self._advance(search, runs):
                 return
             outcomes = search.outcomes()
@@ -99,42 +135,68 @@ class _Runner:
         for run, outcome in zip(runs, outcomes, strict=True):
             records.append(screening.conclude(run, outcome, control, shared_by=len(runs) if search else 1))
         # A stop may have cut short an exact method, or the attempt to prove a problem infeasible.
-        if self._halt.is_set() and (search is None or any(record.cost is None for record in records)):
-            if search is not None:
-                self._pause(search, runs)
-        else:
+        cut_short = self._halt.is_set() and (search is None or any(record.cost is None for record in records))
+        if not cut_short:
             self._emit(Finished(records))
+        elif search is not None:
+            self._pause(runs, search.snapshot())
+
+    def _resumed(self, runs: Sequence[Run], per_device: int, control: Control) -> Search:
+        """A search of these runs: from their checkpoints if they have any that fit, and otherwise from the start."""
+        search = self._search(runs, per_device, control)
+        snapshots = [run.saved.snapshot for run in runs if run.saved]
+        try:
+            if snapshots:
+                search.restore(snapshots)
+        except Exception as error:
+            if isinstance(error, Stopped) or devices.ran_out_of_memory(error):
+                raise
+            self._emit(Noted(f"a checkpoint cannot be restored ({error!r}), so its runs start again."))
+            for run in runs:
+                run.saved = None
+            # The attempt may have left the first search half restored.
+            return self._search(runs, per_device, control)
+        return search
 
     def _search(self, runs: Sequence[Run], per_device: int, control: Control) -> Search:
         method = runs[0].case.method
         requests = [screening.request_of(run) for run in runs]
-        return batches.search_class(method)(requests, control, width=per_device * BATCHED[method].lanes_per_run)
+        return batches.search_class(method)(requests, control, width=per_device * BATCHED[method].elements_per_run)
 
     def _advance(self, search: Search, runs: Sequence[Run]) -> bool:
-        """Whether the search came to its end."""
+        """Whether the search came to its end. If it was stopped before, its runs are paused."""
+        if search.finished():
+            return True
         numbers = tuple(run.index for run in runs)
-        saved_at, unsaved = time.monotonic(), False
-        try:
-            if snapshots := [run.saved.snapshot for run in runs if run.saved]:
-                search.restore(snapshots)
-            while not search.finished() and not self._halt.is_set():
+        saved_at, spare, stopped = time.monotonic(), None, self._halt.is_set()
+        while not stopped:
+            began = time.monotonic()
+            try:
                 search.advance()
-                unsaved = True
-                self._emit(Advanced(numbers, search.fraction() or 0))
-                if time.monotonic() - saved_at > self._options.checkpoint_seconds and not search.finished():
-                    self._pause(search, runs)
-                    saved_at, unsaved = time.monotonic(), False
-        except Stopped:
-            # Raised in the middle of a step, where no snapshot is valid. The last checkpoint stands.
-            return False
-        if unsaved and not search.finished():
-            self._pause(search, runs)
-        return search.finished()
+            except Stopped:
+                if spare is not None:
+                    self._pause(runs, spare)
+                return False
+            self._emit(Advanced(numbers, search.fraction() or 0))
+            if search.finished():
+                return True
+            stopped = self._halt.is_set()
+            if stopped or time.monotonic() - saved_at > self._options.checkpoint_seconds:
+                self._pause(runs, _copied(search.snapshot()))
+                saved_at, spare = time.monotonic(), None
+            else:
+                spare = self._spares.after_step(search, time.monotonic() - began) or spare
+        return False
 
-    def _pause(self, search: Search, runs: Sequence[Run]) -> None:
+    def _pause(self, runs: Sequence[Run], snapshots: Sequence[Snapshot]) -> None:
         group, platform = uuid.uuid4().hex, batches.platform()
         saved = {}
-        for run, snapshot in zip(runs, search.snapshot(), strict=True):
+        for run, snapshot in zip(runs, snapshots, strict=True):
             # Kept with the run too, in case the device runs out of memory later.
             saved[run.index] = run.saved = Saved(snapshot, group, platform)
         self._emit(Paused(saved))
+
+
+def _copied(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+    """The search's next step may change its arrays in place."""
+    return [{key: np.array(array) for key, array in snapshot.items()} for snapshot in snapshots]

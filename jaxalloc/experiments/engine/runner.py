@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from jaxalloc.experiments.engine import cluster, provenance
-from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Options, Paused
-from jaxalloc.experiments.engine.folder import Folder, locked
+from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Noted, Options, Paused
+from jaxalloc.experiments.engine.folder import Folder
 from jaxalloc.experiments.engine.jobs import Job, Run, runs_of
+from jaxalloc.experiments.engine.lock import locked
 from jaxalloc.experiments.engine.manifest import manifest_of
 from jaxalloc.experiments.engine.records import Record, Results, describe_builds, infeasible_record, runs_by_build
 from jaxalloc.formats.source import PathLike, path_of
@@ -22,6 +23,7 @@ from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control, Progress
 
 CHECKPOINT_SECONDS = 30.0
+PROGRESS_SECONDS = 0.1
 
 
 def run_jobs(
@@ -31,6 +33,7 @@ def run_jobs(
     definition: Mapping[str, Any] | None = None,
     files: Mapping[str, str] | None = None,
     outputs: Sequence[str] = (),
+    lock: bool = True,
     on_end: Callable[[Results], None] | None = None,
     history: bool = False,
     device: str = "auto",
@@ -48,7 +51,9 @@ def run_jobs(
             differ.
         files: Texts to keep in the folder, by their path within it.
         outputs: The names that `on_end` writes. A new folder that already holds one is refused.
-        on_end: Called with the results, also after a stop, while the folder is still locked.
+        lock: False if the caller holds the lock of a folder around `out`.
+        on_end: Called with the results while the folder is still locked. Also called after a stop, and after an error
+            that leaves some runs finished.
     """
     control = Control(None, stop or threading.Event(), progress)
     memory_gb = None if memory_gb is None else _positive(memory_gb, "memory_gb")
@@ -62,15 +67,22 @@ def run_jobs(
         if out is not None:
             with located("out"):
                 path = path_of(out)
-            stack.enter_context(locked(path))
+            if lock:
+                stack.enter_context(locked(path))
             folder = Folder(path, manifest_of(jobs, {**(definition or {}), "history": history}), files or {}, outputs)
         ledger = _Ledger(runs, folder)
-        if waiting := ledger.waiting():
-            halt = threading.Event()
-            if not control.must_stop():
-                _supervise(_events(waiting, options, halt, client), ledger, control, halt)
-        control.report(None, ledger.fraction())
         results = Results(runs, ledger.records)
+        if (waiting := ledger.waiting()) and not control.must_stop():
+            halt = threading.Event()
+            try:
+                _supervise(_events(waiting, options, halt, client), ledger, control, halt)
+            except InputError:
+                if on_end is not None and any(ledger.records):
+                    # The first error is the one to report, and a full disk would raise it again.
+                    with contextlib.suppress(InputError):
+                        on_end(results)
+                raise
+        control.report(None, ledger.fraction())
         if on_end is not None:
             on_end(results)
         return results
@@ -81,6 +93,7 @@ class _Ledger:
 
     def __init__(self, runs: list[Run], folder: Folder | None) -> None:
         self._runs, self._folder = runs, folder
+        self._told: set[str] = set()
         finished, saved = folder.load() if folder else ({}, {})
         if folder and len(finished) < len(runs):
             _note_other_versions(folder, finished.values())
@@ -96,6 +109,7 @@ class _Ledger:
         return [run for run, record in zip(self._runs, self.records, strict=True) if record is None]
 
     def fraction(self) -> float:
+        """The share of the work that is done, each run counting the same."""
         return float(self._spent.mean()) if self._runs else 1.0
 
     def enter(self, event: Event) -> None:
@@ -111,6 +125,9 @@ class _Ledger:
                 self._folder.add(event.records)
         elif isinstance(event, Paused) and self._folder:
             self._folder.checkpoint(event.saved)
+        elif isinstance(event, Noted) and event.message not in self._told:
+            self._told.add(event.message)
+            note(event.message)
         self.flush(only_if_due=True)
 
     def flush(self, *, only_if_due: bool = False) -> None:
@@ -152,7 +169,7 @@ def _supervise(events: Generator[Event, None, None], ledger: _Ledger, control: C
     with ThreadPoolExecutor(1, "jaxalloc-ledger") as pool:
         future = pool.submit(follow)
         try:
-            while not wait([future], timeout=0.1).done:
+            while not wait([future], timeout=PROGRESS_SECONDS).done:
                 control.report(None, ledger.fraction())
                 if control.must_stop():
                     halt.set()

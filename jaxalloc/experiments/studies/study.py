@@ -8,8 +8,8 @@ from typing import Any
 from jaxalloc import terms
 from jaxalloc.exact import cp_sat
 from jaxalloc.experiments.engine import cluster, manifest, provenance
-from jaxalloc.experiments.engine.folder import locked
 from jaxalloc.experiments.engine.jobs import Job
+from jaxalloc.experiments.engine.lock import locked
 from jaxalloc.experiments.engine.records import Record, describe_builds, runs_by_build
 from jaxalloc.experiments.engine.runner import CHECKPOINT_SECONDS, run_jobs
 from jaxalloc.experiments.studies.answers import Answers
@@ -168,7 +168,7 @@ def _search(rounds: Rounds, folder: StudyFolder | None, control: Control, machin
         if folder is not None and folder.holds_other_jobs(number, jobs):
             raise _CannotReplay
         out = None if folder is None else folder.round(number)
-        return run_jobs(jobs, out=out, progress=report, **machinery).records
+        return run_jobs(jobs, out=out, lock=False, progress=report, **machinery).records
 
     rounds.run(run_round)
     control.report(None, 1.0 if rounds.complete else reached)
