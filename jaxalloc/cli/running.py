@@ -16,6 +16,10 @@ from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Progress
 
 LOG_SECONDS = 60
+# The time left is not estimated from less than this.
+LEAST_PACE_SECONDS = 2
+# A duration changes to the next unit where it would need three digits.
+MOST_OF_A_UNIT = 100
 
 Out = Annotated[
     Path,
@@ -62,7 +66,7 @@ def batch_progress(stop: threading.Event) -> Iterator[Callable[[Progress], None]
     columns = bars.BarColumn(bar_width=24), bars.TaskProgressColumn(), bars.TimeElapsedColumn(), "{task.description}"
     with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("starting", total=1)
-        left = _time_left()
+        left = _TimeLeft()
 
         def update(progress: Progress) -> None:
             note = "saving; Ctrl-C again quits at once" if stop.is_set() else left(progress)
@@ -72,33 +76,44 @@ def batch_progress(stop: threading.Event) -> Iterator[Callable[[Progress], None]
 
 
 def _log_lines() -> Callable[[Progress], None]:
-    due, left = float(LOG_SECONDS), _time_left()
+    due, left = float(LOG_SECONDS), _TimeLeft()
 
     def log(progress: Progress) -> None:
         nonlocal due
         note = left(progress)
         if progress.seconds >= due:
             due = progress.seconds + LOG_SECONDS
-            complain(f"{progress.fraction or 0:.1%} done after {_duration(progress.seconds)}{note and ', '}{note}")
+            done = f"{progress.fraction or 0:.1%} done after {_duration(progress.seconds)}"
+            complain(f"{done}, {note}" if note else done)
 
     return log
 
 
-def _time_left() -> Callable[[Progress], str]:
+class _TimeLeft:
     """The pace counts from the first change, which leaves out compiling and the runs of earlier calls."""
-    seen: list[tuple[float, float]] = []
 
-    def left(progress: Progress) -> str:
+    def __init__(self) -> None:
+        self._first_fraction: float | None = None
+        self._first_change: tuple[float, float] | None = None
+
+    def __call__(self, progress: Progress) -> str:
+        """Such as "about 3 min left"; empty while the pace is not known."""
         fraction = progress.fraction or 0
-        if len(seen) < 2 and (not seen or fraction > seen[0][1]):
-            seen.append((progress.seconds, fraction))
-        seconds, done = progress.seconds - seen[-1][0], fraction - seen[-1][1]
-        return f"about {_duration(seconds * (1 - fraction) / done)} left" if seconds > 2 and done > 0 else ""
-
-    return left
+        if self._first_fraction is None:
+            self._first_fraction = fraction
+        if self._first_change is None:
+            if fraction > self._first_fraction:
+                self._first_change = progress.seconds, fraction
+            return ""
+        seconds_then, fraction_then = self._first_change
+        seconds, done = progress.seconds - seconds_then, fraction - fraction_then
+        if seconds <= LEAST_PACE_SECONDS or done <= 0:
+            return ""
+        return f"about {_duration(seconds * (1 - fraction) / done)} left"
 
 
 def _duration(seconds: float) -> str:
-    if seconds < 100:
+    minutes, hours = seconds / 60, seconds / 3600
+    if seconds < MOST_OF_A_UNIT:
         return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+    return f"{minutes:.0f} min" if minutes < MOST_OF_A_UNIT else f"{hours:,.1f} h"

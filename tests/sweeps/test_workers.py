@@ -173,7 +173,7 @@ def test_batches_shrink_to_the_memory_that_a_worker_has_free(cluster, start, mon
     assert running.costs() == COSTS
     # Half of what lies between the 0.6 GB in use and the 80% at which Dask pauses.
     assert given[0].memory_gb == pytest.approx(0.1)
-    assert running.told("memory limit of 1.0 GB leaves little room") == 1
+    assert running.told("memory limit of 1 GB leaves little room") == 1
 
 
 def test_fewer_batches_run_at_once_than_there_are_cores_if_memory_is_short(monkeypatch):

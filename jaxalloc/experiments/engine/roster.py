@@ -100,7 +100,7 @@ class Roster:
                 self._told_of_pause.add(address)
                 yield (
                     f"Dask has paused worker {address}, which is near its memory limit of "
-                    f"{(self.memory_limit(address) or 0) / 2**30:.1f} GB, so it gets no work. "
+                    f"{(self.memory_limit(address) or 0) / 2**30:.3g} GB, so it gets no work. "
                     "Restart it with a higher --memory-limit, or with 0 for none."
                 )
         now = time.monotonic()

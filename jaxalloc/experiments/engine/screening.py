@@ -12,6 +12,7 @@ from jaxalloc.terms import costing
 
 
 def request_of(run: Run) -> Request:
+    """What the run asks of its method."""
     return dataclasses.replace(run.case.request, seed=run.seed)
 
 
@@ -56,4 +57,5 @@ def _violates(run: Run, outcome: Outcome) -> bool:
 
 
 def _afresh(control: Control) -> Control:
+    """The same stop signal, with a clock that starts now."""
     return Control(stop=control.stop)

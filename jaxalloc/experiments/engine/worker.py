@@ -54,7 +54,7 @@ def _within_memory(options: Options, worker: Any) -> tuple[Options, list[Noted]]
     if allowed_gb >= (options.memory_gb or devices.memory_budget() / GB):
         return options, []
     remark = Noted(
-        f"a worker's memory limit of {manager.memory_limit / GB:.1f} GB leaves little room, so it may run smaller "
+        f"a worker's memory limit of {manager.memory_limit / GB:.3g} GB leaves little room, so it may run smaller "
         "batches on fewer cores. Start workers with a higher --memory-limit."
     )
     return dataclasses.replace(options, memory_gb=allowed_gb), [remark]

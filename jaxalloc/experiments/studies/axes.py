@@ -20,6 +20,8 @@ BY_RESOURCE = ("demand_scale", "max_utilization")
 
 
 class Choice(NamedTuple):
+    """One value of one key, as checked, and the change that it makes."""
+
     value: Any
     apply: Callable[[Variant], Variant]
     sets: frozenset[tuple[str, ...]] = frozenset()

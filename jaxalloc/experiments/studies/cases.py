@@ -29,6 +29,7 @@ class Case:
     inherited_from: str | None = None
     """The build of jaxalloc that found the design, if it comes from rounds that were set aside."""
     nearest_miss: Design | None = None
+    """The least violating design of a search that found no feasible one."""
     bound: int = 0
     stop_reason: StopReason = "interrupted"
     searched: bool = False

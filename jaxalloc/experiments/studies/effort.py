@@ -1,7 +1,7 @@
 """Which cases are worth a search, and how long a one. Effort is counted in whole searches, as `solve` makes them.
 
-Scenarios have far fewer best designs than there are scenarios. So a glance at each finds out which design it takes,
-and the effort goes to the designs.
+Scenarios have far fewer best designs than there are scenarios. So one generation of each finds out which design it
+takes, and the effort goes to the designs.
 """
 
 import itertools
@@ -12,15 +12,26 @@ from collections.abc import Collection, Hashable, Iterable
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.space import Variant
 
+# The fewest searches that a round holds, if that many are due: enough to keep the cores busy.
 WAVE = 16
+# The whole searches that refinement may spend for each scenario and probe, and in a small study.
 BUDGET_PER_VARIANT = 0.19
 SMALL_BUDGET = 16
+# The shortest refinement, and the most that one design gets in all.
 LEAST_SHARE = 1 / 8
 MOST_PER_DESIGN = 3
+# What a probe's design counts for, beside one of a scenario.
 PROBE_WEIGHT = 1 / 3
+# A round refines only part of the new designs, since its results may replace the others.
+FIRST_REFINEMENT_WAVES = 3
+
+Group = list[Case]
+"""Cases with the same best design. The first is the loosest, and is searched for all."""
 
 
 class Effort:
+    """Divides the budget for refinement among the designs."""
+
     def __init__(self, asked: Collection[Case], variants: int) -> None:
         """`asked` are the cases that the user will see as rows, and `variants` counts the probes too."""
         self.budget = min(variants, max(SMALL_BUDGET, BUDGET_PER_VARIANT * variants))
@@ -34,40 +45,58 @@ class Effort:
         return max((effort for variant, effort in tried if variant.allows_all_of(case.variant)), default=0)
 
     def credit(self, case: Case, effort: float) -> None:
+        """Record the total effort behind the case's design."""
         if effort and case.design:
             self._on_design[case.design_key()].append((case.variant, effort))
 
     def refinements(self, cases: Iterable[Case]) -> dict[Case, float]:
         """Every design is refined once, more briefly if they are many. What is left goes to the most used."""
-        users = defaultdict(list)
-        for case in dict.fromkeys(cases):
-            if case.design is not None and not case.proved:
-                users[case.design_key()].append(case)
-        groups = []
-        for sharing in users.values():
-            asked = _by_limits([case for case in sharing if case in self._asked], [])
-            groups += [*asked, *_by_limits([case for case in sharing if case not in self._asked], asked)]
-        left = self.budget - self.spent
-        if fresh := [group for group in groups if not self.behind(group[0])]:
-            fresh.sort(key=lambda group: -self._weight(group) * len(group))
-            each = left / sum(map(self._weight, fresh))
-            wave = fresh[: max(WAVE, len(fresh) // 3)]
-            chosen = {group[0]: min(1, max(LEAST_SHARE, each * self._weight(group))) for group in wave}
+        groups, left = self._groups(cases), self.budget - self.spent
+        if unrefined := [group for group in groups if not self.behind(group[0])]:
+            chosen = self._first_refinements(unrefined, left)
         else:
-            groups = [group for group in groups if self.behind(group[0]) < MOST_PER_DESIGN]
-            groups.sort(key=lambda group: -self._weight(group) * len(group) / self.behind(group[0]) ** 2)
-            wave = groups[: max(0, min(int(left), max(WAVE, int(left / 2))))]
-            chosen = {self._next_try(group): 1 for group in wave}
+            chosen = self._further_refinements(groups, left)
         self.spent += sum(chosen.values())
         return chosen
 
-    def _next_try(self, group: list[Case]) -> Case:
+    def _groups(self, cases: Iterable[Case]) -> list[Group]:
+        """Of the cases whose design may yet be beaten."""
+        by_design = defaultdict(list)
+        for case in dict.fromkeys(cases):
+            if case.design is not None and not case.proved:
+                by_design[case.design_key()].append(case)
+        groups = []
+        for sharing in by_design.values():
+            asked = _by_limits([case for case in sharing if case in self._asked], covered=[])
+            probes = _by_limits([case for case in sharing if case not in self._asked], covered=asked)
+            groups += [*asked, *probes]
+        return groups
+
+    def _first_refinements(self, groups: list[Group], left: float) -> dict[Case, float]:
+        """The budget that is left is divided by weight, and the most used designs go first."""
+        groups = sorted(groups, key=self._use, reverse=True)
+        per_weight = left / sum(map(self._weight, groups))
+        wave = groups[: max(WAVE, len(groups) // FIRST_REFINEMENT_WAVES)]
+        return {group[0]: min(1, max(LEAST_SHARE, per_weight * self._weight(group))) for group in wave}
+
+    def _further_refinements(self, groups: list[Group], left: float) -> dict[Case, float]:
+        """Whole searches for half of what is left, in order of use / (effort so far)^2."""
+        groups = [group for group in groups if self.behind(group[0]) < MOST_PER_DESIGN]
+        groups.sort(key=lambda group: self._use(group) / self.behind(group[0]) ** 2, reverse=True)
+        affordable = max(0, int(left))
+        wave = groups[: min(affordable, max(WAVE, affordable // 2))]
+        return {self._next_try(group): 1 for group in wave}
+
+    def _next_try(self, group: Group) -> Case:
         """Under the same limits as before, but other prices if there are any."""
         loosest = [case for case in group if case.variant.allows_all_of(group[0].variant)]
         return loosest[-math.ceil(self.behind(group[0])) % len(loosest)]
 
-    def _weight(self, group: list[Case]) -> float:
+    def _weight(self, group: Group) -> float:
         return 1 if group[0] in self._asked else PROBE_WEIGHT
+
+    def _use(self, group: Group) -> float:
+        return self._weight(group) * len(group)
 
 
 def unsettled(cases: Iterable[Case], everything: Iterable[Case]) -> list[Case]:
@@ -92,9 +121,9 @@ def unsettled(cases: Iterable[Case], everything: Iterable[Case]) -> list[Case]:
     return found
 
 
-def _by_limits(cases: list[Case], covered: list[list[Case]]) -> list[list[Case]]:
+def _by_limits(cases: list[Case], covered: list[Group]) -> list[Group]:
     """Groups, each led by its loosest case: a design that cannot be beaten there cannot be in the tighter ones."""
-    groups: list[list[Case]] = []
+    groups: list[Group] = []
     for case in cases:
         if any(group[0].variant.allows_all_of(case.variant) for group in covered):
             continue

@@ -14,6 +14,8 @@ MOST_SCENARIOS = 10_000
 
 
 class Row(NamedTuple):
+    """A scenario: what was varied, by key, and the numbers that result."""
+
     values: dict[str, Any]
     variant: Variant
 

@@ -17,9 +17,11 @@ from jaxalloc.model.tables import Design
 from jaxalloc.terms import costing, links, merge_together
 from jaxalloc.terms.tabulation import tables_of
 
+# Covers the rounding of floats, so that the screening passes over no design that is exactly as good.
 SLACK = 1 + 1e-9
 # Bounds the memory of one screening.
 DESIGNS_AT_ONCE = 256
+# How many of a screening's cheapest designs are tried on other entries.
 MOST_RETYPED = 16
 
 
@@ -88,6 +90,7 @@ class Pool:
                 yield design
 
     def _local_types(self, case: Case) -> np.ndarray:
+        """For each name in the space, its index in the case's catalog, or -1."""
         local = np.full(len(self._distance), -1)
         local[case.kinds] = np.arange(len(case.kinds))
         return local
@@ -102,6 +105,7 @@ class Pool:
         return Stack(first, starts, holds, kinds, np.array(self._communication[first:end]))
 
     def _improve(self, case: Case, stack: Stack) -> None:
+        """Offer the case those designs of the stack that may beat its own: as they are, then on other entries."""
         tables, variant = case.prepared.tables, case.variant
         costs = _processor_costs(case, stack.holds)
         traffic = stack.communication * float(variant.link_scale * variant.money_scale / tables.money_unit)

@@ -17,15 +17,19 @@ from jaxalloc.model.tables import Design, Rational
 from jaxalloc.terms import costing
 from jaxalloc.terms.capacity import loads as loads_of
 
+# The levels at which the two fronts are searched.
 UTILIZATIONS = tuple(Fraction(tenths, 10) for tenths in range(10, 3, -1))
 LINK_SCALES = (Fraction(1, 10), Fraction(1, 2), 2, 5, 20)
 ALTERNATIVES = 4
+# A box is an upper limit on the count of each entry. Other bills of materials are searched for within boxes.
 MOST_BOXES = 16
 
 T = TypeVar("T")
 
 
 class Costed(NamedTuple):
+    """A design with its costs in the user's money, and how many it buys of each entry."""
+
     design: Design
     cost: Rational
     communication: Rational
@@ -33,6 +37,8 @@ class Costed(NamedTuple):
 
 
 class Questions:
+    """Those of one baseline. Entries and resources are given by their index."""
+
     def __init__(self, baseline: Variant, headroom: Sequence[int], pool: Pool, case: Callable[[Variant], Case]) -> None:
         self.baseline, self._headroom, self._pool, self._case = baseline, headroom, pool, case
         self.entries = [p for p, count in enumerate(baseline.counts) if count]
@@ -57,6 +63,7 @@ class Questions:
             yield from (dataclasses.replace(self.baseline, counts=box) for box in boxes)
 
     def limited(self, share: Rational) -> Variant:
+        """The baseline with this `max_utilization` on the resources that count for headroom."""
         return self.baseline.but("max_utilization", dict.fromkeys(self._headroom, share))
 
     def without(self, entry: int) -> Variant:

@@ -140,6 +140,7 @@ class Study:
 
 
 def bill_of(solution: Solution) -> Counter[str]:
+    """The bill of materials: how many of each entry the design buys."""
     return Counter(processor.type for processor in solution.processors)
 
 

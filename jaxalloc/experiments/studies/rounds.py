@@ -23,6 +23,12 @@ from jaxalloc.terms import costing
 from jaxalloc.terms.evaluation import evaluate
 
 MOST_ROUNDS = 80
+# The share of a whole search that stands for a single generation.
+ONE_GENERATION = 0
+# About how many probes there are: for the two fronts, and for each entry's loss and break-even price.
+PROBES_PER_CATALOG, PROBES_PER_ENTRY = 12, 3
+# A stored bound may have been rounded to a float, which is safely exact to this many bits.
+TRUSTED_BITS = 48
 # For a baseline that was settled at once, and so says nothing of how hard the others are.
 USUAL_GENERATIONS = 24
 
@@ -31,6 +37,8 @@ Runner = Callable[[int, Sequence[Job], Callable[[float], float]], Sequence[Recor
 
 
 class Rounds:
+    """The state of a study's search. A probe is a variant that is searched for an answer, not as a scenario."""
+
     def __init__(self, plan: Plan, template: Job, *, explore: bool) -> None:
         """Every job is `template` with its own problem, seed and start."""
         self.plan, self.template, self.explore = plan, template, explore
@@ -49,13 +57,15 @@ class Rounds:
         random.Random(0).shuffle(self._asked)
         # Those that leave nothing out go first, since their answers often settle the others.
         self._asked.sort(key=lambda case: case.variant.counts != plan.space.baselines[case.variant.catalog].counts)
-        self._whole = USUAL_GENERATIONS
+        self._whole_generations = USUAL_GENERATIONS
         # How many probes there will be is not known beforehand.
-        self._expected = len(self._asked) + explore * sum(12 + 3 * len(each.entries) for each in self.questions)
+        probes = sum(PROBES_PER_CATALOG + PROBES_PER_ENTRY * len(each.entries) for each in self.questions)
+        self._expected = len(self._asked) + (probes if explore else 0)
         self._effort = Effort([*self._baselines, *self._asked], self._expected + len(self._baselines))
         self._free_budget = template.method == "hybrid" and template.generations is None
 
     def case(self, variant: Variant) -> Case:
+        """The one case of this variant, made on first use."""
         if variant not in self.cases:
             self.cases[variant] = Case.of(self.plan.space, variant)
         return self.cases[variant]
@@ -86,7 +96,7 @@ class Rounds:
         while due := self._due():
             self.number += 1
             jobs = [self._job(case, due[case], self.searches + index) for index, case in enumerate(due)]
-            efforts = [share and self._effort.behind(case) + share for case, share in due.items()]
+            efforts = [self._effort.behind(case) + share if share else 0 for case, share in due.items()]
             records = runner(self.number, jobs, self._progress(due))
             for case, record, effort in zip(due, records, efforts, strict=True):
                 if record is not None:
@@ -98,7 +108,7 @@ class Rounds:
         self.complete = True
 
     def _due(self) -> dict[Case, float]:
-        """The next round's cases, each with its share of a whole search. A share of 0 is one generation."""
+        """The next round's cases, each with its share of a whole search."""
         everything, method = self.cases.values(), self.template.method
         self.pool.share(everything)
         if due := unsettled(self._baselines, everything):
@@ -115,10 +125,10 @@ class Rounds:
         return self._effort.refinements([*self._baselines, *self._asked, *probes])
 
     def _first_share(self, case: Case) -> float:
-        """A glance will do only where it is sure to end with a feasible design."""
+        """One generation is enough when a feasible start exists."""
         prepared = case.prepared
         has_start = case.design is not None or not costing.violation(prepared.tables, prepared.fallback)
-        return 0 if self._free_budget and has_start else 1
+        return ONE_GENERATION if self._free_budget and has_start else 1
 
     def _probes(self) -> list[Case]:
         """A new probe may improve on a shared design at once, which changes the answers and so the probes."""
@@ -133,7 +143,7 @@ class Rounds:
         template, prepared = self.template, case.prepared
         generations = template.generations
         if self._free_budget and share < 1:
-            generations = max(1, round(share * self._whole))
+            generations = max(1, round(share * self._whole_generations))
         return dataclasses.replace(
             template,
             problem=prepared.problem,
@@ -143,15 +153,18 @@ class Rounds:
         )
 
     def _progress(self, due: Mapping[Case, float]) -> Callable[[float], float]:
-        glance = 1 / self._whole
-        before, step = self._done, sum(max(share, glance) for share in due.values())
+        """Turns this round's progress into the study's, by the effort behind, in this round, and expected ahead."""
+        one_generation = 1 / self._whole_generations
+        before, step = self._done, sum(max(share, one_generation) for share in due.values())
         self._done += step
-        ahead = max(0, self._expected - self.searches - len(due)) * (glance if self._free_budget else 1)
+        searches_ahead = max(0, self._expected - self.searches - len(due))
+        ahead = searches_ahead * (one_generation if self._free_budget else 1)
         if self.template.method in SETTINGS:
             ahead += max(0, self._effort.budget - self._effort.spent)
         return lambda fraction: (before + fraction * step) / (before + step + ahead + 1)
 
     def _absorb(self, case: Case, record: Record) -> None:
+        """Take in the design and the bound of a finished search of this case."""
         tables = case.prepared.tables
         self.searches += 1
         case.searched = True
@@ -160,7 +173,7 @@ class Rounds:
             case.rule_out(list(record.reasons))
             return
         if self.number == 1:
-            self._whole = max(self._whole, record.stats.get("generations", 0))
+            self._whole_generations = max(self._whole_generations, record.stats.get("generations", 0))
         design = case.merged(record.design)
         if record.cost is None:
             case.nearest_miss = design
@@ -171,6 +184,6 @@ class Rounds:
         bound = int(exact(record.lower_bound or 0) / tables.money_unit)
         if record.status == "optimal":
             bound = costing.cost(tables, design)
-        elif bound >= 2**48:
-            bound -= bound >> 48
+        elif bound >= 2**TRUSTED_BITS:
+            bound -= bound >> TRUSTED_BITS
         case.bound = max(case.bound, bound)

@@ -47,6 +47,7 @@ class Variant:
     def money_scale(self) -> int:
         """Multiplies all money where a price, such as a break-even price of 10/3, has no exact decimal."""
         scale = math.lcm(*(price.denominator for price in self.prices))
+        # Factors of 2 and 5 have exact decimals, so they are left out.
         return scale // math.gcd(scale, 10 ** scale.bit_length())
 
 
@@ -78,9 +79,11 @@ class Space:
         self._links = functools.cache(self._scaled_links)
 
     def index(self, variant: Variant, name: str) -> int | None:
+        """The entry's place in the variant's catalog, if it has one."""
         return next((i for i, entry in enumerate(self.catalogs[variant.catalog]) if entry.name == name), None)
 
     def problem(self, variant: Variant) -> Problem:
+        """The given problem with the variant's numbers in place."""
         given, money = self.given, variant.money_scale
         catalog, baseline = self.catalogs[variant.catalog], self.baselines[variant.catalog]
         names = frozenset(entry.name for entry in catalog)

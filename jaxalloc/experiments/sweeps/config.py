@@ -44,7 +44,8 @@ def _check_keys(config: Mapping[str, Any]) -> None:
         raise InputError(f'this is {kind}, but a sweep is expected here: a file with problems = ["car.toml"].')
     if "time_limit" in config:
         raise InputError(NO_TIME_LIMIT)
-    for key in sorted(setting_names() & config.keys() - set(KEYS)):
+    if misplaced := sorted((config.keys() - set(KEYS)) & setting_names()):
+        key = misplaced[0]
         raise InputError(f'"{key}" is a setting of the method. Put it under [settings], or under [grid] to vary it.')
     for name in ("grid", "settings", "reading"):
         if isinstance(config.get(name), dict) and "problems" in config[name]:

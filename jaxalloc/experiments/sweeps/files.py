@@ -15,9 +15,12 @@ from jaxalloc.formats.atomic import write_atomically, write_folder
 from jaxalloc.formats.sheets.csv_files import to_csv
 
 OUTPUTS = ("runs.csv", "summary.csv", "ranking.csv", "history.csv", "report.html", "best", "problems")
+LONGEST_FILE_STEM = 50
+PROBLEM_FILE_DIGITS = 16
 
 
 def write_tables(folder: Path, plan: Plan, results: Results) -> None:
+    """Write the CSV files, and the best result of each problem."""
     records = results.records
     makers = {
         "runs": tables.runs_table,
@@ -37,16 +40,16 @@ def write_tables(folder: Path, plan: Plan, results: Results) -> None:
 
 
 def problem_file(digest: str) -> str:
-    return f"problems/{digest[:16]}.json"
+    """Where the folder keeps its copy of the problem with this hash."""
+    return f"problems/{digest[:PROBLEM_FILE_DIGITS]}.json"
 
 
 def _history_rows(results: Results) -> Iterator[tuple[Any, ...]]:
     yield "run", *HISTORY_COLUMNS
     for record in results.records:
         if record and record.history:
-            for generation, cost, multiplier in zip(
-                *(record.history[k].tolist() for k in HISTORY_COLUMNS), strict=True
-            ):
+            columns = [record.history[key].tolist() for key in HISTORY_COLUMNS]
+            for generation, cost, multiplier in zip(*columns, strict=True):
                 yield record.run, generation, None if math.isnan(cost) else f"{cost:.15g}", f"{multiplier:.7g}"
 
 
@@ -55,7 +58,7 @@ def _file_names(plan: Plan) -> dict[str, str]:
     names: dict[str, str] = {}
     taken: set[str] = set()
     for problem in plan.problems:
-        stem = name = re.sub(r"[^\w.-]+", "_", problem).strip("._-")[:50] or "problem"
+        stem = name = re.sub(r"[^\w.-]+", "_", problem).strip("._-")[:LONGEST_FILE_STEM] or "problem"
         number = 1
         while name.casefold() in taken:
             number += 1

@@ -30,6 +30,8 @@ NO_TIME_LIMIT = (
 
 
 class Combination(NamedTuple):
+    """One point of the grid, with the fixed settings filled in."""
+
     method: str
     generations: int | None
     settings: dict[str, Any]
@@ -67,6 +69,7 @@ class Plan:
         return [Job(problem, c.method, seed, c.generations, c.settings) for problem, c, seed in everything]
 
     def definition(self) -> dict[str, Any]:
+        """What the user asked for, which is the identity of the folder."""
         hashes = {name: problem_hash(problem) for name, problem in self.problems.items()}
         return {"kind": "sweep", "problems": hashes, **self.options}
 
@@ -117,8 +120,9 @@ def named_problems(problems: object) -> dict[str, Problem]:
     times, named = Counter(names), {}
     numbers_of = {name: itertools.count(1) for name in times}
     for name, problem in zip(names, found, strict=True):
+        # A label is free if no problem has it yet, and no other problem has it as its own name.
         label = name
-        while label in named or times[label] > (label == name):
+        while label in named or times[label] > (1 if label == name else 0):
             label = f"{name}#{next(numbers_of[name])}"
         named[label] = problem
     return named
@@ -168,6 +172,7 @@ def _combinations(base: Combination, grids: list[dict[str, list[Any]]], keys: Se
 
 
 def _fault(combination: Combination) -> str | None:
+    """What is wrong with it, if anything."""
     method, generations, settings = combination
     if method not in SETTINGS:
         return f'a sweep runs the methods "hybrid" and "ga", but not {shown(method)}.'
@@ -189,7 +194,8 @@ def _table(table: object, what: str) -> dict[str, Any]:
         raise InputError(f"{what} must be a table of settings, but is {shown(table)}.")
     if "time_limit" in table:
         raise InputError(NO_TIME_LIMIT)
-    for key in {"seed", "seeds", "problems", "history"} & table.keys():
+    if misplaced := sorted({"seed", "seeds", "problems", "history"} & table.keys()):
+        key = misplaced[0]
         name = "seeds" if key == "seed" else key
         raise InputError(f'"{key}" does not belong in {what}. Give {name} by itself: in TOML, above the first [table].')
     return {name_of(key, f"a key of {what}"): value for key, value in table.items()}
@@ -209,7 +215,7 @@ def _plain(value: object, what: str) -> Any:
 def _distinct(values: list[Any], what: str) -> list[Any]:
     if not values:
         raise InputError(f"{what} is an empty list, so nothing would run.")
-    for value, times in Counter(values).most_common(1):
-        if times > 1:
-            raise InputError(f"{what} holds {shown(value)} more than once.")
+    commonest, times = Counter(values).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"{what} holds {shown(commonest)} more than once.")
     return values
