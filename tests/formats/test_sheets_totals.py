@@ -134,6 +134,7 @@ def test_a_doubtful_task_stays_with_a_warning(tmp_path, rows):
     [
         ([*TASKS, ["Total", 125, 36]], 'row 5: "Total" looks like a row of totals, but does not hold the sums'),
         ([TASK_HEADER, CAMERA, RADAR, ["Sensors", "=B2+B3", "=C2+C3"], FUSION], 'row 4: "Sensors" holds only sums'),
+        ([*TASKS, ["lidar", "n/a", 1], ["Total", 120, 36]], 'row 5: cpu must be a number, but is "n/a"'),
         ([*TASKS, ["", 1, 1]], "row 5: name is empty"),
     ],
 )

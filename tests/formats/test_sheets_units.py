@@ -49,6 +49,7 @@ def shown(code, *values):
         (["Flash (Mb)"], ["Flash (MB)"], ("Flash (MB)", 10 / 8, 32)),
         (["RAM (KB)"], ["ram (kB)"], ("ram (kB)", 10, 32)),
         (["Bus (MB/s)"], ["Bus (Mbps)"], ("Bus (Mbps)", 80, 32)),
+        (["RAM\uff08MB\uff09"], ["RAM\n(GB)"], ("RAM (GB)", 0.01, 32)),
         (["MHz"], ["GHz"], ("GHz", 0.01, 32)),
         (["WCET (µs)"], ["WCET / ms"], ("WCET / ms", 0.01, 32)),
         (["Power (mW)"], ["Power (W)"], ("Power (W)", 0.01, 32)),
@@ -144,6 +145,14 @@ def test_a_row_of_units(tmp_path):
     assert problem.max_utilization == {"ram (MiB)": 0.5}
 
 
+def test_a_row_of_units_that_are_not_known(tmp_path):
+    tasks = [TASK_HEADER, ["", "slots", "pages"], *TASK_ROWS]
+    processors = [PROCESSORS[0], ["", "", "", "Slots", "pages"], *PROCESSORS[1:]]
+    assert jaxalloc.read(as_csv(tmp_path, tasks=tasks, processors=processors)) == PROBLEM
+    processors[1][-1] = "blocks"
+    assert "is in pages here and in blocks elsewhere" in refused(as_csv(tmp_path, tasks=tasks, processors=processors))
+
+
 def test_a_catalog_is_converted_to_the_units_of_the_problem(tmp_path):
     tables = ram(["RAM (MiB)"], ["ram_gib"])
     offer = save_csv(tmp_path / "offer.csv", tables["processors"])
@@ -175,7 +184,10 @@ def money(prices, costs):
         (["Price (Mio. €)"], ["Cost (k€)"], (7_000_000, 5000)),
         (["Price (k$)"], ["Cost (kUSD)"], (7, 5)),
         (["Price (EUR per 1000)"], ["Cost (EUR)"], (7, 5)),
+        (["Price (EUR, 1000 pcs)"], ["Cost (EUR)"], (7, 5)),
+        (["Price (USD, 10k)"], ["Cost (USD)"], (7, 5)),
         (["Price (€)"], ["Cost (k messages)"], (7, 5)),
+        (["Price (€)"], ["Cost (m)"], (7, 5)),
         (["price_usd_per_hour"], ["cost", "$5/h", "$2/h"], (7, 5)),
         (["price", "7 k€", "900 €"], ["cost", "5 €", "2 €"], (7000, 5)),
         (["Price (CAD)", *shown("$0.00", 7, 11)], ["cost"], (7, 5)),

@@ -105,9 +105,9 @@ def hide(book):
 def check_hidden(path):
     problem, _ = read(path)
     assert problem.tasks == PROBLEM.tasks
-    assert 'sheet "tasks", row 2: the rows 2, 4 are hidden' in caveats(problem)
+    assert 'sheet "tasks", row 2: it and 1 more, down to row 4, are hidden' in caveats(problem)
     assert 'hidden columns are read all the same: "ram"' in caveats(problem)
-    assert 'sheet "links", row 2: the rows 2, 3 are hidden' in caveats(problem)
+    assert 'sheet "links", row 2: it and 1 more, down to row 3, are hidden' in caveats(problem)
 
 
 def test_what_is_hidden_is_read_with_a_warning(tmp_path):

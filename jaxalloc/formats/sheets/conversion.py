@@ -87,7 +87,10 @@ def _read(key: str, tables: Sequence[Table]) -> tuple[list[Measured], list[Amoun
 
 
 def _unit_above(table: Table, heading: str, index: int) -> Unit | None:
-    return unit_of(table.units[index]) if index in table.units else known_unit(quantity_in(heading).unit)
+    """What the row of units or the heading says, a known unit first."""
+    in_row = table.units.get(index)
+    known = known_unit(in_row or "") or known_unit(quantity_in(heading).unit)
+    return known or (unit_of(in_row) if in_row else None)
 
 
 def _unit_of(amount: Amount, above: Unit | None) -> Unit | None:

@@ -17,13 +17,19 @@ _IDENTIFIER = re.compile(
     r"((task|processor|ecu|link|row|item|serial|lfd\.?)_?)?(id|no\.?|nr\.?|n°|№|#)"
     r"|pos\.?|index|idx|unnamed:_0|sku|part_(no\.?|number)|(artikel|teile)(nummer|_?nr\.?)"
 )
+_FULL_WIDTH = str.maketrans("\uff08\uff09\uff3b\uff3d\uff05", "()[]%")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in\s+)?([^()\[\]]*?)\s*[)\]]")
 _BEFORE_UNIT = re.compile(r"[\s_]+in[\s_]+|\s*[/,]\s*|[\s_]+|(?=%)")
 
 
 def key_of(heading: Cell) -> str:
     """Headings and sheet names are compared without regard to case and spacing."""
-    return "_".join(re.sub("[_\u200b\ufeff-]", " ", str(heading)).casefold().split())
+    return "_".join(re.sub("[_\u200b\ufeff-]", " ", plain_brackets(str(heading))).casefold().split())
+
+
+def plain_brackets(heading: str) -> str:
+    """East Asian keyboards type brackets and percent signs of full width."""
+    return heading.translate(_FULL_WIDTH)
 
 
 def bare_key(heading: Cell) -> str:
@@ -50,6 +56,7 @@ class Quantity(NamedTuple):
 
 def quantity_in(heading: str) -> Quantity:
     """Split "RAM (MB)", "RAM in MB" or "ram_mb". A heading such as "MHz" is all unit."""
+    heading = plain_brackets(heading)
     if bracketed := _BRACKETED.fullmatch(heading):
         splits = [(bracketed[1], bracketed[2])]
     else:

@@ -48,19 +48,18 @@ def money_unit(text: str, *, whole: bool = False) -> MoneyUnit | None:
     """What `text` says of money, as in "Price [kEUR]" or "$/h". With `whole`, it must say nothing else."""
     unit = MoneyUnit(text)
     words = _words(text)
-    for before, word in zip(["", *words], words, strict=False):
+    for before, word, after in zip(["", *words], words, [*words[1:], ""], strict=False):
         if word in _CURRENCIES:
             unit = unit._replace(currencies=_CURRENCIES[word])
         elif word in _PERIODS and (before in _PER or len(word) > 1):
             unit = unit._replace(period=_PERIODS[word])
-        elif word in _MULTIPLES and before not in (*_PER, "@"):
-            # "per 1000" and "@ 1k" speak of the number of parts, not of money.
+        elif word in _MULTIPLES and not _counts_parts(before, after):
             unit = unit._replace(scale=_MULTIPLES[word])
         elif whole and word not in (*_PER, "in", ".", "'"):
             return None
     has_other_words = any(word.isalpha() and word not in (*_MULTIPLES, *_PERIODS, *_PER, "in", "x") for word in words)
-    if not unit.currencies and has_other_words:
-        # The k of "k msgs" is no multiple of money.
+    if not unit.currencies and (has_other_words or "m" in words or "t" in words):
+        # Without a currency, the k of "k msgs" is no multiple of money, and m is a metre.
         unit = unit._replace(scale=Fraction(1))
     return None if unit == MoneyUnit(text) else unit
 
@@ -68,6 +67,12 @@ def money_unit(text: str, *, whole: bool = False) -> MoneyUnit | None:
 def is_money_word(word: str) -> bool:
     """Whether a lower-case word is a currency or a period, or leads up to one."""
     return all(part in (*_CURRENCIES, *_PERIODS, *_PER, "in", "k") for part in _words(word))
+
+
+def _counts_parts(before: str, after: str) -> bool:
+    """Whether a multiple between these words is a number of parts, as in "per 1000", "@ 1k" and "1000 pcs"."""
+    is_followed = after == "+" or (after.isalpha() and after not in (*_CURRENCIES, *_PER, "of"))
+    return before in (*_PER, "@", "at") or before.isdigit() or is_followed
 
 
 def _words(text: str) -> list[str]:

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from jaxalloc.formats.sheets.amounts import Amount, amounts_in
 from jaxalloc.formats.sheets.grid import cell_at
+from jaxalloc.formats.sheets.headings import plain_brackets
 from jaxalloc.formats.sheets.money import MoneyUnit, money_unit
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.model.caveats import caveat
@@ -61,7 +62,7 @@ def _money_columns(table: Table) -> Iterator[tuple[int, MoneyUnit | None]]:
 
 def _in_heading(heading: str) -> MoneyUnit | None:
     """In "Price (thousands)" only the brackets tell that the word is a unit."""
-    in_brackets = money_unit(heading.replace("[", "(").partition("(")[2])
+    in_brackets = money_unit(plain_brackets(heading).replace("[", "(").partition("(")[2])
     unit = money_unit(heading)
     if in_brackets and in_brackets.scale != 1:
         return (unit or in_brackets)._replace(text=heading, scale=in_brackets.scale)

@@ -9,11 +9,11 @@ from jaxalloc.formats.sheets.cells import is_blank, readings
 from jaxalloc.formats.sheets.grid import filled
 from jaxalloc.formats.sheets.headings import bare_key
 from jaxalloc.formats.sheets.records import new_name, resource_amounts
-from jaxalloc.formats.sheets.table import Record, Table, listed, unknown_column
+from jaxalloc.formats.sheets.table import Record, Table, unknown_column
 from jaxalloc.model import limits
 from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Processor
-from jaxalloc.model.errors import InputError
+from jaxalloc.model.errors import InputError, listed
 
 # The fixed column that a heading is likely to mean if it resembles one of these words.
 _MEANT = {"price": "price", "cost": "price", "preis": "price", "count": "count", "quantity": "count", "qty": "count"}
@@ -85,7 +85,7 @@ def _count(table: Table, record: Record) -> Any:
 
 def _warn_of_defaults(table: Table, rows: Mapping[str, int], unpriced: list[str], uncounted: list[str]) -> None:
     if unpriced and "price" not in table.columns:
-        further = f" Its further columns are {listed(list(table.resources.values()))}." if table.resources else ""
+        further = f" Its further columns are {listed(table.resources.values())}." if table.resources else ""
         text = f'there is no column "price", so every processor is free.{further}'
         caveat(table.message(table.header_number, text), unpriced=unpriced)
     else:

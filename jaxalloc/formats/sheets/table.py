@@ -1,5 +1,6 @@
 """Find the header in a grid of cells, and read the rows under it by column."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -8,17 +9,14 @@ from jaxalloc.formats.sheets import cells
 from jaxalloc.formats.sheets.cells import Cell, Spelling
 from jaxalloc.formats.sheets.grid import Grid, Row, cell_at, filled
 from jaxalloc.formats.sheets.headings import MOST_TITLE_ROWS, Layout, is_identifier, is_notes, key_of
-from jaxalloc.formats.sheets.money import money_unit
-from jaxalloc.formats.sheets.units import known_unit
 from jaxalloc.model.caveats import caveat
-from jaxalloc.model.errors import InputError, did_you_mean, located, note, shown
+from jaxalloc.model.errors import InputError, did_you_mean, listed, located, note, shown
 from jaxalloc.model.numbers import Number
 
 Record = dict[str, Cell]
 """A row's cells, by the key of their column."""
 
 _UNIT_ROW_LABELS = ("", "-", "unit", "units", "einheit", "einheiten", "unité", "unidad")
-_MOST_LISTED = 5
 
 
 class Table:
@@ -112,11 +110,11 @@ class Table:
         """Hiding may mean "leave this out" or only "not now", so all is read, and the result says so."""
         rows = [number for number, _ in self.rows if number in self.grid.unseen_rows]
         if rows:
-            which = f"the rows {listed([str(number) for number in rows])} are" if rows[1:] else "it is"
+            which = f"it and {len(rows) - 1:,} more, down to row {rows[-1]}, are" if rows[1:] else "it is"
             text = f"{which} hidden, filtered out or struck through, but read all the same. Delete what must not count."
             caveat(self.message(rows[0], text))
         read = self.number_columns() if self.is_matrix else self.columns.values()
-        if headings := [shown(str(self.headings[index])) for index in read if index in self.grid.unseen_columns]:
+        if headings := [str(self.headings[index]) for index in read if index in self.grid.unseen_columns]:
             caveat(self.message(self.header_number, f"hidden columns are read all the same: {listed(headings)}."))
 
     def position(self, number: int) -> str:
@@ -141,7 +139,9 @@ class Table:
                 self.identifier = index if self.identifier is None else self.identifier
                 self.note(self.header_number, f"the column {shown(heading)} only labels the rows.")
             elif layout.resources:
-                self.resources[key] = cells.name_in(heading, "a heading")
+                # People break a long heading over two lines.
+                one_line = re.sub(r"\s*\n\s*", " ", heading) if isinstance(heading, str) else heading
+                self.resources[key] = cells.name_in(one_line, "a heading")
             else:
                 raise unknown_column(str(heading), did_you_mean(heading, layout.columns))
 
@@ -173,7 +173,7 @@ class Table:
 
     def _take_unit_row(self) -> None:
         """The first row gives units if it has no name, and text but no number in the other columns."""
-        if not self.rows:
+        if not self.rows or "setting" in self.columns:
             return
         row = self.rows[0][1]
         labels = [cell_at(row, index) for key, index in self.columns.items() if key in self.layout.names]
@@ -182,16 +182,10 @@ class Table:
         has_number = any(
             cells.readings(cells.digits_and_unit(unit)[0]) and unit[0].isdigit() for unit in units.values()
         )
-        has_unit = any(known_unit(unit) or money_unit(unit, whole=True) for unit in units.values())
-        if has_unit and not has_name and not has_number:
+        has_error = any(isinstance(cell, cells.Unusable) for cell in row)
+        if any(units.values()) and not has_error and not has_name and not has_number:
             self.units = {index: unit for index, unit in units.items() if not cells.is_blank(unit)}
             self.rows = self.rows[1:]
-
-
-def listed(items: Sequence[str]) -> str:
-    """The first few of `items`, for a message."""
-    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(items[:_MOST_LISTED]) + more
 
 
 def unknown_column(heading: str, hint: str) -> InputError:

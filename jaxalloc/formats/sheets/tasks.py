@@ -11,11 +11,11 @@ from jaxalloc.formats.sheets.layouts import COPIES
 from jaxalloc.formats.sheets.marks import Mark, marked_pairs
 from jaxalloc.formats.sheets.matrix import Names
 from jaxalloc.formats.sheets.records import listed_pairs, new_name, resource_amounts
-from jaxalloc.formats.sheets.table import Record, Table, listed
+from jaxalloc.formats.sheets.table import Record, Table
 from jaxalloc.model import limits
 from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Task
-from jaxalloc.model.errors import InputError
+from jaxalloc.model.errors import InputError, listed
 from jaxalloc.model.numbers import whole
 from jaxalloc.model.validation import require_known
 
@@ -73,7 +73,7 @@ def with_replicas(table: Table, tasks: list[Task], related: Collection[str]) -> 
         elif copies == 1:
             expanded.append(task)
         else:
-            repeated.append(f'"{task.name}"')
+            repeated.append(task.name)
             expanded += [dataclasses.replace(task, name=f"{task.name}#{copy}") for copy in range(1, copies + 1)]
     if repeated:
         text = (
@@ -133,11 +133,11 @@ def _allow_marked(table: Table, marks: list[Mark], drafts: Drafts, catalog: Name
         allowed[task].append(entry)
     for task, entries in allowed.items():
         _restrict(drafts[task], entries)
-    if unmarked := {f'"{task}"': number for number, task, _, _ in marks if task not in allowed}:
-        text = f"there is no mark for {listed(list(unmarked))}, which is taken to allow every processor."
+    if unmarked := {task: number for number, task, _, _ in marks if task not in allowed}:
+        text = f"there is no mark for {listed(unmarked)}, which is taken to allow every processor."
         caveat(table.message(min(unmarked.values()), text))
     mentioned = {entry for _, _, entry, _ in marks}
-    if allowed and (missing := [f'"{entry}"' for entry in catalog.known if entry not in mentioned]):
+    if allowed and (missing := [entry for entry in catalog.known if entry not in mentioned]):
         text = f"the marks leave out {listed(missing)}, so no task with a mark is allowed there."
         caveat(table.message(table.header_number, text))
 

@@ -195,6 +195,9 @@ def _sums_a_start(line: _Line, run: Sequence[_Line], shortest: int, copies: int 
     numbers = {index: total for index, total in line.values.items() if not math.isnan(total)}
     for index, total in numbers.items():
         parts = [entry.values.get(index, 0) for entry in run]
+        if any(map(math.isnan, parts)):
+            # That cell is refused later, by its own cause.
+            continue
         weighted = [part * weight for part, weight in zip(parts, weights, strict=True)]
         sums = zip(itertools.accumulate(parts), itertools.accumulate(weighted), strict=True)
         lengths &= {length for length, both in enumerate(sums, start=1) if any(_close(s, total) for s in both)}
