@@ -1,0 +1,123 @@
+"""Heuristic pricing: local search on the tasks of one processor, from many starts in one call."""
+
+import numpy as np
+
+from jaxalloc.exact.patterns.packing import Arrays
+from jaxalloc.runtime.native import native
+
+MOST_EXCHANGES = 12
+
+
+@native
+def climb(
+    arrays: Arrays,
+    dual: np.ndarray,
+    stock: np.ndarray,
+    threshold: np.ndarray,
+    entries: np.ndarray,
+    keep_first: bool,
+    patterns: np.ndarray,
+) -> int:
+    """Raise the gain of each pattern by adding, dropping and exchanging tasks. Returns the steps taken.
+
+    The task added is the one that offers most for the largest share that it takes of any resource left, which keeps
+    the resources in balance. A pattern that ends above its threshold lowers its tasks' values by that excess for the
+    later ones, so that they do not all compete for the same few tasks.
+
+    Args:
+        stock: [classes] How many of each class a pattern may hold. Members beyond that are dropped from a start.
+        threshold: [entries]
+        entries: [patterns]
+        keep_first: Never remove the first member.
+        patterns: [patterns, 2 + longest] Each one's gain at `dual`, its length and its members. Changed in place.
+    """
+    link_start, link_to, link_cost, clash = arrays.link_start, arrays.link_to, arrays.link_cost, arrays.clash
+    classes, resources = arrays.demand.shape[1:]
+    in_stock, active = np.empty(classes, np.int64), 0
+    for i in range(classes):
+        if stock[i] > 0:
+            in_stock[active] = i
+            active += 1
+    discount, offer = np.zeros(classes, np.int64), np.zeros(classes, np.int64)
+    spare, blocked, fitting = np.zeros(classes, np.int64), np.zeros(classes, np.int64), np.zeros(classes, np.int64)
+    to_link, per_room = np.zeros(classes, np.int64), np.empty(resources, np.float64)
+    steps = 2 * classes
+    for number in range(len(entries)):
+        entry, members = entries[number], patterns[number, 2:]
+        demand, alone = arrays.demand[entry % len(arrays.demand)], arrays.alone[entry % len(arrays.alone)]
+        room, usable = arrays.capacity[entry].copy(), 0
+        for i in in_stock[:active]:
+            offer[i], spare[i], blocked[i] = dual[i] - discount[i] - alone[i], stock[i], 0
+            if arrays.fits[entry, i]:
+                fitting[usable] = i
+                usable += 1
+        steps += 3 * active
+        given, read, length, gain, exchanges, coming = patterns[number, 1], 0, 0, 0, 0, -1
+        while True:
+            # Choose one change: the next member of the start, the second half of an exchange, or a new move.
+            task, sign = coming, 1
+            coming = -1
+            while task < 0 and read < given:
+                if stock[members[read]] > 0 and spare[members[read]] > 0:
+                    task = members[read]
+                read += 1
+            if task < 0:
+                for r in range(resources):
+                    per_room[r] = 1 / (room[r] + 1e-9)
+                best_score = 0.0
+                for i in fitting[:usable]:
+                    if blocked[i] == 0 and offer[i] > 0 and spare[i] > 0:
+                        share, fits = 1e-12, True
+                        for r in range(resources):
+                            share = max(share, demand[i, r] * per_room[r])
+                            fits &= demand[i, r] <= room[r]
+                        if fits and offer[i] > best_score * share:
+                            task, best_score = i, offer[i] / share
+                steps += usable * (1 + resources)
+            if task < 0 and exchanges < MOST_EXCHANGES:
+                best_change, leaving = 0, -1
+                for at in range(1 if keep_first else 0, length):
+                    out = members[at]
+                    if at > 1 and out == members[at - 1]:
+                        continue
+                    if -offer[out] > best_change:
+                        best_change, leaving, coming = -offer[out], at, -1
+                    for link in range(link_start[out], link_start[out + 1]):
+                        to_link[link_to[link]] = link_cost[link]
+                    for i in fitting[:usable]:
+                        change = offer[i] - to_link[i] - offer[out]
+                        if change > best_change and spare[i] > 0 and blocked[i] == clash[out, i]:
+                            fits = True
+                            for r in range(resources):
+                                fits &= demand[i, r] <= room[r] + demand[out, r]
+                            if fits:
+                                best_change, leaving, coming = change, at, i
+                    for link in range(link_start[out], link_start[out + 1]):
+                        to_link[link_to[link]] = 0
+                    steps += usable * 3
+                if leaving >= 0:
+                    task, sign, exchanges = members[leaving], -1, exchanges + 1
+                    members[leaving] = members[length - 1]
+            if task < 0:
+                break
+
+            if sign > 0:
+                members[length] = task
+            length += sign
+            gain += sign * int(offer[task])
+            spare[task] -= sign
+            for r in range(resources):
+                room[r] -= sign * demand[task, r]
+            for link in range(link_start[task], link_start[task + 1]):
+                offer[link_to[link]] += sign * link_cost[link]
+            for i in fitting[:usable]:
+                blocked[i] += sign * clash[task, i]
+            steps += usable + 10
+
+        excess = max(0, gain - threshold[entry])
+        for i in members[:length]:
+            gain += int(discount[i])
+        for i in members[:length]:
+            discount[i] += excess // length // (stock[i] - spare[i])
+        patterns[number, 0], patterns[number, 1] = gain, length
+    return steps

@@ -1,0 +1,180 @@
+"""A problem as column generation sees it: classes of equal tasks, and numbers that fit in 64 bits.
+
+Without distances, the cost of a design is a sum over its processors: the price, execution, and half of each link that
+leaves the processor. Whatever is rounded here is rounded down. More sets of tasks then fit and each costs less, so a
+bound for this problem holds for the real one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalloc.exact.link_bound import scarcest_first
+from jaxalloc.exact.presolve import task_classes
+from jaxalloc.exact.purchase_bound import least_demand
+from jaxalloc.model.tables import Design, Tables, sum_by
+
+DEMAND_BITS = 61
+# The sizes in the bounds of pricing are multiplied by money, so they are shorter.
+SIZE_BITS = 19
+MONEY_BITS = 42
+# A dual value is at most 2^DUAL_BITS times the largest single cost.
+DUAL_BITS = 6
+
+
+class Pattern(NamedTuple):
+    """One processor with its tasks: a column of the master program."""
+
+    entry: int
+    members: tuple[int, ...]
+    """The class of each task, sorted."""
+    cost: int
+
+
+class Arrays(NamedTuple):
+    """What the pricing kernels read. An axis of length 1 in place of `entries` serves every entry."""
+
+    capacity: np.ndarray
+    """[entries, resources]"""
+    demand: np.ndarray
+    """[entries or 1, classes, resources]"""
+    fits: np.ndarray
+    """[entries, classes]"""
+    alone: np.ndarray
+    """[entries or 1, classes] What a task costs if none of its neighbours is beside it."""
+    clash: np.ndarray
+    """[classes, classes] Whether two different classes are apart."""
+    link_start: np.ndarray
+    """[classes + 1] Where each class's links begin. They are sorted by falling cost for the neighbour's bulk."""
+    link_to: np.ndarray
+    link_cost: np.ndarray
+    """Even, since each end pays half."""
+    bulk: np.ndarray
+    """[classes] The least demand for the scarcest resource, in at most SIZE_BITS bits."""
+    bulk_capacity: np.ndarray
+    """[entries]"""
+
+
+class Packing:
+    """Money is in a unit of its own here, 2^-shift of the tables' unit.
+
+    Args:
+        tables: Their distances are not read.
+        ceiling: The cost of a known design. No single cost needs to count for more.
+
+    Attributes:
+        tasks_of: The tasks of each class.
+        size: [classes] How many there are.
+        most: [classes] How many may share a processor.
+        longest: No pattern has more tasks.
+        top: The largest single cost.
+    """
+
+    def __init__(self, tables: Tables, ceiling: int | None) -> None:
+        self.tables, self.linked = tables, len(tables.link_cost) > 0
+        self.class_of = class_of = task_classes(tables)
+        self.size = np.bincount(class_of)
+        self.classes = len(self.size)
+        self.tasks_of = np.split(np.argsort(class_of, kind="stable"), np.cumsum(self.size)[:-1])
+        first = np.array([tasks[0] for tasks in self.tasks_of])
+
+        clash = np.zeros((self.classes,) * 2, bool)
+        one, other = class_of[tables.apart_pairs].T
+        clash[one, other] = clash[other, one] = True
+        self.most = np.where(clash.diagonal(), 1, self.size)
+        clash[one[one == other], one[one == other]] = False
+
+        def capped(money: np.ndarray) -> np.ndarray:
+            return money if ceiling is None or ceiling >= money.max(initial=0) else np.minimum(money, ceiling)
+
+        price, links = capped(tables.price), capped(tables.link_cost)
+        execution = np.zeros((1, self.classes), int) if tables.execution is None else capped(tables.execution[first].T)
+        ends = class_of[tables.link_ends].ravel()
+        top = max(1, int(price.max()), int(execution.max()) + int(sum_by(ends, links.repeat(2), self.classes).max()))
+        self.shift = min(MONEY_BITS, 60 - DUAL_BITS - tables.tasks.bit_length()) - top.bit_length()
+        self.top, self.price = self.scaled(top), _shifted(price, self.shift)
+        half = _shifted(links, self.shift - 1).repeat(2)
+
+        bits = [int(most).bit_length() for most in tables.capacity.max(axis=0)]
+        demand = np.minimum(tables.demand[first], tables.capacity.max(axis=0)).transpose(1, 0, 2)
+        scarcest = scarcest_first(tables)[0]
+        bulk_shift = min(0, SIZE_BITS - bits[scarcest])
+        bulk = _shifted(np.minimum(least_demand(tables)[first], tables.capacity.max(axis=0))[:, scarcest], bulk_shift)
+        neighbour = class_of[tables.link_ends[:, ::-1]].ravel()
+        order = _by_class_and_ratio(ends, half, bulk[neighbour])
+        self.arrays = Arrays(
+            capacity=_narrowed(tables.capacity, bits),
+            demand=_narrowed(demand, bits),
+            fits=np.ascontiguousarray(tables.fits[first].T),
+            alone=_shifted(execution, self.shift) + sum_by(ends, half, self.classes),
+            clash=clash,
+            link_start=np.searchsorted(ends[order], np.arange(self.classes + 1)),
+            link_to=neighbour[order],
+            link_cost=2 * half[order],
+            bulk=bulk,
+            bulk_capacity=_shifted(tables.capacity[:, scarcest], bulk_shift),
+        )
+        smallest_first = np.cumsum(np.sort(bulk.repeat(self.most)))
+        self.longest = int(np.searchsorted(smallest_first, self.arrays.bulk_capacity.max(), side="right"))
+
+    def scaled(self, money: int) -> int:
+        """An amount of the tables' money in this unit, rounded down."""
+        return money << self.shift if self.shift >= 0 else money >> -self.shift
+
+    def in_money(self, bound: int) -> int:
+        """A bound in the tables' money. Costs are whole there, so it is rounded up."""
+        return -(-bound >> self.shift) if self.shift >= 0 else bound << -self.shift
+
+    def pattern(self, entry: int, members: list[int]) -> Pattern:
+        """The pattern with its cost."""
+        arrays = self.arrays
+        cost = int(self.price[entry] + arrays.alone[entry % len(arrays.alone), members].sum())
+        if self.linked:
+            inside = np.zeros(self.classes, bool)
+            inside[members] = True
+            cost -= int(arrays.link_cost[inside.repeat(np.diff(arrays.link_start)) & inside[arrays.link_to]].sum()) // 2
+        return Pattern(entry, tuple(sorted(members)), cost)
+
+    def patterns_of(self, design: Design) -> list[Pattern]:
+        members: dict[int, list[int]] = {}
+        for slot, member in zip(design.slot_of.tolist(), self.class_of.tolist(), strict=True):
+            members.setdefault(slot, []).append(member)
+        return [self.pattern(int(design.type_of[slot]), each) for slot, each in members.items()]
+
+    def design(self, patterns: list[Pattern]) -> Design:
+        """The design of patterns that hold each class exactly as often as it has tasks."""
+        members, lengths = flattened(patterns)
+        slots = np.arange(len(patterns)).repeat(lengths)
+        slot_of = np.empty(len(slots), np.int64)
+        slot_of[np.concatenate(self.tasks_of)] = slots[np.argsort(members, kind="stable")]
+        return Design(slot_of, np.array([pattern.entry for pattern in patterns]))
+
+
+def flattened(patterns: list[Pattern]) -> tuple[np.ndarray, np.ndarray]:
+    """The members of all the patterns in one array, and how many each has."""
+    members = np.array([member for pattern in patterns for member in pattern.members], np.int64)
+    return members, np.array([len(pattern.members) for pattern in patterns], np.int64)
+
+
+def total_cost(patterns: list[Pattern]) -> int:
+    return sum(pattern.cost for pattern in patterns)
+
+
+def _shifted(values: np.ndarray, shift: int) -> np.ndarray:
+    """floor(values * 2^shift)"""
+    return np.ascontiguousarray(values << shift if shift >= 0 else values >> -shift, np.int64)
+
+
+def _narrowed(amounts: np.ndarray, bits: list[int]) -> np.ndarray:
+    return np.ascontiguousarray(
+        np.stack([_shifted(amounts[..., r], min(0, DEMAND_BITS - each)) for r, each in enumerate(bits)], axis=-1)
+    )
+
+
+def _by_class_and_ratio(owner: np.ndarray, cost: np.ndarray, bulk: np.ndarray) -> np.ndarray:
+    """The order of links by owner, then by falling cost / bulk, exactly: unequal ratios differ by 2^(-2 SIZE_BITS)."""
+    keys = [
+        (each, size > 0, -((value << 2 * SIZE_BITS) // max(size, 1)))
+        for each, value, size in zip(owner.tolist(), cost.tolist(), bulk.tolist(), strict=True)
+    ]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)

@@ -1,0 +1,177 @@
+"""Patterns that pay at given dual values, and limits on what any pattern can gain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalloc.exact.patterns.budget import Budget
+from jaxalloc.exact.patterns.climbing import climb
+from jaxalloc.exact.patterns.knapsack import branch_and_bound
+from jaxalloc.exact.patterns.packing import SIZE_BITS, Packing, Pattern
+
+# Nominal seconds.
+SEARCH_STEP = 1.6e-9
+CLIMB_STEP = 0.9e-9
+CALL = 25e-6
+PATTERN = 3e-6
+WEIGHING_CELL = 40e-9
+
+# A kernel cannot be interrupted, so one call is kept to a fraction of a second.
+MOST_STEPS = 150_000_000
+CLIMB_CELLS = 400_000
+PATTERNS_A_SEARCH = 6
+WEIGHT_BITS = 16
+WEIGHING_ROUNDS = 8
+
+
+class Priced(NamedTuple):
+    patterns: list[Pattern]
+    best: np.ndarray
+    """[entries] The highest gain found, or the threshold if that is higher."""
+    most: np.ndarray
+    """[entries] No pattern gains more. It equals `best` where the search was not cut short."""
+
+
+class Pricer:
+    """Runs the kernels. A pattern's gain is the dual value of its tasks, less all its cost but the price.
+
+    In each method, `stock` [classes] is how many tasks of each class are still to be placed.
+    """
+
+    def __init__(self, packing: Packing) -> None:
+        self.packing, arrays = packing, packing.arrays
+        self.weights = np.ones(arrays.capacity.shape)
+        """[entries, resources] What each resource's whole capacity counts for in the surrogate size."""
+        depth = min(packing.longest, packing.classes) + 2
+        self._stack = np.empty((2, depth * packing.classes), np.int32)
+        self._width = 2 + packing.longest
+        bits = np.array([[int(each).bit_length() for each in row] for row in arrays.capacity.tolist()])
+        self._coarser = np.maximum(bits - SIZE_BITS, 0)
+        self._sizes: dict[int, tuple[np.ndarray, int]] = {}
+
+    def climb(
+        self,
+        starts: list[Pattern],
+        dual: np.ndarray,
+        stock: np.ndarray,
+        threshold: np.ndarray,
+        budget: Budget,
+        *,
+        keep_first: bool = False,
+    ) -> list[tuple[Pattern, int]]:
+        """What local search makes of each start, with its gain."""
+        packing = self.packing
+        results: list[tuple[Pattern, int]] = []
+        stock = np.minimum(stock, packing.most)
+        batch = max(1, CLIMB_CELLS // int(np.count_nonzero(stock) + 1))
+        for first in range(0, len(starts), batch):
+            some = starts[first : first + batch]
+            rows = np.empty((len(some), self._width), np.int64)
+            for row, start in zip(rows, some, strict=True):
+                row[1 : 2 + len(start.members)] = len(start.members), *start.members
+            entries = np.array([start.entry for start in some])
+            steps = climb(packing.arrays, dual, stock, threshold, entries, keep_first, rows)
+            results += zip(self._patterns(entries, rows, dual), rows[:, 0].tolist(), strict=True)
+            budget.spend(3 * CALL + steps * CLIMB_STEP + 2 * PATTERN * len(some))
+        return results
+
+    def search(
+        self,
+        entries: list[int],
+        dual: np.ndarray,
+        stock: np.ndarray,
+        threshold: np.ndarray,
+        work: float,
+        budget: Budget,
+    ) -> Priced:
+        """Branch and bound on each of `entries`, with about `work` for all. What one leaves goes to the next."""
+        best, most, patterns = threshold.copy(), threshold.copy(), []
+        rows = np.empty((PATTERNS_A_SEARCH, self._width), np.int64)
+        stock, steps_left = np.minimum(stock, self.packing.most), work / SEARCH_STEP
+        for done, entry in enumerate(entries):
+            allowed = max(steps_left / (len(entries) - done), 60.0 * self.packing.classes + 2000)
+            number, best[entry], most[entry], steps = self._run(entry, dual, stock, threshold, False, allowed, rows)
+            if number:
+                patterns += self._patterns(np.full(len(rows), entry)[:number], rows[:number], dual)
+            steps_left -= steps
+            budget.spend(CALL * (2 if number else 0.5) + steps * SEARCH_STEP)
+        return Priced(patterns, best, most)
+
+    def list_all(
+        self, entry: int, dual: np.ndarray, threshold: np.ndarray, most: int, budget: Budget
+    ) -> np.ndarray | None:
+        """Rows of gain, length and members: all patterns above the threshold, unless that is too many or too slow."""
+        rows = np.empty((most, self._width), np.int64)
+        allowed = 2 * min(budget.left / SEARCH_STEP, MOST_STEPS)
+        number, _, missed, steps = self._run(entry, dual, self.packing.most, threshold, True, allowed, rows)
+        budget.spend(CALL + steps * SEARCH_STEP)
+        return rows[:number] if missed <= threshold[entry] else None
+
+    def weigh(self, entries: list[int], dual: np.ndarray, stock: np.ndarray, budget: Budget) -> None:
+        """Tighten the surrogate sizes: a resource gains weight while the fractional knapsack overfills it."""
+        arrays, classes = self.packing.arrays, np.flatnonzero(stock)
+        if arrays.capacity.shape[1] == 1 or not entries:
+            return
+        chosen = np.array(entries)
+        capacity = np.maximum(arrays.capacity[chosen], 1)[:, None]
+        share = arrays.demand[:, classes][chosen % len(arrays.demand)] / capacity
+        profit = dual[classes] - arrays.alone[:, classes][chosen % len(arrays.alone)] * (not self.packing.linked)
+        profit = np.maximum(profit, 0) * arrays.fits[np.ix_(chosen, classes)]
+        most = np.minimum(stock, self.packing.most)[classes]
+        copies = np.minimum(most, np.floor(1 / np.maximum(share.max(axis=2), 1e-9) + 1e-9)) * (profit > 0)
+        weights, least = self.weights[chosen], np.full(len(chosen), np.inf)
+        step, each = np.full(len(chosen), 0.5), np.arange(len(chosen))[:, None]
+        for _ in range(WEIGHING_ROUNDS):
+            weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), 1e-3)
+            size = np.maximum((share @ weights[:, :, None])[:, :, 0], 1e-12)
+            order = np.argsort(-profit / size, axis=1)
+            whole = (size * copies)[each, order]
+            room = weights.sum(axis=1, keepdims=True) - (np.cumsum(whole, axis=1) - whole)
+            taken = np.empty_like(size)
+            taken[each, order] = np.clip(room, 0, whole)
+            taken /= size
+            bound = (taken * profit).sum(axis=1)
+            better = bound < least
+            self.weights[chosen[better]], least = weights[better], np.minimum(least, bound)
+            step *= np.where(better, 1.2, 0.4)
+            weights = weights * np.exp(step[:, None] * np.clip((taken[:, None] @ share)[:, 0] - 1, -1, 1) * 2)
+            budget.spend(4 * CALL + size.size * WEIGHING_CELL)
+        self._sizes.clear()
+
+    def _run(
+        self,
+        entry: int,
+        dual: np.ndarray,
+        stock: np.ndarray,
+        threshold: np.ndarray,
+        list_all: bool,
+        steps: float,
+        rows: np.ndarray,
+    ) -> tuple[int, int, int, int]:
+        if entry not in self._sizes:
+            self._sizes[entry] = self._surrogate(entry)
+        size, room = self._sizes[entry]
+        most_steps = int(min(steps, 2 * MOST_STEPS)) + 1
+        arrays, level = self.packing.arrays, int(threshold[entry])
+        return branch_and_bound(arrays, entry, dual, stock, size, room, level, list_all, most_steps, self._stack, rows)
+
+    def _surrogate(self, entry: int) -> tuple[np.ndarray, int]:
+        """Sizes and a room from a weighted sum of the resources. Rounding down keeps every set that fits."""
+        arrays = self.packing.arrays
+        capacity = arrays.capacity[entry] >> self._coarser[entry]
+        demand = np.minimum(arrays.demand[entry % len(arrays.demand)] >> self._coarser[entry], capacity)
+        share = self.weights[entry] / self.weights[entry].sum()
+        weight = (share * 2.0 ** (SIZE_BITS + WEIGHT_BITS) / np.maximum(capacity, 1)).astype(np.int64)
+        return demand @ weight >> WEIGHT_BITS, int(capacity @ weight) >> WEIGHT_BITS
+
+    def _patterns(self, entries: np.ndarray, rows: np.ndarray, dual: np.ndarray) -> list[Pattern]:
+        lengths = rows[:, 1]
+        members = rows[:, 2 : 2 + lengths.max()]
+        inside = np.arange(members.shape[1]) < lengths[:, None]
+        costs = self.packing.price[entries] + (dual[members * inside] * inside).sum(axis=1) - rows[:, 0]
+        return [
+            Pattern(entry, tuple(sorted(row[:length])), cost)
+            for entry, row, length, cost in zip(
+                entries.tolist(), members.tolist(), lengths.tolist(), costs.tolist(), strict=True
+            )
+        ]

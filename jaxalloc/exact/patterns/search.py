@@ -1,0 +1,168 @@
+"""The stages of column generation on one packing, from a first design to the repair of its worst processors."""
+
+import math
+
+import numpy as np
+
+from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.exact.patterns.budget import Budget
+from jaxalloc.exact.patterns.first_duals import first_duals, shared_out
+from jaxalloc.exact.patterns.generation import Generation, reoptimise
+from jaxalloc.exact.patterns.master import Master, Order
+from jaxalloc.exact.patterns.packing import Packing, Pattern, total_cost
+from jaxalloc.exact.patterns.pricing import Pricer
+from jaxalloc.exact.patterns.rounding import dive, pack_greedily
+from jaxalloc.exact.patterns.tree import Tree
+from jaxalloc.exact.presolve import drop_dominated
+from jaxalloc.exact.purchase_bound import Need, cheapest_cover, needs_of
+from jaxalloc.model.tables import Tables
+
+# Shares of the work that is left when a stage begins.
+FIRST_DUALS_SHARE = 0.5
+GREEDY_SHARE = 0.1
+GREEDY_PASSES = 4
+# Shares of the cost that are not worth more work: in the bound, and between the bound and the design.
+BOUND_TOLERANCE = 2e-4
+GAP_TOLERANCE = 2e-4
+FIRST_SUBSET = 8
+SUBSET_ROUNDS = 12
+SUBSET_GROWTH = 1.1
+MOST_FAILURES = 40
+# Nominal seconds.
+OFFER = 3e-4
+OFFER_ITEM = 0.3e-6
+
+
+class Search:
+    """Finds designs and a bound for `tables`, and hands each improvement to `best`.
+
+    Args:
+        tables: Those of `best`, or a relaxation of them with the same tasks and entries, and no distances.
+        left_out: A bound on the costs that the relaxation leaves out.
+
+    Attributes:
+        plan: The set of patterns that holds every task at the least cost so far.
+    """
+
+    def __init__(self, best: Incumbent, tables: Tables, left_out: int = 0) -> None:
+        self.best, self.left_out, self.catalog = best, left_out, drop_dominated(tables)
+        self.packing = packing = Packing(self.catalog.tables, best.cost)
+        self.pricer, self.order, self.rng = Pricer(packing), Order.whole(packing), np.random.default_rng(best.seed)
+        self.plan = [] if best.design is None else packing.patterns_of(self.catalog.reduce(best.design))
+        self.cost, self.bound = total_cost(self.plan) if self.plan else math.inf, 0
+        self._root: Generation | None = None
+
+    def settled(self, tolerance: float = GAP_TOLERANCE) -> bool:
+        if self.best.proved or not self.plan:
+            return self.best.proved
+        cost = self.packing.in_money(int(self.cost))
+        bound = self.packing.in_money(self.bound)
+        if self.catalog.original is self.best.tables:
+            bound = max(bound, self.best.bound)
+        return cost - bound <= tolerance * cost
+
+    def offer(self, plan: list[Pattern] | None, budget: Budget) -> None:
+        """A plan of equal cost replaces the old one too, which lets the search drift."""
+        if plan and (cost := total_cost(plan)) <= self.cost:
+            better, self.plan, self.cost = cost < self.cost, plan, cost
+            if better:
+                self._report(plan, budget)
+
+    def start(self, budget: Budget) -> None:
+        """A first bound, and a first design."""
+        packing, tables = self.packing, self.packing.tables
+        needs = _needs(tables) if packing.linked else []
+        duals, self.pricer.weights = first_duals(packing, self.order, budget.share(FIRST_DUALS_SHARE))
+        duals = duals._replace(need=np.zeros(len(needs), np.int64))
+        if packing.linked and self.plan:
+            duals = shared_out(packing, self.plan, len(needs))
+        master = Master(packing, self.order, needs)
+        self._root = root = Generation(master, self.pricer, duals, self._raise_bound)
+        master.add(self.plan, budget)
+        master.add(root.search(duals, budget, root.search_work)[0], budget)
+        if not self.settled():
+            self._pack(master, duals.task, budget.share(GREEDY_SHARE))
+
+    @property
+    def root(self) -> Generation:
+        """Column generation on the whole problem."""
+        assert self._root is not None
+        return self._root
+
+    def generate(self, budget: Budget) -> None:
+        if not self.settled():
+            self.root.run(budget, BOUND_TOLERANCE, enough=self.cost)
+
+    def round(self, budget: Budget) -> None:
+        """Dive from the master's optimum."""
+        if self.root.relaxed is not None and not self.settled():
+            self.offer(dive(self.root.master, self.pricer, self.root.relaxed, self.cost, self.rng, budget), budget)
+
+    def branch(self, budget: Budget) -> None:
+        """Branch on the purchase, until the best design is proved. The tables must be the whole problem."""
+        best, packing = self.best, self.packing
+        if best.cost is None or best.proved:
+            return
+
+        def most_cost() -> int:
+            assert best.cost is not None
+            return packing.scaled(best.cost - 1)
+
+        if Tree(self.root, most_cost, lambda plan: self._report(plan, budget)).run(budget):
+            best.bound = max(best.bound, best.cost)
+
+    def _report(self, plan: list[Pattern], budget: Budget) -> None:
+        tables = self.best.tables
+        self.best.offer(self.catalog.restore(self.packing.design(plan)))
+        budget.spend(OFFER + OFFER_ITEM * (tables.tasks + len(tables.apart) + len(tables.link_cost)))
+
+    def _raise_bound(self, bound: int) -> None:
+        self.bound = max(self.bound, bound)
+        self.best.bound = max(self.best.bound, self.packing.in_money(bound) + self.left_out)
+
+    def _pack(self, master: Master, dual: np.ndarray, budget: Budget) -> None:
+        """Greedy packings, each valuing the tasks by what they cost in the last: sequential value correction."""
+        value = dual.astype(float)
+        for _ in range(GREEDY_PASSES):
+            if (plan := pack_greedily(self.pricer, self.order, value.astype(np.int64), budget)) is None:
+                return
+            self.offer(plan, budget)
+            master.add(plan, budget)
+            if self.settled() or not budget.left:
+                return
+            paid = np.zeros(len(dual))
+            for pattern in plan:
+                members = list(pattern.members)
+                np.add.at(paid, members, pattern.cost * (value[members] + 1) / (value[members] + 1).sum())
+            value = 0.7 * value + 0.3 * paid / self.order.stock
+
+    def repair(self, budget: Budget) -> None:
+        """Solve a few processors again: some of those with the highest reduced cost, and some at random."""
+        size, failures, duals = float(FIRST_SUBSET), 0, self.root.centre
+        value, scarcity = duals.task.tolist().__getitem__, (-duals.entry).tolist()
+        while self.plan and budget.left and not self.settled() and failures < MOST_FAILURES:
+            plan, cost = self.plan, self.cost
+            waste = np.array([each.cost + scarcity[each.entry] - sum(map(value, each.members)) for each in plan], float)
+            waste = np.maximum(waste, 0) + 1
+            chance = waste / waste.sum() + 1 / len(plan)
+            order = np.argsort(self.rng.exponential(size=len(plan)) / chance).tolist()
+            freed, kept = [plan[at] for at in order[: int(size)]], [plan[at] for at in order[int(size) :]]
+            budget.spend(4e-6 * len(plan) + 5e-4)
+            master = Master(self.packing, self.order.without(kept))
+            master.add(freed, budget)
+            if (relaxed := reoptimise(master, self.pricer, SUBSET_ROUNDS, budget)) is not None:
+                cutoff = total_cost(freed) * (1 + 1e-9)
+                if (repaired := dive(master, self.pricer, relaxed, cutoff, self.rng, budget)) is not None:
+                    self.offer(kept + repaired, budget)
+            if self.cost < cost:
+                size, failures = max(FIRST_SUBSET, size / SUBSET_GROWTH**2), 0
+            else:
+                size, failures = min(len(plan), size * SUBSET_GROWTH), failures + 1
+
+
+def _needs(tables: Tables) -> list[Need]:
+    """What every purchase must offer, and the least that it costs."""
+    needs, price = needs_of(tables), tables.price.tolist()
+    if least := cheapest_cover(needs, price, tables.count.tolist()):
+        needs.append(Need(least, tuple(min(each, least) for each in price)))
+    return needs
