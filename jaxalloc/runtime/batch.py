@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -25,6 +25,12 @@ _CPU_OPTIONS: Any = {
 }
 _programs: dict[Any, Future] = {}
 _programs_lock = threading.Lock()
+
+
+class Shared(NamedTuple):
+    """An argument that is the same for all lanes. It has no axis for them, and each device holds it once."""
+
+    value: Any
 
 
 class Batch:
@@ -55,6 +61,11 @@ class Batch:
     def place(self, lanes: Sequence[Any]) -> Groups:
         """Like `stack`, for arguments that stay on the devices through many calls."""
         return self.to_devices(self.stack(lanes))
+
+    def share(self, value: Any) -> Groups:
+        """Like `place`, for one pytree that all lanes have in common."""
+        shared = Shared(jax.device_put(value, _sharding(self._backend, split=False)))
+        return [shared] * -(-self.lanes // self.group_size)
 
     def split(self, stacked: Any, *, filler: int | None = None) -> Groups:
         """Group one pytree that has the lanes on its first axis: the reverse of `gather`."""
@@ -109,9 +120,16 @@ def programs_compiled() -> int:
 
 def over_lanes(kernel: Kernel, *, serial: bool) -> Kernel:
     """A CPU takes lanes in turn, which keeps each in its cache and lets it branch; an accelerator takes all at once."""
-    if serial:
-        return lambda *arguments: jax.lax.map(lambda lane: kernel(*lane), arguments)
-    return jax.vmap(kernel)
+
+    def mapped(*arguments: Any) -> Any:
+        def of_lane(lane: list) -> Any:
+            pairs = zip(arguments, lane, strict=True)
+            return kernel(*(whole.value if isinstance(whole, Shared) else own for whole, own in pairs))
+
+        lanes = [None if isinstance(argument, Shared) else argument for argument in arguments]
+        return jax.lax.map(of_lane, lanes) if serial else jax.vmap(of_lane)(lanes)
+
+    return mapped
 
 
 def _program(kernel: Kernel, arguments: tuple, backend: str) -> Future:
@@ -127,20 +145,24 @@ def _program(kernel: Kernel, arguments: tuple, backend: str) -> Future:
 def _compile(kernel: Kernel, arguments: tuple, backend: str) -> Any:
     sharding = _sharding(backend)
     function = over_lanes(kernel, serial=backend == "cpu")
+    shardings = tuple(_sharding(backend, split=not isinstance(argument, Shared)) for argument in arguments)
     if jax.local_device_count(backend) > 1:
-        spec = sharding.spec
-        function = jax.shard_map(function, mesh=sharding.mesh, in_specs=spec, out_specs=spec, check_vma=False)
-    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding), arguments)
+        specs = tuple(each.spec for each in shardings)
+        function = jax.shard_map(function, mesh=sharding.mesh, in_specs=specs, out_specs=sharding.spec, check_vma=False)
+    shapes = [
+        jax.tree.map(lambda leaf, each=each: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=each), argument)
+        for argument, each in zip(arguments, shardings, strict=True)
+    ]
     program = jax.jit(function, out_shardings=sharding).lower(*shapes)
     return program.compile(_CPU_OPTIONS if backend == "cpu" else None)
 
 
 @functools.cache
-def _sharding(backend: str) -> Any:
+def _sharding(backend: str, *, split: bool = True) -> Any:
     devices = jax.local_devices(backend=backend)
     if len(devices) == 1:
         return jax.sharding.SingleDeviceSharding(devices[0])
-    return jax.NamedSharding(jax.sharding.Mesh(np.array(devices), ("lanes",)), jax.P("lanes"))
+    return jax.NamedSharding(jax.sharding.Mesh(np.array(devices), ("lanes",)), jax.P("lanes") if split else jax.P())
 
 
 @functools.cache
