@@ -1,0 +1,84 @@
+"""Estimate the speed of the searches on an NVIDIA A100, on a machine that need not have one.
+
+python scripts/estimate_gpu.py [--only TEXT] [--hlo DIR] [--json]      (needs the `cuda12` extra)
+
+It compiles the programs that a sweep would send, and costs them with the model in a100_model.py. The figures are
+estimates. `jaxalloc doctor --benchmark` measures a real device.
+"""
+
+import argparse
+import json
+import os
+from collections.abc import Callable, Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+# Before JAX starts, or it would look for a real GPU.
+os.environ.setdefault("JAX_PLATFORMS", "cpu")
+
+import a100_model
+
+import jaxalloc
+from jaxalloc.kernels.ga.genetic import BLOCK
+from jaxalloc.methods.ga.packing import KERNELS
+from jaxalloc.methods.preparation import Prepared
+from jaxalloc.methods.table import METHODS
+
+GA_RUNS = 1024
+GA_POPULATION = 120
+
+
+class Case(NamedTuple):
+    figure: str
+    """The key in the JSON, which says what is counted."""
+    name: str
+    """The key within that figure."""
+    program: Callable[[], tuple[Callable, tuple]]
+    """Gives the function and its arguments."""
+    work: int
+    """What the whole batch does in one call, if each loop that the host decides makes one trip."""
+
+
+def sweep_program(problem: jaxalloc.Problem, method: str, runs: int, **settings: object) -> Callable:
+    """The program of a sweep over `runs` seeds."""
+    request = Prepared(problem).request(method, {"settings": settings}, None)
+    return lambda: METHODS[method].search_class().accelerator_program([request] * runs)
+
+
+def cases() -> Iterator[Case]:
+    problem = jaxalloc.generate(40, 12)
+    for kernel in KERNELS:
+        program = sweep_program(problem, "ga", GA_RUNS, kernel=kernel, population_size=GA_POPULATION)
+        yield Case("ga_generations_per_second", kernel, program, GA_RUNS * BLOCK)
+
+
+def main(only: str, hlo_folder: Path | None, as_json: bool) -> None:
+    figures: dict[str, dict[str, int]] = {"ga_generations_per_second": {}, "hybrid_steps_per_second": {}}
+    for case in cases():
+        label = f"{case.figure.partition('_')[0]}-{case.name}"
+        if only not in label:
+            continue
+        function, arguments = case.program()
+        hlo = a100_model.compile_for_a100(function, *arguments)
+        if hlo_folder is not None:
+            hlo_folder.mkdir(parents=True, exist_ok=True)
+            (hlo_folder / f"{label}.hlo").write_text(hlo)
+        cost = a100_model.estimate(hlo)
+        rate = figures[case.figure][case.name] = round(case.work / cost.seconds)
+        if not as_json:
+            print(f"{label}: an estimated {rate:,} {case.figure.partition('_')[2].replace('_', ' ')}")
+            print("".join(f"  {line}\n" for line in cost.outline()), flush=True)
+    if as_json:
+        print(json.dumps(figures, indent=2))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--only", default="", metavar="TEXT", help="only the cases whose name contains this")
+    parser.add_argument("--hlo", type=Path, metavar="DIR", help="save each optimised program in this folder")
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+    given = parser.parse_args()
+    if not any(package.name.replace("_", "-").startswith("jax-cuda") for package in metadata.distributions()):
+        parser.exit(2, 'Error: XLA\'s compiler for GPUs is missing. Install "jaxalloc[cuda12]"; no GPU is needed.\n')
+    main(given.only, given.hlo, given.json)
