@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.kernels.ga.cost import ProblemArrays
+from jaxalloc.kernels.ga.arrays import ProblemArrays
 from jaxalloc.kernels.ga.genetic import Settings, State, init, run, step
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga import search as ga
@@ -19,6 +19,7 @@ from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import Design
+from jaxalloc.runtime.devices import on_cpu
 from jaxalloc.terms import merge_together
 from jaxalloc.terms.evaluation import evaluate
 from jaxalloc.terms.tabulation import tables_of
@@ -35,7 +36,7 @@ def prepare(problem: Problem, settings: Mapping[str, Any] | None = None) -> tupl
     chosen = GaSettings(**(settings or {}))
     tables, _ = merge_together(tables_of(problem))
     require_terms("ga", tables)
-    return ga.packed(tables, chosen.kernel)[0], ga.kernel_settings(tables, chosen)
+    return ga.packed(tables, chosen.kernel, on_cpu())[0], ga.kernel_settings(tables, chosen)
 
 
 def best_solution(problem: Problem, state: State) -> Solution:
@@ -46,4 +47,4 @@ def best_solution(problem: Problem, state: State) -> Solution:
             "best_solution takes the state of one run. Pick one with jax.tree.map(lambda x: x[i], states)."
         )
     tables, merged_of = merge_together(tables_of(problem))
-    return evaluate(problem, Design(genes[merged_of], slot_types(tables, first_fit(tables))))
+    return evaluate(problem, Design(genes[merged_of].astype(int), slot_types(tables, first_fit(tables))))

@@ -7,23 +7,16 @@ Exits with status 1 if a check fails, and with 2 if the device is missing.
 
 import argparse
 import sys
-import time
 
 import jax
 import numpy as np
 
 import jaxalloc
-from jaxalloc.kernels.ga.cost import evaluate
-from jaxalloc.methods.first_fit import first_fit
-from jaxalloc.methods.ga.packing import pack, slot_types
-from jaxalloc.model.tables import Design
+from jaxalloc.methods.ga.packing import KERNELS
+from jaxalloc.methods.ga.trials import CHECKED_DESIGNS, generations_per_second, wrong_designs
+from jaxalloc.methods.preparation import Prepared
 from jaxalloc.runtime import devices
-from jaxalloc.runtime.scaling import for_device
-from jaxalloc.terms import costing
-from jaxalloc.terms.tabulation import tables_of
-
-KERNELS = ("link-list", "one-hot")
-DESIGNS = 256
+from jaxalloc.runtime.control import Control
 
 
 def demanding_problem() -> jaxalloc.Problem:
@@ -41,20 +34,6 @@ def demanding_problem() -> jaxalloc.Problem:
     )
 
 
-def wrong_designs(problem: jaxalloc.Problem, kernel: str, device: jax.Device, *, serial: bool | None = None) -> int:
-    """Of how many random designs the device's cost, or its verdict on feasibility, is not the host's."""
-    exact = tables_of(problem)
-    tables, types = for_device(exact), slot_types(exact, first_fit(exact))
-    arrays = pack(exact, first_fit(exact), kernel=kernel, serial=serial)
-    genes = np.zeros((len(arrays.choices), DESIGNS), np.int32)
-    genes[: tables.tasks] = np.random.default_rng(1).integers(len(types), size=(tables.tasks, DESIGNS))
-    found = jax.device_get(jax.jit(evaluate)(*jax.device_put((genes, arrays), device), None))
-    designs = [Design(column[: tables.tasks], types) for column in genes.T]
-    costs = np.array([costing.cost(tables, design) for design in designs])
-    feasible = np.array([costing.violation(tables, design) == 0 for design in designs])
-    return int(((found.cost != costs) | ((found.violation == 0) != feasible)).sum())
-
-
 def unrepeatable_runs(method: str, generations: int, seeds: int = 4) -> int:
     """How many runs of a sweep end with another design than they do alone."""
     problem = jaxalloc.generate(40, 12)
@@ -63,15 +42,9 @@ def unrepeatable_runs(method: str, generations: int, seeds: int = 4) -> int:
     return sum(runs.result(seed).assignment != result.assignment for seed, result in enumerate(alone))
 
 
-def generations_a_second(problem: jaxalloc.Problem, kernel: str, runs: int, seconds: float) -> float:
-    """Over all runs. A first sweep compiles, and each further one sets the length of the next."""
-    generations, rate = 4, 0.0
-    for _ in range(4):
-        began = time.perf_counter()
-        jaxalloc.sweep(problem, method="ga", seeds=runs, generations=generations, settings={"kernel": kernel})
-        rate = runs * generations / (time.perf_counter() - began)
-        generations = max(4, round(rate * seconds / runs))
-    return rate
+def speed(problem: jaxalloc.Problem, kernel: str, runs: int, seconds: float) -> float:
+    request = Prepared(problem).request("ga", {"settings": {"kernel": kernel}}, None)
+    return generations_per_second(request, Control(), runs=runs, seconds=seconds)
 
 
 def main(device: str, quick: bool) -> int:
@@ -81,8 +54,8 @@ def main(device: str, quick: bool) -> int:
     failures = 0
     for each in jax.local_devices():
         for kernel in KERNELS:
-            failures += (wrong := wrong_designs(demanding_problem(), kernel, each))
-            print(f"| {kernel} on {each} against the host, {DESIGNS} designs | {wrong} |", flush=True)
+            failures += (wrong := wrong_designs(Prepared(demanding_problem()).tables, kernel, each))
+            print(f"| {kernel} on {each} against the host, {CHECKED_DESIGNS} designs | {wrong} |", flush=True)
     for method, generations in [("ga", 200)] if quick else [("ga", 2000), ("hybrid", 5)]:
         failures += (wrong := unrepeatable_runs(method, generations))
         print(f"| 4 runs of {method} in a sweep against each alone | {wrong} |", flush=True)
@@ -91,9 +64,7 @@ def main(device: str, quick: bool) -> int:
     print(f"\nGenerations a second, over {runs:,} runs of the paper's algorithm:\n")
     print(f"| tasks x processors | {' | '.join(KERNELS)} |\n|---|--:|--:|")
     for size in [(40, 12)] if quick else [(20, 6), (40, 12), (200, 30)]:
-        rates = [
-            generations_a_second(jaxalloc.generate(*size), kernel, runs, 0.5 if quick else 4) for kernel in KERNELS
-        ]
+        rates = [speed(jaxalloc.generate(*size), kernel, runs, 0.5 if quick else 4) for kernel in KERNELS]
         print(f"| {size[0]} x {size[1]} | {' | '.join(f'{rate:,.0f}' for rate in rates)} |", flush=True)
     print("\nSome checks FAILED." if failures else "\nAll checks passed.")
     return 1 if failures else 0

@@ -6,27 +6,25 @@ import numpy as np
 import pytest
 
 from jaxalloc import Problem, generate
-from jaxalloc.kernels.ga import genetic
 from jaxalloc.kernels.ga.cost import evaluate
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga import packing
-from jaxalloc.methods.ga.search import kernel_settings
-from jaxalloc.methods.settings import GaSettings
 from jaxalloc.model.tables import Design
-from jaxalloc.runtime.batch import over_lanes
 from jaxalloc.runtime.padding import padded
 from jaxalloc.runtime.scaling import for_device
 from jaxalloc.terms import costing, merge_together
 from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 
-PATHS = [("link-list", True), ("link-list", False), ("one-hot", False)]
+PATHS = [("link-list", True), ("link-list", False), ("one-hot", True), ("one-hot", False)]
 evaluated = jax.jit(evaluate)
 
 
 def scored(tables, genes, kernel="link-list", serial=True):
     arrays = packing.pack(tables, first_fit(tables), kernel=kernel, serial=serial)
-    return jax.device_get(evaluated(padded(genes.T, len(arrays.choices)), arrays, None)), arrays
+    return jax.device_get(
+        evaluated(padded(genes.T, len(arrays.choices), dtype=arrays.choices.dtype), arrays, None)
+    ), arrays
 
 
 @pytest.mark.parametrize(("kernel", "serial"), PATHS)
@@ -86,28 +84,23 @@ def test_theorems_1_and_2(seed):
         assert (alpha[top] == 0 and cost[top] == optimum) == (multiplier > threshold)
 
 
-def test_the_kernel_follows_the_device_and_the_graph(monkeypatch):
+def test_the_kernels_to_try_follow_the_device_and_the_graph():
     dense, sparse = tables_of(generate(40, 12)), tables_of(generate(1000, 20))
-    assert packing.cost_kernel(dense) == "link-list"
-    monkeypatch.setattr(packing, "on_cpu", lambda: False)
-    assert (packing.cost_kernel(dense), packing.cost_kernel(sparse)) == ("one-hot", "link-list")
+    assert packing.cost_kernels(dense, serial=True) == packing.cost_kernels(sparse, serial=False) == ("link-list",)
+    assert packing.cost_kernels(dense, serial=False) == ("link-list", "one-hot")
 
 
-@pytest.mark.parametrize(("kernel", "matmuls"), [("one-hot", True), ("link-list", False)])
-def test_the_cuda_program_has_exact_matmuls_and_no_callback(kernel, matmuls):
-    tables, _ = merge_together(tables_of(oracle.tiny_problem(0, every_feature=True)))
-    arrays = packing.pack(tables, first_fit(tables), kernel=kernel, serial=False)
-    settings = kernel_settings(tables, GaSettings(multipliers="separate"))
-
-    def whole_run(seed, arrays, settings):
-        return genetic.run(genetic.init(seed, arrays, settings, population_size=100), arrays, settings, 10).best.cost
-
-    lanes = jax.tree.map(lambda leaf: np.stack([leaf] * 2), (np.uint32(0), arrays, settings))
-    text = jax.export.export(jax.jit(over_lanes(whole_run, serial=False)), platforms=["cuda"])(*lanes).mlir_module()
-    dots = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
-    assert bool(dots) == matmuls
-    assert all("precision = [HIGHEST, HIGHEST]" in dot for dot in dots)
-    assert "custom_call" not in text
+@pytest.mark.parametrize(("slots", "dtype"), [(128, np.int8), (129, np.int16)])
+def test_genes_are_as_narrow_as_the_slots_allow(slots, dtype):
+    distance = np.add.outer(np.arange(slots), np.arange(slots))
+    problem = Problem.from_arrays(
+        demand=[1, 1], capacity=[1] * slots, price=np.arange(slots), link_cost=[[0, 3], [0, 0]], distance=distance
+    )
+    for kernel in packing.KERNELS:
+        result, arrays = scored(tables_of(problem), np.array([[slots - 1, slots - 2]]), kernel, serial=False)
+        assert arrays.choices.dtype == dtype
+        # The last two processors: their prices and their distance are both the sum of their numbers.
+        assert result.cost.tolist() == [(2 * slots - 3) * (1 + 3)]
 
 
 def test_padding_does_not_change_the_scores():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxalloc import ga, generate, solve
-from jaxalloc.kernels.ga import genetic, penalty
+from jaxalloc.kernels.ga import operators, penalty
 from jaxalloc.kernels.ga.cost import Evaluation, evaluate
 from jaxalloc.kernels.hashing import fold
 
@@ -40,15 +40,15 @@ def test_the_elite_is_copied_in_order(setup):
 def test_both_rankings_agree_on_ties():
     values = np.random.default_rng(0).integers(0, 9, 50).astype(np.float32)
     for serial in (True, False):
-        assert genetic.top_places(values, 50, serial=serial).tolist() == np.argsort(values, kind="stable").tolist()
+        assert operators.ranking(values, serial=serial).tolist() == np.argsort(values, kind="stable").tolist()
 
 
 @pytest.mark.parametrize("chance", [0, 0.3, 0.7, 1])
 def test_crossover_swaps_each_gene_by_its_own_coin(setup, chance):
-    parents = np.tile(np.arange(SIZE, dtype=np.int32), (64, 1))
-    mothers, fathers = np.zeros(SIZE, np.int32), np.ones(SIZE, np.int32)
-    twins = np.asarray(jax.jit(genetic.crossover)(KEY, parents, mothers, fathers, setup[1], np.float32(chance)))
-    first, second = twins[:TASKS, :SIZE], twins[:TASKS, SIZE:]
+    genes = np.tile(np.arange(SIZE, dtype=np.int32), (64, 1))
+    parents = np.repeat(np.int32([[0], [1]]), SIZE, axis=1)
+    offspring = np.asarray(jax.jit(operators.crossover)(KEY, genes, parents, setup[1], np.float32(chance)))
+    first, second = offspring[:TASKS, :SIZE], offspring[:TASKS, SIZE:]
     assert (first + second == 1).all()
     assert first.mean() == pytest.approx(chance, abs=0.025)
     assert (first[1:] * first[:-1]).mean() == pytest.approx(chance**2, abs=0.03)
@@ -79,7 +79,7 @@ def test_only_immigrants_bring_new_alleles(setup):
 def test_random_designs_are_uniform_on_the_allowed_sets():
     problem = generate(41, 4, shape="pinned")
     arrays, _ = ga.prepare(problem)
-    genes = np.asarray(jax.vmap(lambda place: genetic.random_design(KEY, place, arrays))(np.arange(4000)))
+    genes = np.asarray(jax.vmap(lambda place: operators.random_design(KEY, place, arrays))(np.arange(4000)))
     for task, column in zip(problem.tasks, genes.T, strict=False):
         expected = [float(p.name in task.allowed) if task.allowed else 0.25 for p in problem.processors]
         assert np.bincount(column, minlength=4) / 4000 == pytest.approx(expected, abs=0.03)

@@ -8,50 +8,95 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.extend.core import jaxprs_in_params
 
-from jaxalloc.kernels.ga import cost, recording
-from jaxalloc.methods.first_fit import first_fit
-from jaxalloc.methods.ga import search as ga
-from jaxalloc.methods.ga.packing import pack
-from jaxalloc.methods.settings import GaSettings
-from jaxalloc.runtime.batch import over_lanes
-from jaxalloc.terms.tabulation import tables_of
+from jaxalloc import generate
+from jaxalloc.kernels.ga import cost, genetic, links, recording
+from jaxalloc.methods.ga import trials
+from jaxalloc.methods.ga.packing import KERNELS
+from jaxalloc.methods.ga.search import GaSearch
+from jaxalloc.methods.preparation import Prepared
+from jaxalloc.runtime.batch import Shared
+from jaxalloc.runtime.control import Control
 from tests.sweeps.helpers import ROOT
 
 CHECK = runpy.run_path(str(ROOT / "scripts" / "check_device.py"))
+MODEL = runpy.run_path(str(ROOT / "scripts" / "a100_model.py"))
+DEMANDING = Prepared(CHECK["demanding_problem"]())
 
 
-def for_cuda(kernel, *lane, platform="cuda"):
-    """The text of the program for four such lanes."""
-    lanes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((4, *leaf.shape), leaf.dtype), lane)
-    return jax.jit(over_lanes(kernel, serial=False)).trace(*lanes).lower(lowering_platforms=(platform,)).as_text()
+def lowered(function, *arguments, platform="cuda"):
+    """The text of the program. This needs none of the CUDA packages."""
+    return jax.jit(function).trace(*arguments).lower(lowering_platforms=(platform,)).as_text()
+
+
+def control_flow(function, *arguments):
+    """Each loop and branch with those around it, such as "while/scan". Only a scan needs no word from the host."""
+
+    def within(jaxpr, path):
+        for equation in jaxpr.eqns:
+            inner = path
+            if equation.primitive.name in ("while", "cond", "scan"):
+                inner = (*path, equation.primitive.name)
+                yield "/".join(inner)
+            for part in jaxprs_in_params(equation.params):
+                yield from within(part, inner)
+
+    return set(within(jax.make_jaxpr(function)(*arguments).jaxpr, ()))
 
 
 def products(program):
     return re.findall(r"stablehlo\.(?:dot|convolution).*", program)
 
 
+def of_bytes(product):
+    return bool(re.search(r"\(tensor<[\dx]+xi8>, tensor<[\dx]+xi8>\) -> tensor<[\dx]+xi32>", product))
+
+
 def faults(program):
     """Matrix products that TF32 may round, calls back to the host, and marks that only a CPU understands."""
-    inexact = [line for line in products(program) if "precision = [HIGHEST, HIGHEST]" not in line]
+    inexact = [line for line in products(program) if not of_bytes(line) and "[HIGHEST, HIGHEST]" not in line]
     return inexact + re.findall(r"custom_call\S*|stablehlo\.(?:send|recv|infeed|outfeed)|xla_cpu\w*", program)
 
 
 @pytest.mark.parametrize(("kernel", "multipliers"), [("one-hot", "separate"), ("link-list", "shared")])
 def test_the_genetic_algorithm_lowers_for_cuda_exactly_and_without_the_host(kernel, multipliers):
-    tables = tables_of(CHECK["demanding_problem"]())
-    problem = pack(tables, first_fit(tables), kernel=kernel, serial=False)
-    settings = ga.kernel_settings(tables, GaSettings(multipliers=multipliers))
-    # These two call genetic.init and genetic.run.
-    init = functools.partial(recording.init, population_size=100)
-    state = jax.eval_shape(init, np.uint32(0), problem, settings)
-    programs = (
-        for_cuda(init, np.uint32(0), problem, settings),
-        for_cuda(recording.run, state, problem, settings, np.int32(1)),
+    request = DEMANDING.request("ga", {"settings": {"kernel": kernel, "multipliers": multipliers}}, None)
+    function, arguments = GaSearch.accelerator_program([request] * 4)
+    program = lowered(function, *arguments)
+    assert faults(program) == []
+    assert all(map(of_bytes, products(program)))
+    assert bool(products(program)) == (kernel == "one-hot")
+    # Four runs of 24 tasks by 120 designs, a byte a gene, and as much for their 240 offspring.
+    states, problem, *_ = arguments
+    assert (states.state.genes.shape, states.state.genes.dtype) == ((4, 24, 120), np.int8)
+    assert "tensor<4x24x240xi8>" in program
+    assert isinstance(problem, Shared)
+
+    # One run's program, since vmap hides a branch by taking both sides. The host decides only between blocks.
+    state, settings, due = jax.tree.map(
+        lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), (states, *arguments[2:])
     )
-    for program in programs:
-        assert faults(program) == []
-        assert bool(products(program)) == (kernel == "one-hot")
+    assert control_flow(recording.run, state, problem.value, settings, due) == {
+        "while",
+        "while/scan",
+        "while/scan/scan",
+    }
+    assert control_flow(genetic.step, state.state, problem.value, settings) == {"scan"}
+    init = functools.partial(recording.init, population_size=120)
+    assert faults(lowered(init, np.uint32(0), problem.value, settings)) == []
+
+
+def test_different_problems_are_not_shared():
+    requests = [Prepared(generate(20, 6, seed=seed)).request("ga", {}, None) for seed in (0, 1)]
+    assert GaSearch.accelerator_program(requests)[1][1].price.shape == (2, 8)
+
+
+def test_a_loop_or_branch_within_a_scan_is_noticed():
+    def body(x, _):
+        return jax.lax.cond(x > 0, jnp.negative, jnp.abs, jax.lax.while_loop(lambda x: x < 9, jnp.square, x)), None
+
+    assert control_flow(lambda x: jax.lax.scan(body, x, length=3), 2) == {"scan", "scan/while", "scan/cond"}
 
 
 @pytest.mark.parametrize(
@@ -59,21 +104,54 @@ def test_the_genetic_algorithm_lowers_for_cuda_exactly_and_without_the_host(kern
 )
 def test_a_faulty_kernel_is_noticed(kernel):
     # Without a GPU, JAX refuses to lower a callback for CUDA at all.
-    assert faults(for_cuda(kernel, np.ones((3, 3), np.float32), platform="cpu"))
+    assert faults(lowered(kernel, np.ones((3, 3), np.float32), platform="cpu"))
 
 
-@pytest.mark.parametrize("kernel", ["one-hot", "link-list"])
+@pytest.mark.parametrize("kernel", KERNELS)
 def test_the_device_check_passes_on_the_accelerators_kernels(kernel):
-    assert CHECK["wrong_designs"](CHECK["demanding_problem"](), kernel, jax.devices()[0], serial=False) == 0
+    assert trials.wrong_designs(DEMANDING.tables, kernel, jax.devices()[0], serial=False) == 0
 
 
-def test_the_device_check_notices_tf32(monkeypatch):
-    def rounded(left, right):
-        left, right = (jax.lax.reduce_precision(side.astype(jnp.float32), 8, 10) for side in (left, right))
-        return (left @ right).astype(jnp.int32)
+def test_the_device_check_notices_a_rounded_product(monkeypatch):
+    exact = links.digit_product
 
-    monkeypatch.setattr(cost, "exact_matmul", rounded)
+    def rounded(digits, placed, serial):
+        return exact(digits, placed, serial=serial).astype(jnp.bfloat16).astype(jnp.int32)
+
+    monkeypatch.setattr(links, "digit_product", rounded)
     # Another function object, or JAX would reuse the exact program.
-    check = CHECK["wrong_designs"]
-    monkeypatch.setitem(check.__globals__, "evaluate", functools.partial(cost.evaluate))
-    assert check(CHECK["demanding_problem"](), "one-hot", jax.devices()[0], serial=False) > 200
+    monkeypatch.setattr(trials, "evaluate", functools.partial(cost.evaluate))
+    assert trials.wrong_designs(DEMANDING.tables, "one-hot", jax.devices()[0], serial=False) > 200
+
+
+def test_the_trial_of_a_cpu_finds_its_one_kernel_right():
+    request = Prepared(generate(20, 6)).request("ga", {}, None)
+    (trial,) = trials.try_kernels(request, Control(), runs=1, backend="cpu", seconds=0.01)
+    assert (trial.kernel, trial.wrong_designs) == ("link-list", 0)
+    assert trial.generations_per_second > 0
+
+
+MADE_UP_HLO = """
+%add (x: f32[325000000]) -> f32[325000000] {
+  %x = f32[325000000]{0} parameter(0)
+  ROOT %y = f32[325000000]{0} add(%x, %x)
+}
+%body (p: f32[325000000]) -> f32[325000000] {
+  %p = f32[325000000]{0} parameter(0)
+  ROOT %q = f32[325000000]{0} fusion(%p), kind=kLoop, calls=%add
+}
+%test (r: f32[325000000]) -> pred[] {
+  %s = s32[] constant(1)
+  ROOT %t = pred[] compare(%s, %s), direction=LT
+}
+ENTRY %main (a: f32[325000000]) -> f32[325000000] {
+  %a = f32[325000000]{0} parameter(0)
+  %b = f32[325000000]{0} while(%a), condition=%test, body=%body, backend_config={"known_trip_count":{"n":"5"}}
+  ROOT %c = f32[325000000]{0} while(%b), condition=%test, body=%body
+}
+"""
+
+
+def test_the_cost_model_against_a_hand_calculation():
+    # A trip reads and writes 1.3 GB, which takes 2 ms. Five are known. The sixth launches its test, and asks the host.
+    assert MODEL["estimate"](MADE_UP_HLO).seconds == pytest.approx(6 * 2e-3 + 3e-6 + 10e-6)

@@ -5,15 +5,17 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float32, Int32, UInt32
+from jaxtyping import Array, ArrayLike, Bool, Float32, Int, Int32
 
-from jaxalloc.kernels.ga import penalty
-from jaxalloc.kernels.ga.cost import Evaluation, Genes, ProblemArrays, evaluate
-from jaxalloc.kernels.hashing import Bits, below, fold, uniform
-from jaxalloc.kernels.loops import as_one_function, indices, pick, put, tabulate, take, total
+from jaxalloc.kernels.ga import operators, penalty
+from jaxalloc.kernels.ga.arrays import Genes, ProblemArrays
+from jaxalloc.kernels.ga.cost import Evaluation, Weights, evaluate
+from jaxalloc.kernels.ga.operators import Key
+from jaxalloc.kernels.hashing import below, fold
+from jaxalloc.kernels.loops import as_one_function, indices, pick, tabulate
 
-_MOTHERS, _FATHERS, _COINS, _NEWCOMERS = range(4)
-_SCAN_LENGTH = 16
+BLOCK = 16
+"""The generations that an accelerator breeds without a word from the host."""
 
 
 class Settings(NamedTuple):
@@ -32,14 +34,16 @@ class Settings(NamedTuple):
 class Best(NamedTuple):
     """The cheapest feasible design seen, or else the least violating one."""
 
-    genes: Int32[Array, " tasks"]
+    genes: Int[Array, " tasks"]
     cost: Int32[Array, ""]
     violation: Float32[Array, ""]
     generation: Int32[Array, ""]
 
 
 class State(NamedTuple):
-    key: UInt32[Array, ""]
+    """One run. Checkpoints hold the leaves by their order here."""
+
+    key: Key
     generation: Int32[Array, ""]
     """How many have been bred; the random first population is generation 0."""
     genes: Genes
@@ -48,7 +52,8 @@ class State(NamedTuple):
     """The paper's λ."""
     feasible_tops: Int32[Array, ""]
     """In how many generations of this period the top design was feasible."""
-    log_weights: Float32[Array, "slots+1 resources"] | None
+    log_weights: Weights | None
+    """With separate multipliers, the logarithm of each over λ."""
     optimiser: Any
     best: Best
 
@@ -56,11 +61,11 @@ class State(NamedTuple):
 def init(seed: ArrayLike, problem: ProblemArrays, settings: Settings, *, population_size: int) -> State:
     """A random population, and the first λ."""
     key = fold(jnp.uint32(0), seed)
-    genes = jax.vmap(lambda place: random_design(fold(key, 0), place, problem), out_axes=1)(indices(population_size))
+    genes = operators.random_population(fold(key, 0), population_size, problem)
     evaluation = evaluate(genes, problem, None)
     log_weights = optimiser = None
     if settings.learning_rate is not None:
-        log_weights = jnp.zeros((len(problem.price) + 1, len(problem.mean_demand)), jnp.float32)
+        log_weights = jnp.zeros((len(problem.price) + 1, problem.capacity.shape[1]), jnp.float32)
         optimiser = penalty.first_optimiser_state(log_weights)
     zero = jnp.int32(0)
     best = _keep_best(Best(genes[:, 0], zero, jnp.float32(jnp.inf), zero), genes, evaluation, zero)
@@ -81,7 +86,7 @@ def step(state: State, problem: ProblemArrays, settings: Settings) -> State:
         best=_keep_best(state.best, genes, evaluation, generation),
     )
     period_ends = lax.rem(generation, settings.penalty_period) == 0
-    return state._replace(**_end_period(period_ends, state, top, problem, settings))
+    return _end_period(period_ends, state, top, problem, settings)
 
 
 def run(state: State, problem: ProblemArrays, settings: Settings, generations: ArrayLike) -> State:
@@ -89,101 +94,67 @@ def run(state: State, problem: ProblemArrays, settings: Settings, generations: A
     return _run_until(state, problem, settings, state.generation + jnp.int32(generations))
 
 
-def run_alone(state: State, problem: ProblemArrays, settings: Settings, generations: ArrayLike) -> State:
-    """`run`, several times faster on a CPU, but there it may not stand under `vmap`."""
-    last, fusible = state.generation + jnp.int32(generations), problem.serial and problem.link_matrix is None
-    return as_one_function(_run_until, state, problem, settings, last, serial=fusible)
+def advance(state: State, problem: ProblemArrays, settings: Settings, last: Int32[Array, ""]) -> State:
+    """Breed towards generation `last`, in one piece of compiled code.
+
+    A CPU goes all the way, several times faster than `run`, but may not do so under `vmap`. An accelerator goes at
+    most a `BLOCK`.
+    """
+    if not problem.serial:
+        return _breed_block(state, problem, settings, last)
+    # A matrix product calls a library, which one native function cannot.
+    return as_one_function(_run_until, state, problem, settings, last, serial=problem.link_digits is None)
 
 
 def _run_until(state: State, problem: ProblemArrays, settings: Settings, last: Array) -> State:
+    def breed(state: State) -> State:
+        return step(state, problem, settings) if problem.serial else _breed_block(state, problem, settings, last)
+
+    return lax.while_loop(lambda state: state.generation < last, breed, state)
+
+
+def _breed_block(state: State, problem: ProblemArrays, settings: Settings, last: Array) -> State:
+    """A `BLOCK` of steps, of which those beyond generation `last` are discarded."""
+
     def step_if_due(state: State, _: None) -> tuple[State, None]:
-        return lax.cond(state.generation < last, lambda s: step(s, problem, settings), lambda s: s, state), None
+        return _where(state.generation < last, step(state, problem, settings), state), None
 
-    return lax.while_loop(
-        lambda s: s.generation < last, lambda s: lax.scan(step_if_due, s, length=_SCAN_LENGTH)[0], state
-    )
+    return lax.scan(step_if_due, state, length=BLOCK)[0]
 
 
-def next_generation(key: Bits, state: State, problem: ProblemArrays, settings: Settings) -> tuple[Genes, Evaluation]:
-    """Keep the elite, breed most of the rest, and admit a few random newcomers."""
+def next_generation(key: Key, state: State, problem: ProblemArrays, settings: Settings) -> tuple[Genes, Evaluation]:
+    """Keep the elite, breed most of the rest, and admit a few random immigrants."""
     size = state.genes.shape[1]
     place = indices(size)
-    # An elite design is copied by mating it with itself, so that one pass serves any number of them.
-    elite = top_places(_fitness(state.evaluation, state.multiplier), settings.elites, serial=problem.serial)
-    mothers = jnp.where(place < settings.elites, elite, below(fold(fold(key, _MOTHERS), place), size))
-    fathers = jnp.where(place < settings.elites, elite, below(fold(fold(key, _FATHERS), place), size))
-    twins = crossover(fold(key, _COINS), state.genes, mothers, fathers, problem, settings.crossover_probability)
+    ranked = operators.ranking(_fitness(state.evaluation, state.multiplier), serial=problem.serial)
 
-    def admit(place: Array, twins: Genes) -> Genes:
-        newcomer = random_design(key, place, problem)
-        return put(put(twins, place, newcomer, axis=1), place + size, newcomer, axis=1)
+    def draw_parents(purpose: int) -> Array:
+        # An elite design is copied by mating it with itself, so that one pass serves any number of them.
+        return jnp.where(place < settings.elites, ranked, below(fold(fold(key, purpose), place), size))
 
-    twins = lax.fori_loop(size - settings.immigrants, jnp.int32(size), admit, twins)
-    evaluation = evaluate(twins, problem, _weights(state.log_weights))
+    parents = jnp.stack([draw_parents(operators.FIRST_PARENTS), draw_parents(operators.SECOND_PARENTS)])
+    coins = fold(key, operators.COINS)
+    offspring = operators.crossover(coins, state.genes, parents, problem, settings.crossover_probability)
+    offspring = operators.admit_immigrants(key, offspring, problem, settings.immigrants)
+    evaluation = evaluate(offspring, problem, _weights(state.log_weights))
     fitness = _fitness(evaluation, state.multiplier)
     second_wins = fitness[size:] < fitness[:size]
 
-    def better(pair: Array) -> Array:
-        return jnp.where(second_wins, pair[size:], pair[:size])
+    def fitter(of_offspring: Array) -> Array:
+        return jnp.where(second_wins, of_offspring[size:], of_offspring[:size])
 
-    genes = tabulate(lambda task: better(pick(twins, task)), problem.tasks, state.genes, serial=problem.serial)
-    return genes, jax.tree.map(better, evaluation)
-
-
-def crossover(key: Bits, genes: Genes, mothers: Array, fathers: Array, problem: ProblemArrays, chance: Array) -> Genes:
-    """Both children of each pair, the first ones before the second ones. A coin for each gene swaps the alleles."""
-    size, parents = len(mothers), jnp.concatenate([mothers, fathers])
-
-    def children(task: Array, inherited: Array) -> Array:
-        swap = uniform(fold(fold(key, task), indices(size))) < chance
-        return jnp.where(swap != (indices(2) == 1)[:, None], inherited[size:], inherited[:size])
-
-    if not problem.serial:
-        return jax.vmap(children)(indices(len(genes)), genes[:, parents]).reshape(len(genes), 2 * size)
-
-    # A CPU gathers one element at a time, so each element carries as many genes as fit in it.
-    bits = max(1, (len(problem.price) - 1).bit_length())
-    per_word = 31 // bits
-
-    def breed_word(word: Array, twins: Genes) -> Genes:
-        first, end = word * per_word, jnp.minimum((word + 1) * per_word, problem.tasks)
-        packed = lax.fori_loop(first, end, lambda t, w: w | pick(genes, t) << (t - first) * bits, 0 * genes[0])
-        words = take(packed, parents)
-        return lax.fori_loop(
-            first,
-            end,
-            lambda t, twins: put(twins, t, children(t, words) >> (t - first) * bits & (1 << bits) - 1),
-            twins,
-        )
-
-    words, twins = (problem.tasks + per_word - 1) // per_word, jnp.zeros((len(genes), 2, size), jnp.int32)
-    return lax.fori_loop(jnp.int32(0), words, breed_word, twins).reshape(len(genes), 2 * size)
-
-
-def random_design(key: Bits, place: Array, problem: ProblemArrays) -> Int32[Array, " tasks"]:
-    """Each task on one of its allowed slots, all equally likely."""
-    tasks, slots = problem.choices.shape
-    choice = below(fold(fold(fold(key, _NEWCOMERS), place), indices(tasks)), problem.choice_count)
-    return take(problem.choices.ravel(), indices(tasks) * slots + choice)
-
-
-def top_places(fitness: Array, count: Array, *, serial: bool) -> Int32[Array, " population"]:
-    """The places of the fittest, in order, ties by place. Only the first `count` are defined."""
-    if not serial:
-        return jnp.argsort(fitness, stable=True).astype(jnp.int32)
-    size = len(fitness)
-    place = indices(size)
-
-    def beats(other: Array) -> Array:
-        rival = pick(fitness, other)
-        return ((rival < fitness) | ((rival == fitness) & (other < place))).astype(jnp.int32)
-
-    rank = total(beats, jnp.int32(size), size, jnp.zeros_like(place), serial=True)
-    return lax.fori_loop(jnp.int32(0), jnp.int32(size), lambda i, order: put(order, pick(rank, i), i), place)
+    genes = tabulate(lambda task: fitter(pick(offspring, task)), problem.tasks, state.genes, serial=problem.serial)
+    return genes, jax.tree.map(fitter, evaluation)
 
 
 def _fitness(evaluation: Evaluation, multiplier: Array) -> Array:
+    """cost + λ · penalty. Less is fitter."""
     return evaluation.cost.astype(jnp.float32) + multiplier * evaluation.penalty
+
+
+def _where(condition: Bool[Array, ""], chosen: Any, otherwise: Any) -> Any:
+    """One of two pytrees, without a branch."""
+    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), chosen, otherwise)
 
 
 def _first_least(values: Array) -> Array:
@@ -199,23 +170,28 @@ def _keep_best(best: Best, genes: Genes, evaluation: Evaluation, generation: Arr
     place = _first_least(jnp.where(evaluation.violation == violation, evaluation.cost, jnp.iinfo(jnp.int32).max))
     found = Best(pick(genes, place, axis=1), pick(evaluation.cost, place), violation, generation)
     improves = (violation < best.violation) | ((violation == best.violation) & (found.cost < best.cost))
-    return jax.tree.map(lambda new, old: jnp.where(improves, new, old), found, best)
+    return _where(improves, found, best)
 
 
-def _end_period(due: Array, state: State, top: Array, problem: ProblemArrays, settings: Settings) -> dict[str, Any]:
-    """The fields of the state that change when a period ends."""
-    feasible_tops = jnp.where(due, 0, state.feasible_tops)
-    if state.log_weights is None or settings.learning_rate is None:
+def _end_period(due: Array, state: State, top: Array, problem: ProblemArrays, settings: Settings) -> State:
+    """If it is `due`, adjust the multipliers by how the `top` designs fared, and begin the next period."""
+    feasible_tops = state.feasible_tops
+    state = state._replace(feasible_tops=jnp.where(due, 0, feasible_tops))
+    log_weights, learning_rate = state.log_weights, settings.learning_rate
+    if log_weights is None or learning_rate is None:
         # Fitness is formed from cost and penalty where it is used, so a new λ re-evaluates everyone.
         rule = settings.penalty_period, settings.penalty_increase, settings.penalty_decrease
-        multiplier = penalty.next_multiplier(state.multiplier, state.feasible_tops, *rule)
-        return {"multiplier": jnp.where(due, multiplier, state.multiplier), "feasible_tops": feasible_tops}
-    log_weights, learning_rate = state.log_weights, settings.learning_rate
+        multiplier = penalty.next_multiplier(state.multiplier, feasible_tops, *rule)
+        return state._replace(multiplier=jnp.where(due, multiplier, state.multiplier))
 
-    def learn() -> tuple[Array, Any, Evaluation]:
-        broken = penalty.violated(pick(state.genes, top, axis=1), problem)
-        learnt, optimiser = penalty.next_log_weights(log_weights, state.optimiser, broken, learning_rate)
-        return learnt, optimiser, evaluate(state.genes, problem, _weights(learnt))
+    def learn() -> tuple[Array, Any, Array]:
+        violated = penalty.violated(pick(state.genes, top, axis=1), problem)
+        learnt, optimiser = penalty.next_log_weights(log_weights, state.optimiser, violated, learning_rate)
+        return learnt, optimiser, evaluate(state.genes, problem, _weights(learnt)).penalty
 
-    changed = lax.cond(due, learn, lambda: (log_weights, state.optimiser, state.evaluation))
-    return dict(zip(("log_weights", "optimiser", "evaluation"), changed, strict=True), feasible_tops=feasible_tops)
+    unchanged = log_weights, state.optimiser, state.evaluation.penalty
+    learnt, optimiser, penalties = (
+        lax.cond(due, learn, lambda: unchanged) if problem.serial else _where(due, learn(), unchanged)
+    )
+    evaluation = state.evaluation._replace(penalty=penalties)
+    return state._replace(log_weights=learnt, optimiser=optimiser, evaluation=evaluation)

@@ -4,10 +4,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float32, Int32
+from jaxtyping import Array, ArrayLike, Bool, Float32, Int
 
-from jaxalloc.kernels.ga.cost import Evaluation, ProblemArrays, conflicts
-from jaxalloc.kernels.loops import indices
+from jaxalloc.kernels.ga.arrays import ProblemArrays
+from jaxalloc.kernels.ga.cost import Evaluation, constraint_violation, loads
 
 # Costs are below 2^30 and overloads at least 2^-30 mean demands, so these bounds never bind in earnest. They keep
 # a long streak from reaching zero or infinity, from which no factor brings λ back.
@@ -15,33 +15,59 @@ SMALLEST_MULTIPLIER = 1e-6
 LARGEST_MULTIPLIER = 1e27
 EPSILON = 1e-3
 """The least first λ, as a share of the First-Fit cost per task."""
+LOG_WEIGHT_RANGE = (-20, 40)
+"""Of a separate multiplier over the first λ. It is narrower than λ's own, so that weighted sums stay finite."""
+ADAM_DECAYS = {"b1": 0.5, "b2": 0.9}
 
 
 def first_multiplier(population: Evaluation, problem: ProblemArrays) -> Float32[Array, ""]:
-    """The mean λ at which an infeasible member of the first generation would tie with the First-Fit design."""
+    """The mean λ at which an infeasible member of the first generation would tie with the First-Fit design.
+
+    λ = mean over infeasible designs of (First-Fit cost - cost) / violation
+    """
     infeasible = population.violation > 0
     gain = problem.first_fit_cost - population.cost.astype(jnp.float32)
     ties = jnp.where(infeasible, gain / jnp.where(infeasible, population.violation, 1), 0)
-    estimate = ties.sum() / jnp.maximum(infeasible.sum().astype(jnp.float32), 1)
+    estimate = _sum_in_fixed_order(ties) / jnp.maximum(infeasible.sum().astype(jnp.float32), 1)
     epsilon = EPSILON * problem.first_fit_cost / problem.tasks.astype(jnp.float32)
     return jnp.clip(jnp.maximum(estimate, epsilon), SMALLEST_MULTIPLIER, LARGEST_MULTIPLIER)
 
 
+def _sum_in_fixed_order(values: Array) -> Array:
+    """`values.sum()` would round as the device and the batch have it.
+
+    Any fixed order would do. This one is that of an AVX2 loop, in which stored runs were computed: vectors of 8, four
+    abreast, and then what is left over by 8, by 4 and singly.
+    """
+    result = jnp.zeros(1, values.dtype)
+    for abreast, width in ((4, 8), (1, 8), (1, 4), (1, 1)):
+        whole = len(values) - len(values) % (abreast * width)
+        if whole == 0:
+            continue
+        blocks, values = values[:whole].reshape(-1, abreast * width), values[whole:]
+        first = jnp.pad(result, (0, abreast * width - 1))
+        vectors = jax.lax.scan(lambda sums, block: (sums + block, None), first, blocks)[0].reshape(abreast, width)
+        result = sum(vectors[1:], vectors[0])
+        while len(result) > 1:
+            result = jnp.add(*jnp.split(result, 2))
+    return result[0]
+
+
 def next_multiplier(
-    multiplier: Array, feasible_tops: Int32[Array, ""], period: Array, increase: Array, decrease: Array
+    multiplier: ArrayLike, feasible_tops: ArrayLike, period: ArrayLike, increase: ArrayLike, decrease: ArrayLike
 ) -> Float32[Array, ""]:
     """Raise λ if the top design was never feasible in the last period, lower it if it always was."""
-    lowered = jnp.where(feasible_tops == period, multiplier / decrease, multiplier)
-    changed = jnp.where(feasible_tops == 0, multiplier * increase, lowered)
+    lowered = jnp.where(feasible_tops == period, jnp.divide(multiplier, decrease), multiplier)
+    changed = jnp.where(feasible_tops == 0, jnp.multiply(multiplier, increase), lowered)
     return jnp.clip(changed, SMALLEST_MULTIPLIER, LARGEST_MULTIPLIER)
 
 
-def violated(genes: Int32[Array, " tasks"], problem: ProblemArrays) -> Bool[Array, "slots+1 resources"]:
-    """Which capacities one design exceeds; the last row says whether it breaks an apart group."""
-    placed = genes == indices(len(problem.price))[:, None]
-    loads = jnp.where(placed[:, :, None], problem.demand, 0).sum(axis=1, dtype=jnp.int32)
-    clash = jnp.broadcast_to(conflicts(genes[:, None], problem) > 0, (1, loads.shape[1]))
-    return jnp.concatenate([loads > problem.capacity, clash])
+def violated(genes: Int[Array, " tasks"], problem: ProblemArrays) -> Bool[Array, "slots+1 resources"]:
+    """Which capacities one design exceeds; the last row says whether it breaks any other constraint."""
+    population = genes[:, None]
+    overloaded = loads(population, problem)[0][..., 0] > problem.capacity
+    others = jnp.broadcast_to(constraint_violation(population, problem) > 0, (1, overloaded.shape[1]))
+    return jnp.concatenate([overloaded, others])
 
 
 def first_optimiser_state(log_weights: Array) -> Any:
@@ -53,11 +79,10 @@ def next_log_weights(log_weights: Array, state: Any, broken: Array, learning_rat
     ascent = jnp.where(broken.any(), broken.astype(jnp.float32), -1)
     with jax.numpy_dtype_promotion("standard"):  # Optax raises a float to an integer power.
         step, state = _optimiser().update(ascent, state)
-    # Relative to the first λ. The range is narrower than λ's own, so that weighted sums stay finite.
-    return jnp.clip(log_weights + learning_rate * step, -20, 40), state
+    return jnp.clip(log_weights + learning_rate * step, *LOG_WEIGHT_RANGE), state
 
 
 def _optimiser() -> Any:
     import optax  # Slow to import, and only this option needs it.
 
-    return optax.scale_by_adam(b1=0.5, b2=0.9)
+    return optax.scale_by_adam(**ADAM_DECAYS)

@@ -11,11 +11,11 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float32, Int32
 
 from jaxalloc.kernels.ga import genetic
-from jaxalloc.kernels.ga.cost import ProblemArrays
+from jaxalloc.kernels.ga.arrays import ProblemArrays
 from jaxalloc.kernels.loops import pick, put
 from jaxalloc.model.result import History
 
-# Every 16th generation up to 512, then 16 to each doubling. An accelerator breeds 16 at a time in any case.
+# Every 16th generation up to 512, then 16 to each doubling. All are whole blocks of an accelerator's.
 MARKS = np.array(
     [*range(0, 256, 16), *(part << shift for shift in range(4, 27) for part in range(16, 32)), 2**31 - 1], np.int32
 )
@@ -36,15 +36,16 @@ def init(seed: ArrayLike, problem: ProblemArrays, settings: genetic.Settings, *,
 
 
 def run(recorded: Recorded, problem: ProblemArrays, settings: genetic.Settings, generations: ArrayLike) -> Recorded:
+    """Breed `generations` more."""
     last = recorded.state.generation + jnp.int32(generations)
 
-    def to_next_mark(recorded: Recorded) -> Recorded:
+    def towards_next_mark(recorded: Recorded) -> Recorded:
         now, marks = recorded.state.generation, jnp.asarray(MARKS)
         mark = (marks <= now).sum(dtype=jnp.int32)
-        state = genetic.run_alone(recorded.state, problem, settings, jnp.minimum(pick(marks, mark), last) - now)
+        state = genetic.advance(recorded.state, problem, settings, jnp.minimum(pick(marks, mark), last))
         return _noted(recorded._replace(state=state), mark)
 
-    return lax.while_loop(lambda recorded: recorded.state.generation < last, to_next_mark, recorded)
+    return lax.while_loop(lambda recorded: recorded.state.generation < last, towards_next_mark, recorded)
 
 
 def history(costs: np.ndarray, multipliers: np.ndarray, generation: int, money_unit: float) -> History:

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxalloc.kernels.ga import genetic, recording
-from jaxalloc.kernels.ga.cost import ProblemArrays
+from jaxalloc.kernels.ga.arrays import ProblemArrays
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga.packing import pack, slot_types
 from jaxalloc.methods.runs import Snapshot, best_of_runs, check_memory
@@ -17,13 +17,16 @@ from jaxalloc.methods.settings import GaSettings
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
 from jaxalloc.model.tables import Design, Tables
-from jaxalloc.runtime.batch import Batch, Groups, Kernel
+from jaxalloc.runtime.batch import Batch, Groups, Kernel, Shared, over_lanes
 from jaxalloc.runtime.chunks import Pace
 from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.devices import on_cpu
+from jaxalloc.runtime.padding import padded
 from jaxalloc.runtime.scaling import for_device
 
 PAPER_GENERATIONS = 5000
 MOST_GENERATIONS = 2**31 - 1
+_LONGEST_TIMELINE = 1024
 
 
 def run(request: Request, control: Control) -> Outcome:
@@ -52,24 +55,36 @@ def kernel_settings(tables: Tables, settings: GaSettings) -> genetic.Settings:
 
 
 @functools.lru_cache(maxsize=256)
-def packed(tables: Tables, kernel: str) -> tuple[ProblemArrays, np.ndarray]:
+def packed(tables: Tables, kernel: str, serial: bool) -> tuple[ProblemArrays, np.ndarray]:
     """The problem's arrays, and the catalog entry that each allele stands for."""
     design = first_fit(tables)
-    return pack(tables, design, kernel=None if kernel == "auto" else kernel), slot_types(tables, design)
+    arrays = pack(tables, design, kernel=None if kernel == "auto" else kernel, serial=serial)
+    return arrays, slot_types(tables, design)
 
 
 class GaSearch:
     """The requests may differ in anything that leaves their `shape_key` alike."""
 
-    def __init__(self, requests: Sequence[Request], control: Control, *, width: int | None = None) -> None:
+    def __init__(
+        self,
+        requests: Sequence[Request],
+        control: Control,
+        *,
+        width: int | None = None,
+        backend: str | None = None,
+        serial: bool | None = None,
+    ) -> None:
+        """`backend` is JAX's default unless given. `serial=False` runs an accelerator's program even on a CPU."""
+        self._serial = (backend or jax.default_backend()) == "cpu" if serial is None else serial
         self._requests = requests
-        self._lanes = [_lane(request) for request in requests]
-        self._population_size = self._lanes[0].population_size
+        self._elements = [_element(request, self._serial) for request in requests]
+        self._population_size = self._elements[0].population_size
         if width is None:
-            check_memory(len(requests), self.bytes_per_run(requests[0]))
-        self._batch = Batch(len(requests), control, width=width)
-        self._problems = self._batch.place([lane.problem for lane in self._lanes])
-        self._settings = self._batch.place([lane.settings for lane in self._lanes])
+            check_memory(len(requests), self._elements[0].bytes)
+        self._batch = batch = Batch(len(requests), control, width=width, backend=backend)
+        problems = [element.problem for element in self._elements]
+        self._problems = batch.share(problems[0]) if _can_share(problems) else batch.place(problems)
+        self._settings = batch.place([element.settings for element in self._elements])
         unless_given = PAPER_GENERATIONS if control.time_limit is None else MOST_GENERATIONS
         self._budgets = np.array([request.generations or unless_given for request in requests])
         self._pace = Pace(control, first=1)
@@ -79,25 +94,35 @@ class GaSearch:
 
     @staticmethod
     def shape_key(request: Request) -> Hashable:
-        lane = _lane(request)
-        leaves, structure = jax.tree.flatten((lane.problem, lane.settings))
-        return lane.population_size, structure, tuple(leaf.shape for leaf in leaves)
+        element = _element(request, on_cpu())
+        leaves, structure = jax.tree.flatten((element.problem, element.settings))
+        return element.population_size, structure, tuple(leaf.shape for leaf in leaves)
 
     @staticmethod
     def bytes_per_run(request: Request) -> int:
-        lane = _lane(request)
-        problem, children = lane.problem, 2 * lane.population_size
-        tasks, slots = problem.choices.shape
-        words = 4 * tasks * children
-        if problem.link_list is None:
-            words += 3 * tasks * slots * children
-        elif not problem.serial:
-            words += (2 * len(problem.link_list) + tasks * slots) * children
-        return 4 * words + 2 * sum(leaf.nbytes for leaf in jax.tree.leaves(problem))
+        return _element(request, on_cpu()).bytes
+
+    @staticmethod
+    def accelerator_program(requests: Sequence[Request]) -> tuple[Kernel, tuple]:
+        """What `advance` calls on an accelerator that holds all these runs, and the shapes of its arguments."""
+        elements = [_element(request, False) for request in requests]
+        first = elements[0]
+
+        def shapes(tree: Any, *batch: int) -> Any:
+            return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((*batch, *leaf.shape), leaf.dtype), tree)
+
+        runs, shared = len(requests), _can_share([element.problem for element in elements])
+        state = jax.eval_shape(_init(first.population_size), np.uint32(0), first.problem, first.settings)
+        problems = Shared(shapes(first.problem)) if shared else shapes(first.problem, runs)
+        arguments = shapes(state, runs), problems, shapes(first.settings, runs), shapes(np.int32(0), runs)
+        return over_lanes(recording.run, serial=False), arguments
 
     def advance(self) -> None:
-        batch = self._batch
-        steps = min(self._pace.steps(), self._budgets.max() - self._generation)
+        batch, steps = self._batch, self._pace.steps()
+        if not self._serial:
+            # A part of a block takes as long as the whole.
+            steps += -(self._generation + steps) % genetic.BLOCK
+        steps = min(steps, self._budgets.max() - self._generation)
         due = batch.split(np.clip(self._budgets - self._generation, 0, steps).astype(np.int32), filler=0)
         if self._states is None:
             self._states = self._first_states()
@@ -107,8 +132,13 @@ class GaSearch:
         self._pace.record(steps, seconds)
         self._generation += int(steps)
         self._timeline.append((self._generation, self._timeline[-1][1] + seconds))
-        if len(self._timeline) > 1024:
+        if len(self._timeline) > _LONGEST_TIMELINE:
             del self._timeline[1:-1:2]
+
+    @property
+    def generation(self) -> int:
+        """How many generations the runs with the largest budget have bred."""
+        return self._generation
 
     def finished(self) -> bool:
         return bool(self._generation >= self._budgets.max())
@@ -124,7 +154,7 @@ class GaSearch:
         seconds_to_best = np.interp(best.generation, *np.array(self._timeline).T)
         return [
             Outcome(
-                Design(best.genes[run, : request.tables.tasks].astype(int), self._lanes[run].slot_types),
+                Design(best.genes[run, : request.tables.tasks].astype(int), self._elements[run].slot_types),
                 "generations",
                 seed=request.seed,
                 stats={
@@ -143,8 +173,8 @@ class GaSearch:
         costs, multipliers = self._batch.gather([(recorded.costs, recorded.multipliers) for recorded in self._states])
         reached = np.minimum(self._budgets, self._generation)
         return [
-            recording.history(costs[run], multipliers[run], reached[run], lane.money_unit)
-            for run, lane in enumerate(self._lanes)
+            recording.history(costs[run], multipliers[run], reached[run], element.money_unit)
+            for run, element in enumerate(self._elements)
         ]
 
     def snapshot(self) -> list[Snapshot]:
@@ -161,11 +191,12 @@ class GaSearch:
             raise ValueError("these snapshots are of different generations")
         if "state0" not in snapshots[0]:
             return
-        fresh, structure = jax.tree.flatten(self._first_states()[0])
-        leaves = [np.array([snapshot[f"state{place}"] for snapshot in snapshots]) for place in range(len(fresh))]
-        if any(new.shape[1:] != old.shape[1:] for new, old in zip(leaves, fresh, strict=True)):
-            raise ValueError("these snapshots are of another shape")
-        self._states = self._batch.to_devices(self._batch.split(jax.tree.unflatten(structure, leaves)))
+        fresh = jax.tree.map(lambda leaf: np.zeros(leaf.shape[1:], leaf.dtype), self._first_states()[0])
+        states = [
+            _restored(snapshot, fresh, request.tables.tasks)
+            for snapshot, request in zip(snapshots, self._requests, strict=True)
+        ]
+        self._states = self._batch.place(states)
         self._timeline = [(int(generation), seconds) for generation, seconds in snapshots[0]["timeline"].tolist()]
         self._generation = self._timeline[-1][0]
 
@@ -174,7 +205,9 @@ class GaSearch:
         return self._batch.call(_init(self._population_size), seeds, self._problems, self._settings)
 
 
-class _Lane(NamedTuple):
+class _Element(NamedTuple):
+    """One run's share of a batch, its seed and budget apart."""
+
     problem: ProblemArrays
     slot_types: np.ndarray
     settings: genetic.Settings
@@ -182,16 +215,53 @@ class _Lane(NamedTuple):
     money_unit: float
     """What one unit of cost on the device is worth."""
 
+    @property
+    def bytes(self) -> int:
+        """An upper estimate, in which no intermediate array is fused away."""
+        problem = self.problem
+        tasks, slots = problem.choices.shape
+        words_per_design = 4 * tasks
+        if problem.link_digits is not None:
+            words_per_design += (2 + len(problem.link_digits)) * tasks * slots
+        elif problem.link_list is not None and not problem.serial:
+            words_per_design += 2 * len(problem.link_list) + tasks * slots
+        offspring = 2 * self.population_size
+        return 4 * words_per_design * offspring + 2 * sum(leaf.nbytes for leaf in jax.tree.leaves(problem))
 
-def _lane(request: Request) -> _Lane:
-    return _lane_of(request.tables, tuple(request.settings.items()))
+
+def _can_share(problems: Sequence[ProblemArrays]) -> bool:
+    """A CPU gains nothing from one copy, and would need a second program for it."""
+    return not problems[0].serial and all(problem is problems[0] for problem in problems)
+
+
+def _restored(snapshot: Snapshot, like: recording.Recorded, tasks: int) -> recording.Recorded:
+    """A saved run in the types and padding of `like`, which differ between kinds of device."""
+    leaves, structure = jax.tree.flatten(like)
+    saved = jax.tree.unflatten(structure, [snapshot[f"state{place}"] for place in range(len(leaves))])
+    if saved.state.genes.shape[1] != like.state.genes.shape[1] or len(saved.state.genes) < tasks:
+        raise ValueError("these snapshots are of another shape")
+
+    def repadded(leaf: np.ndarray, model: np.ndarray) -> np.ndarray:
+        if leaf.shape == model.shape:
+            return leaf.astype(model.dtype)
+        result = padded(leaf[: len(model)], len(model), dtype=model.dtype)
+        if leaf.dtype.kind == "f":
+            # The floats with padding are the weights and their moments, whose last row is not a slot's.
+            result[-1] = leaf[-1]
+        return result
+
+    return jax.tree.map(repadded, saved, like)
+
+
+def _element(request: Request, serial: bool) -> _Element:
+    return _element_of(request.tables, tuple(request.settings.items()), serial)
 
 
 @functools.lru_cache(maxsize=256)
-def _lane_of(tables: Tables, given: tuple[tuple[str, Any], ...]) -> _Lane:
+def _element_of(tables: Tables, given: tuple[tuple[str, Any], ...], serial: bool) -> _Element:
     settings = GaSettings(**dict(given))
     sizes = kernel_settings(tables, settings), population_size(tables, settings)
-    return _Lane(*packed(tables, settings.kernel), *sizes, _money_unit(tables))
+    return _Element(*packed(tables, settings.kernel, serial), *sizes, _money_unit(tables))
 
 
 @functools.lru_cache(maxsize=256)
