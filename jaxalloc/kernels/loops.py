@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike
+
+from jaxalloc.kernels import fusion
 
 Tree = TypeVar("Tree")
 
@@ -20,9 +21,11 @@ def as_one_function(loop: Callable[..., Tree], state: Tree, *constants: Any, ser
     """Have XLA's CPU backend compile `loop` to one native function, without a dispatch for each operation.
 
     XLA marks tiny loops this way itself. The body must not sort, scatter or call a library, nor close over an array.
+    Where `fusion.available()` says no, this is a plain call.
     """
-    if not serial:
+    if not serial or not fusion.available():
         return loop(state, *constants)
+    from jax.experimental.xla_metadata import set_xla_metadata  # Another JAX may lack it.
 
     def call(state: Tree, *constants: Any) -> Tree:
         # XLA aborts the process if an argument of such a call turns out to be unused. So each one enters a test
@@ -34,7 +37,7 @@ def as_one_function(loop: Callable[..., Tree], state: Tree, *constants: Any, ser
 
 
 def repeat_while(more: Callable[[Tree], Array], step: Callable[[Tree], Tree], state: Tree, *, serial: bool) -> Tree:
-    """A shortcut over idle steps. Lanes in lockstep would all wait for the longest, so they take just one step."""
+    """A shortcut over idle steps. A batch in lockstep would wait for its slowest, so it takes just one step."""
     return lax.while_loop(more, step, state) if serial else step(state)
 
 

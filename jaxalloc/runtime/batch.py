@@ -154,7 +154,15 @@ def _compile(kernel: Kernel, arguments: tuple, backend: str) -> Any:
         for argument, each in zip(arguments, shardings, strict=True)
     ]
     program = jax.jit(function, out_shardings=sharding).lower(*shapes)
-    return program.compile(_CPU_OPTIONS if backend == "cpu" else None)
+    if backend != "cpu":
+        return program.compile()
+    try:
+        return program.compile(_CPU_OPTIONS)
+    except jax.errors.JaxRuntimeError as error:
+        # XLA promises none of these options, and names the one that it refuses. They only affect speed.
+        if not any(name in str(error) for name in _CPU_OPTIONS):
+            raise
+        return program.compile()
 
 
 @functools.cache
