@@ -10,6 +10,7 @@ from jaxalloc.kernels.ga.cost import evaluate
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga import packing
 from jaxalloc.model.tables import Design
+from jaxalloc.runtime import packing as shared_packing
 from jaxalloc.runtime.padding import padded
 from jaxalloc.runtime.scaling import for_device
 from jaxalloc.terms import costing, merge_together
@@ -103,9 +104,22 @@ def test_genes_are_as_narrow_as_the_slots_allow(slots, dtype):
         assert result.cost.tolist() == [(2 * slots - 3) * (1 + 3)]
 
 
+@pytest.mark.parametrize(("kernel", "serial"), PATHS[::3])
+def test_every_part_of_a_measure_by_hand(monkeypatch, kernel, serial):
+    nets = ((np.array([0, 1, 2]), 1000), (np.array([1, 2, 3]), 20_000))
+    # A pair that repeats, and one of two digits that is paid for when it shares a processor.
+    parts = shared_packing.Parts(300, pairs=np.array([[0, 1, 5], [0, 1, 2], [2, 3, -300]]), nets=nets)
+    monkeypatch.setattr(shared_packing, "_costs", lambda _: [parts])
+    monkeypatch.setattr(shared_packing, "_limits", lambda _: [(parts, 20_000, 4.0)])
+    tables = tables_of(Problem.from_arrays(demand=[1] * 4, capacity=[4, 4], price=[0, 0]))
+    result, _ = scored(tables, np.array([[1, 1, 1, 1], [1, 1, 1, 0], [0, 1, 1, 1], [0, 1, 0, 1]]), kernel, serial)
+    assert result.cost.tolist() == [300, 20_000, 7 + 300 + 1000, 7 + 1000 + 20_000]
+    assert result.violation.tolist() == [0, 0, 0, 1007 / 4]
+
+
 def test_padding_does_not_change_the_scores():
     tables = tables_of(generate(20, 6))
     genes = np.random.default_rng(3).integers(0, 6, (32, 20))
     result, arrays = scored(tables, genes)
-    wider = dataclasses.replace(arrays, demand=padded(arrays.demand, 1, 64))
+    wider = dataclasses.replace(arrays, packed=arrays.packed._replace(demand=padded(arrays.packed.demand, 1, 1, 64)))
     np.testing.assert_equal(tuple(jax.device_get(evaluated(padded(genes.T, 64), wider, None))), tuple(result))

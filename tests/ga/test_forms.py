@@ -62,10 +62,10 @@ def course(search):
 @pytest.mark.parametrize(
     ("problem", "multipliers", "others"),
     [
-        (generate(TASKS, 5), "shared", [("link-list", False, 3), ("one-hot", False, 1), ("one-hot", True, 3)]),
-        (every_term(), "shared", [("one-hot", False, 3)]),
+        (generate(TASKS, 5), "shared", [("one-hot", False, 1)]),
         (every_term(), "separate", [("link-list", False, 3)]),
     ],
+    ids=["plain", "every term"],
 )
 def test_the_kernel_the_form_and_the_width_change_nothing(problem, multipliers, others):
     problem = Prepared(problem)

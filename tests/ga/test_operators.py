@@ -123,7 +123,7 @@ def test_separate_multipliers_rise_only_where_the_top_design_is_overloaded(setup
     after = step(before, arrays, settings)
     plain = evaluate(after.genes, arrays, None)
     top = np.asarray(after.genes)[:, fitness(plain, before.multiplier).argmin()]
-    overloaded = np.bincount(top, arrays.demand[0, :, 0], 12) > arrays.capacity[:12, 0]
+    overloaded = np.bincount(top, arrays.packed.demand[0, 0], 12) > arrays.packed.capacity[0, :12]
     assert 0 < overloaded.sum() < 12
     np.testing.assert_allclose(after.log_weights[:12, 0], overloaded, atol=1e-4)
     assert (np.asarray(after.evaluation.penalty) > np.asarray(plain.penalty)).any()

@@ -11,7 +11,7 @@ import pytest
 from jax.extend.core import jaxprs_in_params
 
 from jaxalloc import generate
-from jaxalloc.kernels.ga import cost, genetic, links, recording
+from jaxalloc.kernels.ga import cost, genetic, measures, recording
 from jaxalloc.methods.ga import trials
 from jaxalloc.methods.ga.packing import KERNELS
 from jaxalloc.methods.ga.search import GaSearch
@@ -89,7 +89,7 @@ def test_the_genetic_algorithm_lowers_for_cuda_exactly_and_without_the_host(kern
 
 def test_different_problems_are_not_shared():
     requests = [Prepared(generate(20, 6, seed=seed)).request("ga", {}, None) for seed in (0, 1)]
-    assert GaSearch.accelerator_program(requests)[1][1].price.shape == (2, 8)
+    assert GaSearch.accelerator_program(requests)[1][1].packed.price.shape == (2, 8)
 
 
 def test_a_loop_or_branch_within_a_scan_is_noticed():
@@ -113,12 +113,12 @@ def test_the_device_check_passes_on_the_accelerators_kernels(kernel):
 
 
 def test_the_device_check_notices_a_rounded_product(monkeypatch):
-    exact = links.digit_product
+    exact = measures.digit_product
 
     def rounded(digits, placed, serial):
         return exact(digits, placed, serial=serial).astype(jnp.bfloat16).astype(jnp.int32)
 
-    monkeypatch.setattr(links, "digit_product", rounded)
+    monkeypatch.setattr(measures, "digit_product", rounded)
     # Another function object, or JAX would reuse the exact program.
     monkeypatch.setattr(trials, "evaluate", functools.partial(cost.evaluate))
     assert trials.wrong_designs(DEMANDING.tables, "one-hot", jax.devices()[0], serial=False) > 200

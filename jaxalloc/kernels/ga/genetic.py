@@ -65,7 +65,7 @@ def init(seed: ArrayLike, problem: ProblemArrays, settings: Settings, *, populat
     evaluation = evaluate(genes, problem, None)
     log_weights = optimiser = None
     if settings.learning_rate is not None:
-        log_weights = jnp.zeros((len(problem.price) + 1, problem.capacity.shape[1]), jnp.float32)
+        log_weights = jnp.zeros((problem.padded_slots + 1, len(problem.packed.capacity)), jnp.float32)
         optimiser = penalty.first_optimiser_state(log_weights)
     zero = jnp.int32(0)
     best = _keep_best(Best(genes[:, 0], zero, jnp.float32(jnp.inf), zero), genes, evaluation, zero)
@@ -143,7 +143,9 @@ def next_generation(key: Key, state: State, problem: ProblemArrays, settings: Se
     def fitter(of_offspring: Array) -> Array:
         return jnp.where(second_wins, of_offspring[size:], of_offspring[:size])
 
-    genes = tabulate(lambda task: fitter(pick(offspring, task)), problem.tasks, state.genes, serial=problem.serial)
+    genes = tabulate(
+        lambda task: fitter(pick(offspring, task)), problem.packed.tasks, state.genes, serial=problem.serial
+    )
     return genes, jax.tree.map(fitter, evaluation)
 
 

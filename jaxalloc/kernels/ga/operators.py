@@ -52,13 +52,13 @@ def crossover(
         return jax.vmap(inherit)(indices(tasks), take(genes.T, parents).T).reshape(tasks, 2 * size)
 
     # A CPU gathers one element at a time, so each element carries as many genes as fit in it.
-    gene_bits = max(1, (len(problem.price) - 1).bit_length())
+    gene_bits = max(1, (problem.padded_slots - 1).bit_length())
     gene_mask = (1 << gene_bits) - 1
     genes_per_word = _WORD_BITS // gene_bits
 
     def breed_word(word: Array, offspring: Array) -> Array:
         first = word * genes_per_word
-        end = jnp.minimum(first + genes_per_word, problem.tasks)
+        end = jnp.minimum(first + genes_per_word, problem.packed.tasks)
 
         def pack_gene(task: Array, packed: Array) -> Array:
             return packed | (pick(genes, task) << (task - first) * gene_bits)
@@ -70,7 +70,7 @@ def crossover(
 
         return lax.fori_loop(first, end, unpack_gene, offspring)
 
-    words = (problem.tasks + genes_per_word - 1) // genes_per_word
+    words = (problem.packed.tasks + genes_per_word - 1) // genes_per_word
     offspring = jnp.zeros((tasks, 2, size), jnp.int32)
     return lax.fori_loop(jnp.int32(0), words, breed_word, offspring).reshape(tasks, 2 * size)
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float32, Int
 
 from jaxalloc.kernels.ga.arrays import ProblemArrays
-from jaxalloc.kernels.ga.cost import Evaluation, constraint_violation, loads
+from jaxalloc.kernels.ga.cost import Evaluation, limit_violation, loads
 
 # Costs are below 2^30 and overloads at least 2^-30 mean demands, so these bounds never bind in earnest. They keep
 # a long streak from reaching zero or infinity, from which no factor brings λ back.
@@ -29,7 +29,7 @@ def first_multiplier(population: Evaluation, problem: ProblemArrays) -> Float32[
     gain = problem.first_fit_cost - population.cost.astype(jnp.float32)
     ties = jnp.where(infeasible, gain / jnp.where(infeasible, population.violation, 1), 0)
     estimate = _sum_in_fixed_order(ties) / jnp.maximum(infeasible.sum().astype(jnp.float32), 1)
-    epsilon = EPSILON * problem.first_fit_cost / problem.tasks.astype(jnp.float32)
+    epsilon = EPSILON * problem.first_fit_cost / problem.packed.tasks.astype(jnp.float32)
     return jnp.clip(jnp.maximum(estimate, epsilon), SMALLEST_MULTIPLIER, LARGEST_MULTIPLIER)
 
 
@@ -63,10 +63,10 @@ def next_multiplier(
 
 
 def violated(genes: Int[Array, " tasks"], problem: ProblemArrays) -> Bool[Array, "slots+1 resources"]:
-    """Which capacities one design exceeds; the last row says whether it breaks any other constraint."""
+    """Which capacities one design exceeds; the last row says whether it breaks any limit."""
     population = genes[:, None]
-    overloaded = loads(population, problem)[0][..., 0] > problem.capacity
-    others = jnp.broadcast_to(constraint_violation(population, problem) > 0, (1, overloaded.shape[1]))
+    overloaded = loads(population, problem)[0][..., 0] > problem.packed.capacity.T
+    others = jnp.broadcast_to(limit_violation(population, problem) > 0, (1, overloaded.shape[1]))
     return jnp.concatenate([overloaded, others])
 
 

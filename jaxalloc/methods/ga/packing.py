@@ -1,17 +1,17 @@
 """Lay a problem out as the padded arrays of the genetic algorithm."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from jaxalloc.kernels.ga.arrays import DIGIT_BITS, ProblemArrays
+from jaxalloc.kernels.problem import Measure, PackedProblem, PairList
 from jaxalloc.model.tables import Design, Tables
+from jaxalloc.runtime import packing
 from jaxalloc.runtime.devices import on_cpu
 from jaxalloc.runtime.padding import bucket, padded
 from jaxalloc.runtime.scaling import for_device
 from jaxalloc.terms import costing
-
-if TYPE_CHECKING:
-    from jaxalloc.kernels.ga.arrays import ProblemArrays
 
 KERNELS = ("link-list", "one-hot")
 SPARE_CAPACITY = 1.5
@@ -44,47 +44,60 @@ def slot_types(tables: Tables, first_fit: Design) -> np.ndarray:
     return np.repeat(np.arange(tables.types), np.minimum(tables.count, useful))
 
 
-def pack(
-    tables: Tables, first_fit: Design, *, kernel: str | None = None, serial: bool | None = None
-) -> "ProblemArrays":
+def pack(tables: Tables, first_fit: Design, *, kernel: str | None = None, serial: bool | None = None) -> ProblemArrays:
     """Gene `s` stands for a processor of the entry `slot_types(tables, first_fit)[s]`."""
-    from jaxalloc.kernels.ga.arrays import ProblemArrays
-
     type_of = slot_types(tables, first_fit)
     tables = for_device(tables)
     serial = on_cpu() if serial is None else serial
     one_hot = (kernel or cost_kernel(tables, serial=serial)) == "one-hot"
     tasks = _padded_size(tables.tasks, serial, cpu_least=32, accelerator_least=8)
     slots = _padded_size(len(type_of), serial, cpu_least=32, accelerator_least=4)
+    packed = _by_slot(
+        packing.pack(tables, packing.Layout(tasks, tables.types, pair_lists=True)), type_of, slots, serial
+    )
+    link_digits = None
+    if one_hot and packed.costs and isinstance(links := packed.costs[0].pairs, PairList):
+        link_digits = _digits(np.asarray(links.entries), tasks)
+        packed = packed._replace(costs=(packed.costs[0]._replace(pairs=None), *packed.costs[1:]))
     allowed = tables.allowed[:, type_of]
-    demand = tables.demand.transpose(1, 0, 2)
-    first, second = tables.link_ends.T
-    optional: dict[str, Any] = dict.fromkeys(("link_list", "link_digits", "distance", "execution", "apart"))
-    if one_hot:
-        optional["link_digits"] = _link_digits(tables, tasks)
-    else:
-        rows = _padded_size(len(first), serial, cpu_least=2048, accelerator_least=64)
-        optional["link_list"] = padded(np.column_stack([first, second, tables.link_cost]), rows)
-    if tables.distance is not None:
-        distance = tables.distance[np.ix_(type_of, type_of)] * ~np.eye(len(type_of), dtype=bool)
-        optional["distance"] = padded(distance, slots, slots)
-    if tables.execution is not None:
-        optional["execution"] = padded(tables.execution[:, type_of], tasks, slots)
-    if len(tables.apart_pairs):
-        optional["apart"] = padded(tables.apart_pairs, bucket(len(tables.apart_pairs), least=16))
     arrays: dict[str, Any] = {
-        "tasks": np.int32(tables.tasks),
         "slots": np.int32(len(type_of)),
-        "links": np.int32(len(first)),
-        "price": padded(tables.price[type_of], slots),
-        "capacity": padded(tables.capacity[type_of], slots),
-        "demand": padded(demand[type_of], slots, tasks) if len(demand) > 1 else padded(demand, 1, tasks),
-        "per_mean_demand": 1 / tables.mean_demand.astype(np.float32),
+        "per_mean_demand": 1 / packed.mean_demand,
         "choices": padded(np.argsort(~allowed, axis=1, kind="stable"), tasks, slots, dtype=_gene_type(slots, serial)),
         "choice_count": padded(np.maximum(allowed.sum(axis=1), 1), tasks, fill=1),
+        "link_digits": link_digits,
         "first_fit_cost": np.float32(max(1, costing.cost(tables, first_fit))),
     }
-    return ProblemArrays(**arrays, **optional, weightless=not tables.demand[..., 0].all(), serial=serial)
+    return ProblemArrays(packed, **arrays, weightless=not tables.demand[..., 0].all(), serial=serial)
+
+
+def _by_slot(problem: PackedProblem, type_of: np.ndarray, slots: int, serial: bool) -> PackedProblem:
+    """The same problem with a type for each slot."""
+
+    def rows(by_type: Any) -> Any:
+        return padded(by_type[type_of], slots)
+
+    def of_measure(measure: Measure) -> Measure:
+        if measure.unary is not None:
+            measure = measure._replace(unary=rows(measure.unary))
+        if measure.distance is not None:
+            distance = rows(rows(measure.distance).T).T.copy()
+            np.fill_diagonal(distance, 0)
+            measure = measure._replace(distance=distance)
+        if isinstance(pairs := measure.pairs, PairList):
+            size = _padded_size(int(pairs.count), serial, cpu_least=2048, accelerator_least=32)
+            entries: Any = padded(pairs.entries[:size], size)
+            measure = measure._replace(pairs=pairs._replace(entries=entries))
+        return measure
+
+    return problem._replace(
+        price=rows(problem.price),
+        stock=rows(np.ones_like(problem.stock)),
+        capacity=rows(problem.capacity.T).T.copy(),
+        demand=rows(problem.demand) if len(problem.demand) > 1 else problem.demand,
+        costs=tuple(map(of_measure, problem.costs)),
+        limits=tuple(limit._replace(measure=of_measure(limit.measure)) for limit in problem.limits),
+    )
 
 
 def _padded_size(size: int, serial: bool, *, cpu_least: int, accelerator_least: int) -> int:
@@ -97,13 +110,11 @@ def _gene_type(slots: int, serial: bool) -> np.dtype:
     return np.dtype(np.int32) if serial else np.min_scalar_type(-slots)
 
 
-def _link_digits(tables: Tables, tasks: int) -> np.ndarray:
-    """[digits, tasks, tasks] As many digits as the dearest link needs."""
-    from jaxalloc.kernels.ga.arrays import DIGIT_BITS
-
-    bits = max(1, int(tables.link_cost.max(initial=0)).bit_length())
-    shifts = np.arange(0, bits, DIGIT_BITS)
-    digits = np.zeros((len(shifts), tasks, tasks), np.int8)
-    first, second = tables.link_ends.T
-    digits[:, first, second] = (tables.link_cost >> shifts[:, None]) % 2**DIGIT_BITS
-    return digits
+def _digits(pairs: np.ndarray, tasks: int) -> np.ndarray:
+    """[digits, tasks, tasks] The matrix of the pairs' weights, in as many digits as it needs, each with its sign."""
+    first, second, weight = pairs.T
+    matrix = np.zeros((tasks, tasks), np.int32)
+    np.add.at(matrix, (first, second), weight)
+    magnitude = np.abs(matrix)
+    shifts = range(0, max(1, int(magnitude.max()).bit_length()), DIGIT_BITS)
+    return np.array([np.sign(matrix) * ((magnitude >> shift) % 2**DIGIT_BITS) for shift in shifts], np.int8)

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxalloc.kernels.ga import genetic, recording
 from jaxalloc.kernels.ga.arrays import ProblemArrays
+from jaxalloc.kernels.problem import PairList
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga.packing import pack, slot_types
 from jaxalloc.methods.runs import Snapshot, best_of_runs, check_memory
@@ -223,8 +224,11 @@ class _Element(NamedTuple):
         words_per_design = 4 * tasks
         if problem.link_digits is not None:
             words_per_design += (2 + len(problem.link_digits)) * tasks * slots
-        elif problem.link_list is not None and not problem.serial:
-            words_per_design += 2 * len(problem.link_list) + tasks * slots
+        if not problem.serial:
+            words_per_design += tasks * slots * len(problem.packed.capacity)
+            for measure in (*problem.packed.costs, *(limit.measure for limit in problem.packed.limits)):
+                words_per_design += 2 * len(measure.pairs.entries) if isinstance(measure.pairs, PairList) else 0
+                words_per_design += 0 if measure.nets is None else 2 * len(measure.nets.pins)
         offspring = 2 * self.population_size
         return 4 * words_per_design * offspring + 2 * sum(leaf.nbytes for leaf in jax.tree.leaves(problem))
 
