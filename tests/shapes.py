@@ -1,0 +1,76 @@
+"""Trace both engines with the shape annotations of `jaxalloc.kernels` checked. test_shapes.py runs this.
+
+It needs a process of its own, since the checks are put in as the modules are imported.
+"""
+
+import dataclasses
+import functools
+import sys
+import typing
+
+import beartype
+import jax
+import jaxtyping
+import numpy as np
+
+checked_functions = set()
+
+
+def checker(function):
+    """As `beartype`, and it also looks at the arrays within records, against the sizes that the call has bound."""
+    if function.__name__ == "__init__":
+        # A record is also built with NumPy's arrays, and with an axis for the batch. It is checked where it is used.
+        return function
+    checked = beartype.beartype(function)
+
+    @functools.wraps(function)
+    def with_records(*arguments, **keywords):
+        checked_functions.add(f"{function.__module__}.{function.__name__}")
+        for value in (*arguments, *keywords.values()):
+            check_record(value)
+        return checked(*arguments, **keywords)
+
+    return with_records
+
+
+def check_record(record):
+    if not type(record).__module__.startswith("jaxalloc.kernels"):
+        return
+    for name, annotation in typing.get_type_hints(type(record)).items():
+        value = getattr(record, name)
+        if not isinstance(value, jax.Array):
+            check_record(value)
+        elif annotation is not typing.Any and not isinstance(value, typing.get_args(annotation) or annotation):
+            raise TypeError(f"{type(record).__name__}.{name} is {jax.typeof(value)}, not {annotation}")
+
+
+def trace_the_genetic_algorithm(problem):
+    from jaxalloc.kernels.ga import genetic, recording
+    from jaxalloc.methods.ga.search import kernel_settings, packed
+    from jaxalloc.methods.settings import GaSettings
+
+    def whole_run(seed, arrays, settings):
+        return recording.run(recording.init(seed, arrays, settings, population_size=7), arrays, settings, 3)
+
+    for kernel, serial, multipliers in (("link-list", True, "shared"), ("one-hot", False, "separate")):
+        arrays, _ = packed(problem.tables, kernel, serial)
+        settings = kernel_settings(problem.tables, GaSettings(multipliers=multipliers))
+        state = jax.eval_shape(whole_run, np.uint32(0), arrays, settings).state
+
+    # The checks can fail: here a field disagrees with the others about the number of resources.
+    try:
+        jax.eval_shape(genetic.step, state, dataclasses.replace(arrays, per_mean_demand=np.ones(1, "f4")), settings)
+    except jaxtyping.TypeCheckError:
+        return
+    sys.exit("A wrong shape was not noticed.")
+
+
+def main():
+    with jaxtyping.install_import_hook("jaxalloc.kernels", "tests.shapes.checker"):
+        import jaxalloc
+        from jaxalloc.methods.preparation import Prepared
+        from tests.ga.test_forms import every_term
+
+        trace_the_genetic_algorithm(Prepared(every_term()))
+        jaxalloc.solve(every_term(), generations=1)
+    print("\n".join(sorted(checked_functions)))
