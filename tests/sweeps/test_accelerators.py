@@ -16,7 +16,7 @@ from jaxalloc.methods.ga import trials
 from jaxalloc.methods.ga.packing import KERNELS
 from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.runtime.batch import Shared
+from jaxalloc.runtime.batch import Shared, over_lanes
 from jaxalloc.runtime.control import Control
 from tests.sweeps.helpers import ROOT
 
@@ -28,6 +28,12 @@ DEMANDING = Prepared(CHECK["demanding_problem"]())
 def lowered(function, *arguments, platform="cuda"):
     """The text of the program. This needs none of the CUDA packages."""
     return jax.jit(function).trace(*arguments).lower(lowering_platforms=(platform,)).as_text()
+
+
+def for_cuda(kernel, *element):
+    """The text of the program for a batch of four such elements."""
+    batch = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((4, *leaf.shape), leaf.dtype), element)
+    return lowered(over_lanes(kernel, serial=False), *batch)
 
 
 def control_flow(function, *arguments):
@@ -84,7 +90,7 @@ def test_the_genetic_algorithm_lowers_for_cuda_exactly_and_without_the_host(kern
     }
     assert control_flow(genetic.step, state.state, problem.value, settings) == {"scan"}
     init = functools.partial(recording.init, population_size=120)
-    assert faults(lowered(init, np.uint32(0), problem.value, settings)) == []
+    assert faults(for_cuda(init, np.uint32(0), problem.value, settings)) == []
 
 
 def test_different_problems_are_not_shared():
