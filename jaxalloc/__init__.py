@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from jaxalloc.files import write
     from jaxalloc.formats.files import read
     from jaxalloc.methods.solve import solve
-    from jaxalloc.model.entities import Distance, Link, Processor, Task
+    from jaxalloc.model.entities import Distance, Link, PreferApart, Processor, Signal, Task
     from jaxalloc.model.errors import InputError, InputWarning
     from jaxalloc.model.generator import generate
     from jaxalloc.model.problem import Problem
@@ -27,9 +27,11 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Link",
+    "PreferApart",
     "Problem",
     "Processor",
     "Result",
+    "Signal",
     "Solution",
     "Study",
     "Sweep",
@@ -51,9 +53,11 @@ _MODULES = {
     "InputError": "model.errors",
     "InputWarning": "model.errors",
     "Link": "model.entities",
+    "PreferApart": "model.entities",
     "Problem": "model.problem",
     "Processor": "model.entities",
     "Result": "model.result",
+    "Signal": "model.entities",
     "Solution": "model.solution",
     "Study": "experiments.studies.results",
     "Sweep": "experiments.sweeps.results",

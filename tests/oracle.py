@@ -1,10 +1,13 @@
 """Independent answers: random tiny problems, and brute force that shares no code with the product."""
 
+import dataclasses
+import functools
 import itertools
+import math
 import random
 from fractions import Fraction
 
-from jaxalloc import Problem
+from jaxalloc import Link, PreferApart, Problem, Signal, Task
 
 
 def tiny_problem(seed, *, money=1, size=1, every_feature=False, max_tasks=6):
@@ -60,6 +63,7 @@ def tiny_problem(seed, *, money=1, size=1, every_feature=False, max_tasks=6):
     )
 
 
+@functools.cache
 def _exact(number):
     return Fraction(str(number))
 
@@ -131,4 +135,140 @@ def optimum(problem):
             if (best is None or cost < best) and _within_counts(entries):
                 cost += _link_cost(problem, entries, blocks)
                 best = cost if best is None else min(best, cost)
-    return None if best is None else int(best) if best.denominator == 1 else float(best)
+    return _reported(best)
+
+
+def _reported(amount):
+    return None if amount is None else int(amount) if amount.denominator == 1 else float(amount)
+
+
+# The rest works with names, as a user does, and knows every term. `optimum` and `cost_of` know the basic ones.
+
+FEATURES = ("replicas", "pins", "signals", "bus", "prefer_apart", "apart_zones", "current")
+
+
+def mixed_case(seed, *, features=FEATURES, chance=0.45, max_tasks=5, money=1):
+    """A `tiny_problem` with each of the features at the given chance, and the options of `solve` that go with it."""
+    rng, base = random.Random(f"mixed {seed}"), tiny_problem(seed, money=money, max_tasks=max_tasks)
+    has = {feature for feature in features if rng.random() < chance}
+    tasks, parts = list(base.tasks), {}
+    tasks += [Task(f"t{i}", {"cpu": rng.randint(1, 9)}) for i in range(len(tasks), min(4, max_tasks))]
+    entries = [dataclasses.replace(entry, zone=rng.choice(["a", "b", "c", None])) for entry in base.processors]
+    if len(entries) == 1:
+        entries.append(dataclasses.replace(entries[0], name="p1", zone="d", count=2))
+    names = [task.name for task in tasks]
+
+    def some_processor():
+        entry = rng.choice(entries)
+        return f"{entry.name}#{rng.randint(1, 1 if entry.count == 1 else 2)}"
+
+    def cash(low, high):
+        return rng.randint(low, high) * _exact(money)
+
+    if "replicas" in has:
+        t = rng.choice([t for t, name in enumerate(names) if not any(name in group for group in base.together)])
+        spread = rng.choice(["processor", "none", "zone" if "apart_zones" in features else "processor"])
+        tasks[t] = dataclasses.replace(tasks[t], replicas=3 if len(tasks) < max_tasks else 2, spread=spread)
+    if "pins" in has:
+        for t in rng.sample(range(len(tasks)), 2):
+            tasks[t] = dataclasses.replace(tasks[t], allowed=sorted({some_processor(), some_processor()}))
+    if "signals" in has:
+        ends = [rng.sample(names, rng.randint(2, min(4, len(names)))) for _ in range(3)]
+        parts["signals"] = [
+            Signal(f"s{n}", sender, receivers, cost=cash(0, 25), load=rng.randint(0, 9))
+            for n, (sender, *receivers) in enumerate(ends)
+        ]
+    if "bus" in has:
+        parts["links"] = [dataclasses.replace(link, load=rng.randint(0, 18) / 2) for link in base.links]
+        parts["links"].append(Link(rng.sample(names, 2), 0, load=rng.randint(5, 15)))
+        total = sum(each.load for each in (*parts["links"], *parts.get("signals", ())))
+        parts["bus"] = {"capacity": round(total * rng.uniform(0.3, 0.8), 1)}
+    if "prefer_apart" in has:
+        parts["prefer_apart"] = [PreferApart(rng.sample(names, rng.randint(2, 3)), cash(1, 50)) for _ in range(2)]
+    if "apart_zones" in has:
+        parts["apart_zones"] = [rng.sample(names, 2)]
+    problem, options = dataclasses.replace(base, tasks=tasks, processors=entries, **parts), {}
+    if "current" in has:
+        # Some tasks are new, one is gone, and now and then a processor is beyond its entry's count, or its entry gone.
+        homes = [*(some_processor() for _ in range(5)), rng.choice(["p0#3", "p1#2", "old#1"])]
+        copies = [copy for task in problem.tasks for copy in _copies(problem, task.name)]
+        options["current"] = {task: rng.choice(homes) for task in [*rng.sample(copies, len(copies) - 1), "gone"]}
+        cost, most = {"move_cost": cash(1, 25)}, {"max_moves": rng.randint(0, 3)}
+        options |= rng.choice([cost, most, cost | most])
+    return problem, options
+
+
+def _copies(problem, name):
+    replicas = next((task.replicas for task in problem.tasks if task.name == name), 1)
+    return [name] if replicas == 1 else [f"{name}#{number + 1}" for number in range(replicas)]
+
+
+def _entry(problem, processor):
+    return next(entry for entry in problem.processors if entry.name == processor.partition("#")[0])
+
+
+def _hosting(problem, processor, tasks):
+    """Price and execution cost of a named processor with these tasks, and whether it can hold them."""
+    entry = _entry(problem, processor)
+    holds = all(task.allowed is None or {entry.name, processor} & set(task.allowed) for task in tasks)
+    for r in problem.resources:
+        load = sum(_amount(task.demand_on.get(entry.name, {}), r, _amount(task.demand, r)) for task in tasks)
+        holds &= load <= _amount(entry.capacity, r) * _amount(problem.max_utilization, r, 1)
+    return _exact(entry.price) + sum(_exact(task.cost_on.get(entry.name, 0)) for task in tasks), holds
+
+
+def judge(problem, home, *, current=None, move_cost=0, max_moves=None):
+    """The exact cost of a mapping from tasks to processors such as "p0#2", its feasibility, and its bus load."""
+    task_of = {copy: task for task in problem.tasks for copy in _copies(problem, task.name)}
+    entry = {processor: _entry(problem, processor) for processor in home.values()}
+    hosts = [_hosting(problem, name, [task_of[t] for t in home if home[t] == name]) for name in entry]
+    cost, load = sum(cost for cost, _ in hosts), Fraction(0)
+    feasible = all(holds for _, holds in hosts) and _within_counts(list(entry.values()))
+
+    def places(group):
+        return [home[copy] for name in group for copy in _copies(problem, name)]
+
+    factors = {frozenset(distance.between): distance.factor for distance in problem.distances}
+    for each in (*problem.links, *problem.signals):
+        ends = [places([end]) for end in (each.between if isinstance(each, Link) else [each.sender, *each.receivers])]
+        share = Fraction(1, math.prod(map(len, ends)))
+        for route in itertools.product(*ends):
+            if len(set(route)) > 1:
+                factor = factors.get(frozenset(entry[p].name for p in route), 1) if isinstance(each, Link) else 1
+                cost += share * _exact(each.cost) * _exact(factor)
+                load += share * _exact(each.load)
+    for wish in problem.prefer_apart:
+        cost += _exact(wish.cost) * sum(a == b for a, b in itertools.combinations(places(wish.tasks), 2))
+    spread = {how: [[task.name] for task in problem.tasks if task.spread == how] for how in ("processor", "zone")}
+    distinct = [places(group) for group in (*problem.apart, *spread["processor"])]
+    distinct += [[entry[p].zone for p in places(group)] for group in (*problem.apart_zones, *spread["zone"])]
+    moves = sum(home.get(task, processor) != processor for task, processor in (current or {}).items())
+    feasible &= all(len(set(each)) == len(each) for each in distinct)
+    feasible &= all(len(set(places(group))) == 1 for group in problem.together)
+    feasible &= problem.bus is None or load <= _exact(problem.bus["capacity"])
+    feasible &= max_moves is None or moves <= max_moves
+    return cost + moves * _exact(move_cost), feasible, load
+
+
+def feasible_designs(problem, **options):
+    """Each feasible mapping and its cost. Processors that nothing names are numbered from 100, in one way only."""
+    tasks = [(copy, task) for task in problem.tasks for copy in _copies(problem, task.name)]
+    entries = [entry.name for entry in problem.processors]
+    mentioned = {*options.get("current", {}).values(), *(name for _, task in tasks for name in task.allowed or ())}
+    named = sorted(name for name in mentioned if "#" in name and name.partition("#")[0] in entries)
+    hosts = {}
+    for blocks in _partitions(tuple(range(len(tasks)))):
+        for block in set(blocks) - set(hosts):
+            candidates = [*named, *(f"{entry}#{100 + block[0]}" for entry in entries)]
+            hosts[block] = [name for name in candidates if _hosting(problem, name, [tasks[t][1] for t in block])[1]]
+        for choice in itertools.product(*(hosts[block] for block in blocks)):
+            if len(set(choice)) == len(choice) and _within_counts([_entry(problem, name) for name in choice]):
+                home = {tasks[t][0]: name for name, block in zip(choice, blocks, strict=True) for t in block}
+                cost, feasible, _ = judge(problem, home, **options)
+                if feasible:
+                    yield home, cost
+
+
+def mixed_optimum(problem, **options):
+    """As `optimum`, under every term."""
+    return _reported(min((cost for _, cost in feasible_designs(problem, **options)), default=None))

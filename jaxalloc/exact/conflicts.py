@@ -10,6 +10,7 @@ from jaxalloc import terms
 from jaxalloc.exact import cp_sat, enumeration
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.model.errors import listed
+from jaxalloc.model.expansion import expanded
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.request import Request
@@ -92,7 +93,7 @@ def explanation(problem: Problem, control: Control) -> list[str]:
         seconds = control.elapsed() + EXPLANATION_SECONDS
         control = dataclasses.replace(control, time_limit=seconds)
     kept, minimal = conflict(problem, control)
-    lines = list(_sentences(problem, kept))
+    lines = list(_sentences(expanded(problem), kept))
     if len(lines) > MOST_LISTED:
         lines[MOST_LISTED:] = [f"and {len(lines) - MOST_LISTED:,} more constraints"]
     ending = "each of them is part of the conflict" if minimal else "a longer time limit may find a smaller conflict"

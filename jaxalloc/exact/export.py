@@ -13,6 +13,7 @@ from jaxalloc.exact.strong_program import LABELS as HOST_LABELS
 from jaxalloc.exact.strong_program import strong_program
 from jaxalloc.formats.program import LINE_WIDTH, Constraint, Export, Variable
 from jaxalloc.model.errors import InputError
+from jaxalloc.model.expansion import expanded
 from jaxalloc.model.problem import Problem
 from jaxalloc.terms import merge_together
 from jaxalloc.terms.linear import Label
@@ -30,6 +31,7 @@ LONGEST_WORD = 40
 
 def exported(problem: Problem) -> Export:
     """The program, with comments that lead from each changed name back to the user's."""
+    problem = expanded(problem)
     tables, merged_of = merge_together(tables_of(problem))
     if not tables.fits.any():
         raise InputError("no task fits on any processor, so its integer program would have no variables.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxalloc.exact.purchase_bound import confined_sets, least_demand
 from jaxalloc.model.errors import listed
+from jaxalloc.model.expansion import expanded
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Tables
@@ -19,6 +20,7 @@ MOST_SUBSETS = 200
 
 def evident_reasons(problem: Problem) -> list[str]:
     """Each sentence alone proves the problem infeasible. An empty list proves nothing."""
+    problem = expanded(problem)
     tables, merged_of = merge_together(tables_of(problem))
     reasons = [*_together_and_apart(problem, merged_of), *_homeless(problem, tables, merged_of)]
     # The other checks would only repeat these in vaguer words.

@@ -12,7 +12,20 @@ from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.numbers import whole
 
 PROBLEM_FORMAT = 1
-PROBLEM_KEYS = ("name", "max_utilization", "together", "apart", "processors", "tasks", "links", "distances")
+PROBLEM_KEYS = (
+    "name",
+    "max_utilization",
+    "together",
+    "apart",
+    "apart_zones",
+    "bus",
+    "processors",
+    "tasks",
+    "links",
+    "signals",
+    "prefer_apart",
+    "distances",
+)
 
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?m)(?:^[ \t]*+\[{{0,2}}|[{{,])[ \t]*+(?:{_KEY_PART}){{{limits.NESTING}}}")

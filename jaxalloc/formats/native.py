@@ -1,6 +1,7 @@
 """jaxalloc's own problem files, TOML and JSON, which have one shape."""
 
 import dataclasses
+import functools
 import json
 import re
 from collections.abc import Mapping
@@ -17,8 +18,10 @@ from jaxalloc.model.problem import Problem
 def read_toml(source: Source) -> Problem:
     document = parse_toml(source.text)
     # TOML gives a key at the end of the file to the last table, which is rarely what its author meant.
-    for entries in filter(lambda value: isinstance(value, list), document.values()):
-        for key in (key for entry in entries if isinstance(entry, dict) for key in entry if key in PROBLEM_KEYS[1:]):
+    for name, value in document.items():
+        misplaced = set(PROBLEM_KEYS[1:]) - ({"tasks"} if name == "prefer_apart" else set())
+        entries = value if isinstance(value, list) else [value] if name == "bus" else []
+        for key in (key for entry in entries if isinstance(entry, dict) for key in entry if key in misplaced):
             raise InputError(f'"{key}" stands inside an entry. Move "{key}" above the first [[...]] line.')
     return _problem(document, source)
 
@@ -42,7 +45,9 @@ def to_json(problem: Problem) -> str:
 def to_toml(problem: Problem) -> str:
     """Laid out as people write it, a short block per entry, which no TOML library offers."""
     document = _document(problem)
-    lists = {key: document.pop(key, ()) for key in ("processors", "tasks", "links", "distances")}
+    lists = {
+        key: document.pop(key, ()) for key in ("processors", "tasks", "links", "signals", "prefer_apart", "distances")
+    }
     blocks = [f"[[{key}]]\n{_toml_lines(entry)}" for key, entries in lists.items() for entry in entries]
     return "\n".join([_toml_lines(document), *blocks])
 
@@ -70,14 +75,22 @@ def _document(problem: Problem) -> dict[str, Any]:
     if problem.max_utilization != 1:
         document["max_utilization"] = problem.max_utilization
     for key in PROBLEM_KEYS[2:]:
-        if items := getattr(problem, key):
+        if isinstance(items := getattr(problem, key), Mapping):
+            document[key] = items
+        elif items:
             document[key] = [_entry(item) if dataclasses.is_dataclass(item) else item for item in items]
     return document
 
 
 def _entry(entity: Any) -> dict[str, Any]:
-    defaults: dict[str, object] = {"allowed": None, "cost_on": {}, "demand_on": {}, "price": 0, "count": 1}
+    defaults = _defaults(entity.__class__)
     return {key: value for key, value in vars(entity).items() if key not in defaults or value != defaults[key]}
+
+
+@functools.cache
+def _defaults(kind: Any) -> dict[str, object]:
+    optional = [field for field in dataclasses.fields(kind) if field.kw_only]
+    return {f.name: f.default if f.default_factory is dataclasses.MISSING else f.default_factory() for f in optional}
 
 
 def _toml_lines(table: Mapping[str, Any]) -> str:

@@ -11,6 +11,7 @@ from jaxalloc.exact.reasons import evident_reasons
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.methods.table import METHODS, require_terms
 from jaxalloc.model.errors import InputError, located
+from jaxalloc.model.expansion import Current, expanded
 from jaxalloc.model.numbers import Number, plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.request import Outcome, Request
@@ -34,14 +35,14 @@ class Verdict(NamedTuple):
 class Prepared:
     """What all runs on one problem have in common, each part computed when it is first needed."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.tables, self.merged_of = merge_together(tables_of(problem))
+    def __init__(self, problem: Problem, current: Current | None = None) -> None:
+        self.problem, self.expanded = problem, expanded(problem, current)
+        self.tables, self.merged_of = merge_together(tables_of(self.expanded))
 
     @cached_property
     def reasons(self) -> list[str]:
         """Why the problem is evidently infeasible. If there are any, no method need run."""
-        return evident_reasons(self.problem)
+        return evident_reasons(self.expanded)
 
     @cached_property
     def fallback(self) -> Design:
@@ -56,9 +57,9 @@ class Prepared:
         if start is None:
             return None
         with located("start"):
-            design, _ = design_of(self.problem, start)
+            design, _ = design_of(self.expanded, start)
             for task in np.flatnonzero(design.slot_of < 0)[:1]:
-                raise InputError(f'task "{self.problem.tasks[task].name}" is on no processor.')
+                raise InputError(f'task "{self.expanded.tasks[task].name}" is on no processor.')
         return Design(design.slot_of[np.unique(self.merged_of, return_index=True)[1]], design.type_of)
 
     def request(self, method: str, options: Mapping[str, Any], start: Design | None) -> Request:

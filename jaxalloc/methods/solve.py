@@ -11,6 +11,7 @@ from jaxalloc.methods import feasibility
 from jaxalloc.methods import prove as proving
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.table import METHODS, check_settings, require_terms
+from jaxalloc.model.change import current_design
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
@@ -34,6 +35,9 @@ def solve(
     generations: int | None = None,
     population_size: int | None = None,
     start: SolutionLike | None = None,
+    current: SolutionLike | None = None,
+    move_cost: float | None = None,
+    max_moves: int | None = None,
     prove: bool = False,
     settings: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -49,6 +53,9 @@ def solve(
         generations: A budget that, unlike time, gives the same answer on every call.
         population_size: Short for `settings={"population_size": ...}`.
         start: A design, in any form that `check` takes. If it is feasible, the result is no worse.
+        current: The design in use. It is a start too, and the result lists the moves from it.
+        move_cost: Paid for each task that leaves its processor of `current`.
+        max_moves: The most tasks that may do so.
         prove: Hand the design to CP-SAT, to prove it optimal or narrow the gap.
         settings: The method's own settings.
         progress: Called several times a second.
@@ -65,7 +72,7 @@ def solve(
     options = checked_options(method, seed=seed, runs=runs, generations=generations, settings=settings)
     if prove or method == "cpsat":
         cp_sat.require("prove" if prove else 'the method "cpsat"')
-    prepared = Prepared(problem)
+    prepared = Prepared(problem, current_design(problem, current, move_cost, max_moves))
     require_terms(method, prepared.tables)
     first_design = prepared.merged(start)
     if prepared.reasons:
@@ -75,7 +82,9 @@ def solve(
     if method == "first-fit" or not control.must_stop():
         outcome = run_method(method, request, control, prove=prove)
     if outcome.infeasible:
-        return infeasible_result(problem, explanation(problem, control), method, request.seed, _rounded(outcome.stats))
+        return infeasible_result(
+            problem, explanation(prepared.expanded, control), method, request.seed, _rounded(outcome.stats)
+        )
     return result_of(prepared, method, request, outcome)
 
 
@@ -115,7 +124,7 @@ def infeasible_result(
 
 def result_of(prepared: Prepared, method: str, request: Request, outcome: Outcome) -> Result:
     verdict = prepared.verdict(request, outcome)
-    solution = evaluate(prepared.problem, verdict.design)
+    solution = evaluate(prepared.expanded, verdict.design)
     return Result(
         **vars(dataclasses.replace(solution, warnings=solution.warnings + outcome.warnings)),
         status=verdict.status if solution.feasible else "unknown",

@@ -3,6 +3,7 @@
 import dataclasses
 import numbers
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
@@ -14,6 +15,8 @@ from jaxalloc.model.numbers import Number, quantity, whole
 Amounts = Number | Mapping[str, Number]
 """One number per resource, by name. A bare number means the problem's only resource."""
 
+SPREADS = ("processor", "zone", "none")
+
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 
 
@@ -24,9 +27,11 @@ class Task:
     Args:
         name: Unique among tasks.
         demand: What it takes of each resource. A resource left out is not used.
-        allowed: The catalog entries it may run on. `None` means all.
+        allowed: The catalog entries it may run on, or single processors such as "ecu#2". `None` means all.
         cost_on: Its execution cost, by catalog entry.
         demand_on: Demands that replace `demand` on a catalog entry, resource by resource.
+        replicas: How many copies of it run. Several copies of "web" are the tasks "web#1", "web#2" and so on.
+        spread: What no two of its replicas may share: "processor", "zone" or "none".
     """
 
     name: str
@@ -35,6 +40,8 @@ class Task:
     allowed: Sequence[str] | None = None
     cost_on: Mapping[str, Number] = field(default_factory=dict)
     demand_on: Mapping[str, Amounts] = field(default_factory=dict)
+    replicas: int = 1
+    spread: Literal["processor", "zone", "none"] = "processor"
 
     def __post_init__(self) -> None:
         store(self, name=name_of(self.name, "a task's name"))
@@ -45,7 +52,10 @@ class Task:
                 allowed=None if self.allowed is None else names_of(self.allowed, "allowed"),
                 cost_on={key: quantity(v, f"cost_on.{key}") for key, v in _table(self.cost_on, "cost_on")},
                 demand_on={key: amounts_of(v, f"demand_on.{key}") for key, v in _table(self.demand_on, "demand_on")},
+                replicas=whole(self.replicas, "replicas", 1, limits.TASKS),
             )
+            if not isinstance(self.spread, str) or self.spread not in SPREADS:
+                raise InputError(f"spread cannot be {shown(self.spread)}.{did_you_mean(self.spread, SPREADS)}")
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,7 @@ class Processor:
         capacity: What it offers of each resource. It has none of a resource left out.
         price: Paid once for each one that holds a task.
         count: How many may be bought, or "unlimited".
+        zone: Where its processors stand, such as a rack or a power domain. All entries without one share a zone.
     """
 
     name: str
@@ -64,11 +75,13 @@ class Processor:
     _: dataclasses.KW_ONLY
     price: Number = 0
     count: int | Literal["unlimited"] = 1
+    zone: str | None = None
 
     def __post_init__(self) -> None:
         store(self, name=name_of(self.name, "a processor's name"))
         with located(f'processor "{self.name}"'):
             store(self, capacity=amounts_of(self.capacity, "capacity"), price=quantity(self.price, "price"))
+            store(self, zone=None if self.zone is None else name_of(self.zone, "zone"))
             if not isinstance(self.count, str):
                 store(self, count=whole(self.count, "count", 0))
                 if int(self.count) > limits.COUNT:
@@ -79,10 +92,16 @@ class Processor:
 
 @dataclass(frozen=True)
 class Link:
-    """Traffic between two tasks, paid for when they are on different processors. Repeated pairs add up."""
+    """Traffic between two tasks, paid for when they are on different processors. Repeated pairs add up.
+
+    Args:
+        load: What it then puts on the bus.
+    """
 
     between: tuple[str, str]
     cost: Number
+    _: dataclasses.KW_ONLY
+    load: Number = 0
 
     def __post_init__(self) -> None:
         store(self, between=_pair(self.between))
@@ -90,6 +109,63 @@ class Link:
         if first == second:
             raise InputError(f'link joins task "{first}" to itself, so it could never cost anything. Remove it.')
         store(self, cost=quantity(self.cost, f'the cost of the link between "{first}" and "{second}"'))
+        if type(self.load) is not int or self.load:
+            store(self, load=quantity(self.load, f'the load of the link between "{first}" and "{second}"'))
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        return self.between
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Traffic from one task to several. It counts once if any receiver is on another processor than the sender.
+
+    Args:
+        name: Unique among signals.
+        cost: What is then paid. Distances do not apply.
+        load: What it then puts on the bus.
+    """
+
+    name: str
+    sender: str
+    receivers: Sequence[str]
+    _: dataclasses.KW_ONLY
+    cost: Number = 0
+    load: Number = 0
+
+    def __post_init__(self) -> None:
+        store(self, name=name_of(self.name, "a signal's name"))
+        with located(f'signal "{self.name}"'):
+            store(
+                self,
+                sender=name_of(self.sender, "sender"),
+                receivers=names_of(self.receivers, "receivers"),
+                cost=quantity(self.cost, "cost"),
+                load=quantity(self.load, "load"),
+            )
+            if not self.receivers:
+                raise InputError("it has no receivers, so it could never count. Name some, or remove it.")
+            if self.sender in self.receivers:
+                raise InputError(f'its sender "{self.sender}" is among its receivers. Remove it there.')
+            if len(set(self.receivers)) < len(self.receivers):
+                raise InputError(f'receivers holds "{Counter(self.receivers).most_common(1)[0][0]}" twice.')
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        """The sender, then the receivers."""
+        return (self.sender, *self.receivers)
+
+
+@dataclass(frozen=True)
+class PreferApart:
+    """A group of tasks, and a cost that is paid for each pair of them that shares a processor."""
+
+    tasks: Sequence[str]
+    cost: Number
+
+    def __post_init__(self) -> None:
+        store(self, tasks=names_of(self.tasks, "tasks"), cost=quantity(self.cost, "cost"))
 
 
 @dataclass(frozen=True)
@@ -105,13 +181,14 @@ class Distance:
         store(self, factor=quantity(self.factor, f'the factor between "{first}" and "{second}"'))
 
 
-Entity = TypeVar("Entity", Task, Processor, Link, Distance)
+Entity = TypeVar("Entity", Task, Processor, Link, Signal, PreferApart, Distance)
+Frozen = TypeVar("Frozen")
 
 
 def entities_of(kind: type[Entity], items: object, what: str) -> tuple[Entity, ...]:
     """A list of entities, each given as itself or as a mapping with the keys of the file format."""
     keys = [f.name for f in dataclasses.fields(kind)]
-    required = keys[:2]
+    required = [f.name for f in dataclasses.fields(kind) if not f.kw_only]
     entities = []
     for number, item in enumerate(list_of(items, what), start=1):
         if isinstance(item, kind):
@@ -139,6 +216,28 @@ def store(frozen: object, **values: object) -> None:
     """Replace fields of a frozen dataclass with their checked form."""
     for key, value in values.items():
         object.__setattr__(frozen, key, value)
+
+
+def altered(frozen: Frozen, **values: object) -> Frozen:
+    """Like `dataclasses.replace`, but unchecked, so that an amount may be an exact fraction."""
+    anything: Any = frozen
+    copy = object.__new__(type(frozen))
+    store(copy, **{each.name: getattr(frozen, each.name) for each in dataclasses.fields(anything)} | values)
+    return copy
+
+
+def bus_of(value: object) -> dict[str, Number] | None:
+    if value is None:
+        return None
+    if not isinstance(value, Mapping):
+        raise InputError(f"bus must be a table such as {{ capacity = 500 }}, but is {shown(value)}.")
+    with located("bus"):
+        check_keys(value, ["capacity"], ["capacity"])
+        return {"capacity": quantity(value["capacity"], "capacity")}
+
+
+def groups_of(value: object, what: str) -> tuple[tuple[str, ...], ...]:
+    return tuple(names_of(group, f"each group of {what}") for group in list_of(value, what))
 
 
 def list_of(value: object, what: str) -> list[Any]:

@@ -49,9 +49,9 @@ def whole(value: object, what: str, least: int, most: int | None = None) -> int:
     return int(value)
 
 
-def exact(number: Number) -> int | Fraction:
+def exact(number: Number | Fraction) -> int | Fraction:
     """The rational number that `number` stands for."""
-    return number if isinstance(number, int) else Fraction(repr(number))
+    return number if isinstance(number, int | Fraction) else Fraction(repr(number))
 
 
 def plain(value: int | Fraction) -> Number:

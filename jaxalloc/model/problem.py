@@ -14,27 +14,32 @@ from jaxalloc.model.entities import (
     Amounts,
     Distance,
     Link,
+    PreferApart,
     Processor,
+    Signal,
     Task,
     amounts_of,
+    bus_of,
     entities_of,
-    list_of,
+    groups_of,
     name_of,
-    names_of,
     store,
 )
+from jaxalloc.model.numbers import Number
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Problem:
     """Tasks, a catalog of processors, and the links between tasks.
 
-    The lists take `Task`, `Processor`, `Link` and `Distance` objects, or dictionaries with the keys of the file
-    format. A problem does not change; `dataclasses.replace` makes a changed copy.
+    The lists take `Task`, `Processor`, `Link`, `Signal`, `PreferApart` and `Distance` objects, or dictionaries with
+    the keys of the file format. A problem does not change; `dataclasses.replace` makes a changed copy.
 
     Args:
         together: Groups of tasks that must share a processor.
         apart: Groups of tasks of which no two may share a processor.
+        apart_zones: Groups of tasks of which no two may be in one zone.
+        bus: `{"capacity": 500}` limits the load of the links and signals that run between processors.
         max_utilization: The share of each capacity that may be used: one number, or one per resource.
         caveats: What `read` had to assume. They become a result's `warnings`, and are neither compared nor written.
 
@@ -50,6 +55,10 @@ class Problem:
     apart: tuple[tuple[str, ...], ...]
     max_utilization: Amounts
     name: str
+    signals: tuple[Signal, ...]
+    prefer_apart: tuple[PreferApart, ...]
+    apart_zones: tuple[tuple[str, ...], ...]
+    bus: Mapping[str, Number] | None
     caveats: tuple[Caveat, ...] = field(default=(), compare=False)
 
     def __init__(
@@ -61,6 +70,10 @@ class Problem:
         distances: Iterable[Distance | Mapping[str, Any]] = (),
         together: Iterable[Sequence[str]] = (),
         apart: Iterable[Sequence[str]] = (),
+        signals: Iterable[Signal | Mapping[str, Any]] = (),
+        prefer_apart: Iterable[PreferApart | Mapping[str, Any]] = (),
+        apart_zones: Iterable[Sequence[str]] = (),
+        bus: Mapping[str, Number] | None = None,
         max_utilization: Amounts = 1,
         name: str = "problem",
         caveats: Iterable[Caveat] = (),
@@ -71,8 +84,12 @@ class Problem:
             processors=entities_of(Processor, processors, "processors"),
             links=entities_of(Link, links, "links"),
             distances=entities_of(Distance, distances, "distances"),
-            together=tuple(names_of(group, "each group of together") for group in list_of(together, "together")),
-            apart=tuple(names_of(group, "each group of apart") for group in list_of(apart, "apart")),
+            together=groups_of(together, "together"),
+            apart=groups_of(apart, "apart"),
+            signals=entities_of(Signal, signals, "signals"),
+            prefer_apart=entities_of(PreferApart, prefer_apart, "prefer_apart"),
+            apart_zones=groups_of(apart_zones, "apart_zones"),
+            bus=bus_of(bus),
             max_utilization=amounts_of(max_utilization, "max_utilization"),
             name=name_of(name, "the problem's name"),
             caveats=tuple(caveats),
@@ -80,7 +97,10 @@ class Problem:
         validation.unique_names([task.name for task in self.tasks], "tasks")
         validation.unique_names([entry.name for entry in self.processors], "processors")
         limits.check_size(
-            tasks=len(self.tasks), processors=len(self.processors), resources=len(self.resources), links=len(self.links)
+            tasks=sum(task.replicas for task in self.tasks),
+            processors=len(self.processors),
+            resources=len(self.resources),
+            links=len(self.links),
         )
         hooks.validate(self)
 

@@ -1,18 +1,22 @@
 """A design in the user's names."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from jaxalloc.model import hooks
 from jaxalloc.model.entities import check_keys, list_of, name_of, names_of
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
+from jaxalloc.model.expansion import Identity, catalog_of, expanded, named_types
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design
+
+Move = TypedDict("Move", {"task": str, "from": str, "to": str})
+"""A task that leaves its processor of the current design, and the names of the two processors."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,15 @@ class Solution:
 
     Attributes:
         cost: The total, or `None` if the design is not feasible.
-        breakdown: `purchase`, `communication` and `execution`.
+        breakdown: `purchase`, `communication` and `execution`; `separation` with `prefer_apart`, and `migration` with
+            a current design.
         processors: What is bought, and what runs on each.
         violations: One sentence for each constraint that the design breaks.
         warnings: One sentence for each assumption or circumstance that shaped this answer, such as a missing price.
+        bus_load: The load of the links and signals between processors. `None` if there is no bus and no load.
+        moves: The `task`, `from` and `to` of each task that leaves its processor of the current design.
+        to_add: The processors that the current design lacks.
+        to_retire: The processors of the current design that are no longer used.
     """
 
     cost: Number | None
@@ -42,6 +51,10 @@ class Solution:
     processors: tuple[BoughtProcessor, ...]
     violations: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    bus_load: Number | None = None
+    moves: tuple[Move, ...] = ()
+    to_add: tuple[str, ...] = ()
+    to_retire: tuple[str, ...] = ()
 
     @property
     def feasible(self) -> bool:
@@ -53,7 +66,8 @@ class Solution:
         return {task: processor.name for processor in self.processors for task in processor.tasks}
 
     def _design_fields(self) -> dict[str, Any]:
-        """The JSON fields that `check` and `solve` share. `warnings` is left out when there are none."""
+        """The JSON fields that `check` and `solve` share. Those after `violations` are left out unless they apply."""
+        changes = {"moves": list(map(dict, self.moves)), "to_add": list(self.to_add), "to_retire": list(self.to_retire)}
         return {
             "cost": self.cost,
             "breakdown": dict(self.breakdown),
@@ -62,6 +76,8 @@ class Solution:
             ],
             "violations": list(self.violations),
             **({"warnings": list(self.warnings)} if self.warnings else {}),
+            **({} if self.bus_load is None else {"bus_load": self.bus_load}),
+            **(changes if "migration" in self.breakdown else {}),
         }
 
     def _repr_html_(self) -> str:
@@ -72,10 +88,11 @@ SolutionLike = Solution | Mapping[str, Any]
 
 
 def design_of(problem: Problem, solution: SolutionLike) -> tuple[Design, list[str]]:
-    """The design by index, and the names of its slots."""
-    type_index = {entry.name: p for p, entry in enumerate(problem.processors)}
+    """The design by the indices of the expanded problem, and the names of its slots."""
+    problem = expanded(problem)
+    type_index = {entry.name: p for p, entry in enumerate(catalog_of(problem))}
     task_index = {task.name: t for t, task in enumerate(problem.tasks)}
-    processors = _processors(solution, type_index)
+    processors = processors_of(solution, type_index)
     slot_of = np.full(len(task_index), -1)
     for slot, processor in enumerate(processors):
         with located(f'processor "{processor.name}"'):
@@ -85,17 +102,38 @@ def design_of(problem: Problem, solution: SolutionLike) -> tuple[Design, list[st
             for task in processor.tasks:
                 if task not in task_index:
                     raise InputError(f'it holds "{task}", which is not a task.{did_you_mean(task, task_index)}')
-                if (other := slot_of[task_index[task]]) >= 0:
-                    raise InputError(f'it holds "{task}", which is already on "{processors[other].name}".')
                 slot_of[task_index[task]] = slot
-    names = [processor.name for processor in processors]
-    for name, times in Counter(names).most_common(1):
+    type_of = [named_types(problem).get(each, type_index[each.entry]) for each in identities_of(processors)]
+    return Design(slot_of, np.array(type_of, int)), [processor.name for processor in processors]
+
+
+def processors_of(solution: SolutionLike, catalog: Collection[str]) -> Sequence[BoughtProcessor]:
+    """The processors of a design in any form. No name and no task comes twice."""
+    processors = _processors(solution, catalog)
+    home: dict[str, str] = {}
+    for processor in processors:
+        for task in processor.tasks:
+            if task in home:
+                raise InputError(
+                    f'processor "{processor.name}": it holds "{task}", which is already on "{home[task]}".'
+                )
+            home[task] = processor.name
+    for name, times in Counter(processor.name for processor in processors).most_common(1):
         if times > 1:
             raise InputError(f'{times} processors have the name "{name}".')
-    return Design(slot_of, np.array([type_index[processor.type] for processor in processors], int)), names
+    return processors
 
 
-def _processors(solution: SolutionLike, catalog: Mapping[str, int]) -> Sequence[BoughtProcessor]:
+def identities_of(processors: Sequence[BoughtProcessor]) -> list[Identity]:
+    """A processor that is called just "ecu" is "ecu#1", unless another is."""
+    names = {processor.name for processor in processors}
+    return [
+        Identity(p.type, f"{p.name}#1" if p.name == p.type and f"{p.name}#1" not in names else p.name)
+        for p in processors
+    ]
+
+
+def _processors(solution: SolutionLike, catalog: Collection[str]) -> Sequence[BoughtProcessor]:
     if isinstance(solution, Solution):
         return solution.processors
     if not isinstance(solution, Mapping):

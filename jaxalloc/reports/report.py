@@ -5,6 +5,7 @@ from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.formats.atomic import write_atomically
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.model.errors import InputError, located, shown
+from jaxalloc.model.features import refuse_features
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
 from jaxalloc.terms.evaluation import check
@@ -26,6 +27,9 @@ def _page(result: object, problem: Problem | None) -> str:
 
         if not isinstance(problem, Problem):
             raise InputError("a report on one design needs its problem: report(result, path, problem=problem).")
+        refuse_features(problem, "a report")
+        if "migration" in result.breakdown:
+            raise InputError('a report does not support "current".')
         _require_same_problem(problem, result)
         return design_page(problem, result)
     if problem is not None:

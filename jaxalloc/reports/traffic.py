@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxalloc.model.expansion import expanded
 from jaxalloc.model.numbers import Number, exact, plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution, design_of
@@ -24,6 +25,7 @@ class Crossing(NamedTuple):
 
 def crossings(problem: Problem, solution: Solution) -> list[Crossing]:
     """The dearest first. Repeated pairs are added up."""
+    problem = expanded(problem)
     tables, (design, _) = tables_of(problem), design_of(problem, solution)
     paid, home = links.paid(tables.link_ends, tables.link_cost, tables.distance, design), design.slot_of.tolist()
     found = []

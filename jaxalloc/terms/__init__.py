@@ -8,9 +8,26 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
+from jaxalloc.model import replicas
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Tables
-from jaxalloc.terms import allowed, apart, capacity, count, distances, execution, links, price, together
+from jaxalloc.terms import (
+    allowed,
+    apart,
+    apart_zones,
+    bus,
+    capacity,
+    count,
+    distances,
+    execution,
+    links,
+    moves,
+    prefer_apart,
+    price,
+    signals,
+    surplus,
+    together,
+)
 from jaxalloc.terms.term import Changes, Reduction, Term
 
 __all__ = ["TERMS", "Reduction", "Term", "contract", "keeps", "merge_together", "only", "present", "validate"]
@@ -26,6 +43,12 @@ TERMS: list[Term] = [
     distances.TERM,
     together.TERM,
     apart.TERM,
+    apart_zones.TERM,
+    signals.TERM,
+    bus.TERM,
+    prefer_apart.TERM,
+    moves.TERM,
+    surplus.TERM,
 ]
 BASIC = frozenset({"price", "capacity", "count", "allowed", "cost_on", "links", "distances", "together", "apart"})
 """The terms whose arrays are fields of `Tables`."""
@@ -48,6 +71,7 @@ def keeps(tables: Tables, reduction: Reduction) -> bool:
 def validate(problem: Problem) -> None:
     for term in TERMS:
         term.validate(problem)
+    replicas.validate(problem)
 
 
 def contract(tables: Tables, label: np.ndarray) -> Tables:

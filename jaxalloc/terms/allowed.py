@@ -1,10 +1,11 @@
-"""`allowed`: the catalog entries that a task may run on."""
+"""`allowed`: the catalog entries that a task may run on, or the single processors that it is pinned to."""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from jaxalloc.model.errors import listed
+from jaxalloc.model.errors import InputError, listed
+from jaxalloc.model.expansion import pin_of
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.model.validation import require_known
@@ -13,10 +14,16 @@ from jaxalloc.terms.term import EVERY_REDUCTION, Changes, Indices, Member, Named
 
 
 def validate(problem: Problem) -> None:
-    catalog = dict.fromkeys(entry.name for entry in problem.processors)
+    counts = {entry.name: entry.count for entry in problem.processors}
     for task in problem.tasks:
-        if task.allowed:
-            require_known(task.allowed, catalog, f'task "{task.name}" is allowed on', "in the catalog")
+        for name in task.allowed or ():
+            if name in counts:
+                continue
+            subject = f'task "{task.name}" is allowed on'
+            if (pin := pin_of(name, counts)) is None:
+                require_known([name], counts, subject, "in the catalog")
+            elif (count := counts[pin.entry]) != "unlimited" and 0 < count < int(name.rpartition("#")[2]):
+                raise InputError(f'{subject} "{name}", but the count of "{pin.entry}" is only {count}.')
 
 
 def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
@@ -33,8 +40,9 @@ def violation(tables: Tables, design: Design) -> float:
 
 
 def explain(named: NamedDesign) -> Iterator[str]:
-    for task in named.problem.tasks:
-        if task.allowed is not None and named.home[task.name].type not in task.allowed:
+    types = named.design.type_of[named.design.slot_of]
+    for t, task in enumerate(named.problem.tasks):
+        if not named.tables.allowed[t, types[t]]:
             yield f'task "{task.name}" is on "{named.home[task.name].name}", where it is not allowed'
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from jaxalloc.model.errors import listed
+from jaxalloc.model.expansion import catalog_of, named_types
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.terms.program import Program
@@ -23,7 +25,7 @@ def violation(tables: Tables, design: Design) -> float:
 
 def explain(named: NamedDesign) -> Iterator[str]:
     numbers = Counter(processor.type for processor in named.bought.values())
-    for entry in named.problem.processors:
+    for entry in catalog_of(named.problem):
         if entry.count != "unlimited" and numbers[entry.name] > entry.count:
             yield f'{numbers[entry.name]} of "{entry.name}" are bought, but its count is {entry.count}'
 
@@ -35,7 +37,11 @@ def keep(tables: Tables, members: list[Member]) -> Changes:
 
 def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[int, str]) -> str:
     (p,) = member
-    return f'at most {tables.count[p]} of "{problem.processors[p].name}" can be bought'
+    name = problem.processors[p].name
+    if p >= len(catalog_of(problem)):
+        return f'there is {"only one" if tables.count[p] else "no"} "{name}"'
+    named = [identity.name for identity in named_types(problem) if identity.entry == name]
+    return f'at most {tables.count[p]} of "{name}" can be bought' + (f" besides {listed(named)}" if named else "")
 
 
 def rows(program: Program) -> None:

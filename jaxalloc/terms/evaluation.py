@@ -2,66 +2,89 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 
 from jaxalloc import terms
 from jaxalloc.model.caveats import Caveat
-from jaxalloc.model.numbers import plain
+from jaxalloc.model.change import changes, current_design, named_design
+from jaxalloc.model.expansion import catalog_of, current_of, entry_names, expanded
+from jaxalloc.model.numbers import Number, plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import BoughtProcessor, Solution, SolutionLike, design_of
 from jaxalloc.model.tables import Design
-from jaxalloc.terms import capacity, costing
+from jaxalloc.terms import bus, capacity, costing, count
 from jaxalloc.terms.tabulation import tables_of
 from jaxalloc.terms.term import NamedDesign
 
 
-def check(problem: Problem, solution: SolutionLike) -> Solution:
+def check(
+    problem: Problem,
+    solution: SolutionLike,
+    *,
+    current: SolutionLike | None = None,
+    move_cost: Number | None = None,
+    max_moves: int | None = None,
+) -> Solution:
     """Recompute a design's cost and list what it violates. No figure stored in `solution` is trusted.
 
     Args:
         solution: A result, a result's JSON object, or a mapping from tasks to processors such as "small#2".
+        current: The design in use, in the same forms. A task moves if its processor has another name there.
+        move_cost: Paid for each move.
+        max_moves: The most moves that are allowed.
     """
+    problem = expanded(problem, current_design(problem, current, move_cost, max_moves))
     design, names = design_of(problem, solution)
     return evaluate(problem, design, names)
 
 
 def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = None) -> Solution:
-    """Name and cost a design. Without `names`, processors are numbered within each entry by their first task."""
+    """Name and cost a design. Without `names`, its processors get those of `named_design`."""
+    problem = expanded(problem)
+    current = current_of(problem)
     missing = [task.name for task, slot in zip(problem.tasks, design.slot_of, strict=True) if slot < 0]
     if missing:
         violations = tuple(f'task "{name}" is on no processor' for name in missing)
         return Solution(cost=None, breakdown={}, processors=(), violations=violations)
-    tables = tables_of(problem)
+    if not names:
+        design, names = named_design(problem, design, current)
+    tables, entries = tables_of(problem), entry_names(problem)
     members: dict[int, list[str]] = {}
     for task, slot in zip(problem.tasks, design.slot_of.tolist(), strict=True):
         members.setdefault(slot, []).append(task.name)
     loads = capacity.loads(tables, design)
     numbered: Counter[str] = Counter()
     bought = {}
-    for slot in sorted(members, key=lambda slot: design.type_of[slot]):
-        entry = problem.processors[design.type_of[slot]].name
+    rank = {entry.name: p for p, entry in enumerate(catalog_of(problem))}
+    for slot in sorted(members, key=lambda slot: rank[entries[design.type_of[slot]]]):
+        entry = entries[design.type_of[slot]]
         numbered[entry] += 1
         load = zip(problem.resources, loads[slot].tolist(), tables.resource_unit, strict=True)
         bought[slot] = BoughtProcessor(
-            name=names[slot] if names else f"{entry}#{numbered[entry]}",
+            name=names[slot],
             type=entry,
             tasks=tuple(members[slot]),
             load={resource: plain(amount * unit) for resource, amount, unit in load},
         )
     home = {task: processor for processor in bought.values() for task in processor.tasks}
-    violations = tuple(_violations(NamedDesign(problem, tables, design, bought, home)))
+    violations = tuple(dict.fromkeys(_violations(NamedDesign(problem, tables, design, bought, home))))
     parts = {part: amount * tables.money_unit for part, amount in costing.breakdown(tables, design).items()}
+    if current is not None:
+        parts.setdefault("migration", Fraction(0))
     return Solution(
         cost=None if violations else plain(sum(parts.values())),
         breakdown={part: plain(amount) for part, amount in parts.items()},
         processors=tuple(bought.values()),
         violations=violations,
         warnings=warnings_for(problem, None if violations else numbered),
+        bus_load=bus.load_of(problem, {task: processor.name for task, processor in home.items()}),
+        **({} if current is None else changes(problem, current, list(bought.values()))),
     )
 
 
 def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[str, ...]:
     """The problem's caveats that shaped a design. `bought` counts its processors by entry; `None` if not feasible."""
-    counts = {entry.name: entry.count for entry in problem.processors}
+    counts = {entry.name: entry.count for entry in catalog_of(problem)}
 
     def shaped(caveat: Caveat) -> bool:
         if not (caveat.unpriced or caveat.uncounted):
@@ -77,5 +100,8 @@ def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[st
 def _violations(named: NamedDesign) -> Iterator[str]:
     """A term's `violation` decides whether it is broken, so one that has no words for that still counts."""
     for term in terms.present(named.tables):
-        if term.violation and term.violation(named.tables, named.design):
+        if term is count.TERM:
+            # By entry rather than by type: a design may leave a named processor out, and buy another in its place.
+            yield from term.explain(named)
+        elif term.violation and term.violation(named.tables, named.design):
             yield from list(term.explain(named)) or [f'the constraint "{term.name}" is broken']

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from jaxalloc.model.errors import InputError, listed
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.replicas import task_names
 from jaxalloc.model.tables import Tables
 from jaxalloc.model.validation import require_known
 from jaxalloc.terms.contraction import Groups
@@ -14,7 +15,7 @@ MOST_LISTED = 30
 
 
 def validate_groups(problem: Problem, key: str, groups: Sequence[Sequence[str]]) -> None:
-    tasks = dict.fromkeys(task.name for task in problem.tasks) if groups else {}
+    tasks = task_names(problem) if groups else {}
     for number, group in enumerate(groups, start=1):
         require_known(group, tasks, f"{key}, group {number}: it holds", "a task")
         if len(set(group)) < len(group):

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxalloc.model.numbers import exact
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.replicas import task_names
 from jaxalloc.model.tables import Design, Rational, Tables
 from jaxalloc.model.validation import require_known
 from jaxalloc.terms import distances
@@ -15,7 +16,7 @@ from jaxalloc.terms.term import EVERY_REDUCTION, Changes, Indices, Term
 
 
 def validate(problem: Problem) -> None:
-    tasks = dict.fromkeys(task.name for task in problem.tasks)
+    tasks = task_names(problem)
     for number, link in enumerate(problem.links, start=1):
         first, second = link.between
         if first not in tasks or second not in tasks:
@@ -59,9 +60,7 @@ def rows(program: Program) -> None:
         return
     last = len(program.buy) - 1
     tight = len(tables.link_cost) * len(program.buy) <= TIGHT_SIZE
-    position = [] if tight else [model.variable(("position", t), upper=last, hint=s) for t, s in enumerate(home)]
-    for t, variable in enumerate(position):
-        model.equal(("locate", t), [(variable, -1), *((each, s) for s, each in put[t].items())], 0)
+    position = [] if tight else program.position
     for (a, b), cost in zip(tables.link_ends.tolist(), tables.link_cost.tolist(), strict=True):
         cut = model.variable(("cut", a, b), cost=cost, hint=home[a] != home[b])
         program.cuts.append(cut)
@@ -90,6 +89,6 @@ TERM = Term(
     cost=lambda tables, design: int(paid(tables.link_ends, tables.link_cost, tables.distance, design).sum()),
     most_cost=most_cost,
     rows=rows,
-    labels={"cut": "tt", "position": "t", "locate": "t", "split": "tts"},
+    labels={"cut": "tt", "split": "tts"},
     keeps=EVERY_REDUCTION,
 )

@@ -1,13 +1,14 @@
 """What every integer program of a problem starts from: where the tasks go, and what is bought."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.terms.linear import LinearModel, Summand
 
-LABELS = {"put": "ts", "buy": "sp", "once": "t", "one_type": "s"}
+LABELS = {"put": "ts", "buy": "sp", "once": "t", "one_type": "s", "position": "t", "locate": "t"}
 TIGHT_SIZE = 30_000
 """A term writes its tight form while that takes no more rows or variables than this, and a compact one beyond."""
 
@@ -21,6 +22,7 @@ class Program:
         buy: For each slot, its variable for each type that it may hold.
         home: Each task's slot in the hinted design.
         cuts: For each link, the variable that is 1 if its ends are apart, if the links have made those.
+        net_cuts: The same for each set of tasks that `nets.cut_variables` has seen.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class Program:
         model.expect(tables.tasks * len(slot_types) * (tables.resources + 2))
         self.home: list[int] = [0] * tables.tasks if hint is None else hint.slot_of.tolist()
         self.cuts: list[int] = []
+        self.net_cuts: dict[tuple[int, ...], int] = {}
         bought = set() if hint is None else {(s, int(hint.type_of[s])) for s in self.home}
         self.buy = [
             {p: model.variable(("buy", s, p), hint=(s, p) in bought) for p in types}
@@ -45,6 +48,15 @@ class Program:
         for s, choices in enumerate(self.buy):
             if len(choices) > 1:
                 model.at_most(("one_type", s), self.bought(s, 1), 1)
+
+    @cached_property
+    def position(self) -> list[int]:
+        """For each task, a variable that holds the number of its slot. They are made on first use."""
+        model, last = self.model, len(self.buy) - 1
+        position = [model.variable(("position", t), upper=last, hint=s) for t, s in enumerate(self.home)]
+        for t, variable in enumerate(position):
+            model.equal(("locate", t), [(variable, -1), *((each, s) for s, each in self.put[t].items())], 0)
+        return position
 
     def guests(self, s: int) -> list[tuple[int, int]]:
         """The tasks that may go in a slot, each with its variable."""

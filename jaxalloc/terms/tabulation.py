@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxalloc import terms
+from jaxalloc.model.expansion import expanded
 from jaxalloc.model.numbers import common_unit
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import LARGEST_SUM, Tables, in_units
@@ -12,7 +13,8 @@ from jaxalloc.terms.term import Indices
 
 
 def tables_of(problem: Problem) -> Tables:
-    """The problem's tables, built once and kept with it."""
+    """The tables of `expanded(problem)`, built once and kept with it."""
+    problem = expanded(problem)
     if "_tables" not in vars(problem):
         vars(problem)["_tables"] = _build(problem)
     return vars(problem)["_tables"]

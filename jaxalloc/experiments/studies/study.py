@@ -20,6 +20,7 @@ from jaxalloc.experiments.studies.rounds import Rounds
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.methods.solve import checked_options
 from jaxalloc.model.errors import InputError, located, note, shown
+from jaxalloc.model.features import refuse_features
 from jaxalloc.model.problem import Problem
 from jaxalloc.runtime.control import Control, Progress
 from jaxalloc.terms.tabulation import tables_of
@@ -79,6 +80,7 @@ def rounds_of(problem: Problem, *, vary: object = None, explore: object = True, 
         raise InputError(f"explore must be true or false, but is {shown(explore)}.")
     if not isinstance(options.get("settings"), Mapping | None):
         raise InputError(f"settings must be a table of names and values, but is {shown(options['settings'])}.")
+    refuse_features(problem, "a study", supported=["zone"])
     if unknown := [term.name for term in terms.present(tables_of(problem)) if term.name not in STUDIED_TERMS]:
         raise InputError(f"a study does not support {' or '.join(unknown)}. Solve each scenario by itself.")
     job = Job(problem, **options)

@@ -9,6 +9,7 @@ from jaxalloc.formats.sheets.headings import Layout
 from jaxalloc.formats.sheets.records import new_name
 from jaxalloc.formats.source import Source
 from jaxalloc.model.errors import InputError
+from jaxalloc.model.expansion import expanded
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.result import Result
 from jaxalloc.model.validation import require_known
@@ -19,7 +20,7 @@ _COLUMNS = ("task", "processor", "type")
 def read(source: Source, problem: Problem) -> dict[str, Any]:
     """The design in a table. A missing type is taken from the processor's name, as in "small#2"."""
     table = single_table(source, Layout(_COLUMNS, 2, names=_COLUMNS), ["assignment"])
-    tasks, catalog = {task.name for task in problem.tasks}, {entry.name for entry in problem.processors}
+    tasks, catalog = {task.name for task in expanded(problem).tasks}, {entry.name for entry in problem.processors}
     processors: dict[str, dict[str, Any]] = {}
     rows: dict[str, int] = {}
     for number, record in table.records():

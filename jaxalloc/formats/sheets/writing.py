@@ -10,6 +10,7 @@ from jaxalloc.formats.sheets.layouts import LAYOUTS
 from jaxalloc.formats.sheets.totals import could_be_total
 from jaxalloc.model.entities import Amounts, Task
 from jaxalloc.model.errors import InputError
+from jaxalloc.model.features import refuse_features
 from jaxalloc.model.problem import Problem
 
 
@@ -25,6 +26,7 @@ def to_folder(problem: Problem) -> dict[str, str]:
 
 def _tables(problem: Problem) -> dict[str, list[list[object]]]:
     resources, tasks, shares = problem.resources, problem.tasks, problem.max_utilization
+    refuse_features(problem, "a spreadsheet")
     _check_headings(resources)
 
     def spread(amounts: Amounts) -> list[object]:
