@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_IN_PLACE: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_PART: dict[str, Any] = {**_IN_PLACE, "no_cpython_wrapper": True}
 
 
 def native(function: Function) -> Function:
@@ -19,3 +21,29 @@ def native(function: Function) -> Function:
     except RuntimeError:
         # Neither the package's folder nor the user's cache can be written.
         return cast(Function, numba.njit(nogil=True)(function))
+
+
+def native_in_place(function: Function) -> Function:
+    """As `native`, for a function that makes no arrays and fills those that it is given.
+
+    Numba then counts no references. With tuples of many arrays, that counting costs more than the work itself.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_IN_PLACE)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(nogil=True, **_IN_PLACE)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """A part of a `native_in_place` function. Python must not call it: no entry for that is compiled."""
+    return cast(Function, numba.njit(**_PART)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A short `subroutine`, which is copied into each caller."""
+    return cast(Function, numba.njit(forceinline=True, **_PART)(function))
+
+
+def pasted(function: Function) -> Function:
+    """A `subroutine` with one caller. It is not first compiled by itself, with all that it calls."""
+    return cast(Function, numba.njit(inline="always")(function))

@@ -1,0 +1,58 @@
+"""The tasks of a problem, or clusters of them, in the form that the compiled loops take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalloc.methods.hybrid.multilevel.rows import Rows
+
+
+class Level(NamedTuple):
+    """Loads are integers, so what fits is decided exactly. Money is in floats: it only steers the search.
+
+    A table over tasks and types has no columns if the problem lacks that term.
+    """
+
+    demand: np.ndarray
+    """[tasks, types or 1, resources]"""
+    size: np.ndarray
+    """[tasks, resources] The least demand on any type."""
+    unit: np.ndarray
+    """[resources] The mean of `size`, and at least 1. Overloads are measured in it."""
+    forbidden: np.ndarray
+    """[tasks, types]"""
+    execution: np.ndarray
+    """[tasks, types] With the cost of moving there."""
+    moves: np.ndarray
+    """[tasks, types] Only if their total is limited."""
+    particular: np.ndarray
+    """[tasks] Whether anything but capacity makes one type differ from another for this task."""
+    special: np.ndarray
+    """[tasks] Whether it is particular, or has an entry in `apart` or `prefer_apart`."""
+    links: Rows
+    apart: Rows
+    """Each row is in rising order."""
+    apart_zones: Rows
+    prefer_apart: Rows
+    pins: Rows
+    """The tasks of each net. A net is cut unless they all share a processor."""
+    nets: Rows
+    """The nets of each task."""
+    net_cost: np.ndarray
+    net_load: np.ndarray
+    """[nets] On the bus."""
+
+    @property
+    def tasks(self) -> int:
+        return len(self.size)
+
+    @property
+    def entries(self) -> int:
+        """About how many numbers a walk over the whole level reads."""
+        sparse = (self.links, self.apart, self.apart_zones, self.prefer_apart, self.pins, self.nets)
+        tables = self.demand.size + self.forbidden.size + self.execution.size + self.moves.size
+        return self.tasks + sum(len(rows.column) for rows in sparse) + tables // 8
+
+
+def unit_of(size: np.ndarray) -> np.ndarray:
+    return np.maximum(size.mean(axis=0), 1.0)

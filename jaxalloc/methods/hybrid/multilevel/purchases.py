@@ -1,0 +1,236 @@
+"""What to buy, and where to put the tasks that have no processor yet.
+
+Moving one task seldom earns back a price, so a job may start from another purchase: a cheap cover of the demand.
+"""
+
+import numpy as np
+
+from jaxalloc.methods.hybrid.multilevel.catalog import Catalog
+from jaxalloc.methods.hybrid.multilevel.instance import Instance
+from jaxalloc.methods.hybrid.multilevel.level import Level
+from jaxalloc.model.tables import Design
+from jaxalloc.runtime.native import inlined, native_in_place
+from jaxalloc.runtime.references import by_reference
+
+SHORTFALL_PRICE = 3.0
+"""While a cover is sought, capacity that is lacking costs so many times what the whole purchase pays for capacity."""
+CANDIDATES = 32
+"""A task without a processor looks at no more slots than these."""
+
+
+class Market:
+    """A purchase is a count for each type."""
+
+    def __init__(self, instance: Instance) -> None:
+        level, catalog = instance.level, instance.catalog
+        fits = instance.tables.fits
+        self.slots, self.price = instance.slots, catalog.price
+        self.count = np.minimum(catalog.stock, fits.sum(axis=0))
+        demand = level.size.sum(axis=0, dtype=float)
+        self.supply = np.ascontiguousarray(np.where(demand > 0, catalog.capacity / np.maximum(demand, 1), 2.0))
+        """[types, resources] The share of the whole demand that one processor holds."""
+        self.supply = np.minimum(self.supply, 2.0)
+        self.needed = np.zeros(len(self.count), np.int64)
+        """[types] What every purchase has: one of each type that is some task's only choice, and what is free."""
+        self.needed[fits[fits.sum(axis=1) == 1].argmax(axis=1)] = 1
+        # Free processors are all taken, up to twice as many as would hold everything.
+        plenty = np.ceil(2 / np.maximum(self.supply.min(axis=1), 1 / self.slots)).astype(np.int64)
+        free = np.minimum(self.count, plenty) * (self.price == 0)
+        if np.maximum(self.needed, free).sum() <= self.slots:
+            self.needed = np.maximum(self.needed, free)
+        self.has_choice = bool((self.needed < self.count).any() or (self.price * self.count).any())
+
+    def slack(self, purchase: np.ndarray) -> float:
+        """The share by which the scarcest resource exceeds the demand."""
+        return float((purchase @ self.supply).min()) - 1
+
+    def greedy(self) -> np.ndarray:
+        """The types of best value for what is still lacking, until the demand is covered or nothing is left."""
+        purchase = np.minimum(self.needed, self.count)
+        while (room := self.slots - purchase.sum()) > 0 and (left := self.count - purchase).any():
+            lacking = np.maximum(1 - purchase @ self.supply, 0)
+            useful = np.minimum(self.supply, lacking).sum(axis=1) * (left > 0)
+            if not useful.any():
+                break
+            entry = np.lexsort((-useful, self.price / np.maximum(useful, 1e-12), useful == 0))[0]
+            purchase[entry] += np.clip(int(lacking.sum() / useful[entry] / 2), 1, min(room, left[entry]))
+        return purchase
+
+    def cover(
+        self, purchase: np.ndarray, slack: float, surcharge: float, steps: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A cheap purchase with that slack, by annealing from the given one; that itself if none is found.
+
+        `surcharge` is added to each price, and stands for the links that one more processor would cut.
+        """
+        price = self.price + surcharge
+        bought, best = np.clip(purchase, self.needed, np.maximum(self.count, self.needed)), purchase.copy()
+        held = np.zeros(self.slots + len(price), np.int64)
+        held[: bought.sum()] = np.repeat(np.arange(len(price)), bought)
+        supply, total = self.supply / (1 + slack), max(float(bought @ price), price.max(), 1e-300)
+        # Types of good value are offered more often, so that a large catalog does not drown them.
+        for_sale = np.flatnonzero(self.count)
+        for_sale = for_sale[np.argsort(price[for_sale] / np.maximum(supply[for_sale].mean(axis=1), 1e-12))]
+        offers = for_sale[(rng.random((steps, 2)) ** 2 * len(for_sale)).astype(int)]
+        heat = total / max(bought.sum(), 1) * np.geomspace(0.1, 0.003, steps)
+        draws = (offers, rng.random((steps, 3)), heat * rng.exponential(size=steps))
+        stock = (self.needed, self.count, bought, held, best)
+        _anneal_cover(price, supply, SHORTFALL_PRICE * total, self.slots, stock, 1 - bought @ supply, draws)
+        return best
+
+
+def with_purchase(design: Design, purchase: np.ndarray, market: Market, rng: np.random.Generator) -> Design:
+    """The design on other processors. New ones replace those that go, size for size; tasks left over get slot -1."""
+    slot_of, type_of = design
+    order = np.lexsort((rng.random(len(type_of)), type_of))
+    copy = np.arange(len(order)) - np.searchsorted(type_of[order], type_of[order])
+    going = order[copy >= purchase[type_of[order]]]
+    surplus = np.maximum(purchase - np.bincount(type_of, minlength=len(purchase)), 0)
+    coming = np.repeat(np.arange(len(purchase)), surplus)
+    room = market.supply.mean(axis=1)
+    going, coming = going[np.argsort(-room[type_of[going]])], coming[np.argsort(-room[coming])]
+    replaced = min(len(going), len(coming))
+    type_of = np.concatenate([type_of, coming[replaced:]])
+    type_of[going[:replaced]] = coming[:replaced]
+    kept = np.ones(len(type_of), bool)
+    kept[going[replaced:]] = False
+    new_slot = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+    return Design(new_slot[slot_of].astype(np.int64), type_of[kept].astype(np.int64))
+
+
+def placed(level: Level, catalog: Catalog, design: Design, slots: int, rng: np.random.Generator) -> Design:
+    """Give each task with slot -1 a roomy processor, the largest task first. Links are left to the annealing."""
+    slot_of = design.slot_of.copy()
+    homeless = np.flatnonzero(slot_of < 0)
+    if not len(homeless):
+        return design
+    bulk = (level.size[homeless] / level.unit).sum(axis=1) * rng.uniform(0.7, 1.3, len(homeless))
+    type_of, owned = np.zeros(slots, np.int64), len(design.type_of)
+    type_of[:owned] = design.type_of
+    load = np.zeros((slots, len(level.unit)), np.int64)
+    np.add.at(load, slot_of[slot_of >= 0], level.size[slot_of >= 0])
+    left = catalog.stock - np.bincount(design.type_of, minlength=len(catalog.stock))
+    order = homeless[np.argsort(-bulk)]
+    owned = _place(level, catalog, order, rng.random(len(order)), slot_of, type_of, owned, load, left)
+    return Design(slot_of, type_of[:owned])
+
+
+@native_in_place
+def _anneal_cover(
+    price: np.ndarray,
+    supply: np.ndarray,
+    shortfall_price: float,
+    slots: int,
+    stock: tuple[np.ndarray, ...],
+    lacking: np.ndarray,
+    draws: tuple[np.ndarray, ...],
+) -> None:
+    """A step drops up to two processors and adds up to two. `held` lists the types of those that are bought."""
+    needed, count, bought, held, best = stock
+    offers, chances, allowances = draws
+    processors = 0
+    for copies in bought:
+        processors += copies
+    # Prices count from that of the first purchase.
+    paid, best_paid = 0.0, np.inf
+    for step in range(len(allowances)):
+        shape = int(chances[step, 2] * 16)
+        drops, adds = min((1 + shape % 4) // 2, processors), (1 + shape // 4) // 2
+        places = (int(chances[step, 0] * processors), int(chances[step, 1] * processors))
+        if (drops == 2 and places[0] == places[1]) or not 0 < processors - drops + adds <= slots:
+            continue
+        dropped, added = (held[places[0]], held[places[1]]), (offers[step, 0], offers[step, 1])
+        before = _shortfall(lacking)
+        rise = _trade(price, supply, bought, lacking, dropped, drops, added, adds)
+        valid = True
+        for entry in (dropped[0], dropped[1], added[0], added[1]):
+            valid &= needed[entry] <= bought[entry] <= count[entry]
+        if not valid or rise + shortfall_price * (_shortfall(lacking) - before) > allowances[step]:
+            _trade(price, supply, bought, lacking, added, adds, dropped, drops)
+            continue
+        for index in range(drops):
+            processors -= 1
+            held[places[0] if drops == 1 else min(places) if index else max(places)] = held[processors]
+        for index in range(adds):
+            held[processors] = added[index]
+            processors += 1
+        paid += rise
+        if paid < best_paid and _shortfall(lacking) < 1e-12:
+            best_paid = paid
+            for entry in range(len(best)):
+                best[entry] = bought[entry]
+
+
+@inlined
+def _shortfall(lacking: np.ndarray) -> float:
+    total = 0.0
+    for share in lacking:
+        total += max(share, 0.0)
+    return total
+
+
+@inlined
+def _trade(
+    price: np.ndarray,
+    supply: np.ndarray,
+    bought: np.ndarray,
+    lacking: np.ndarray,
+    dropped: tuple[int, int],
+    drops: int,
+    added: tuple[int, int],
+    adds: int,
+) -> float:
+    """Returns the change in price."""
+    rise = 0.0
+    for index in range(drops + adds):
+        entry, sign = (dropped[index], -1) if index < drops else (added[index - drops], 1)
+        bought[entry] += sign
+        rise += sign * price[entry]
+        for resource in range(len(lacking)):
+            lacking[resource] -= sign * supply[entry, resource]
+    return rise
+
+
+@native_in_place
+def _place(
+    level: Level,
+    catalog: Catalog,
+    order: np.ndarray,
+    chances: np.ndarray,
+    slot_of: np.ndarray,
+    type_of: np.ndarray,
+    owned: int,
+    load: np.ndarray,
+    left: np.ndarray,
+) -> int:
+    """A processor is bought only for a task that may use none of those it looks at. Returns the number owned."""
+    level, catalog = by_reference(level), by_reference(catalog)
+    restricted = level.forbidden.shape[1] > 0
+    for index in range(len(order)):
+        task, first = order[index], int(chances[index] * owned)
+        best, best_room, seen = -1, -np.inf, 0
+        for offset in range(owned):
+            slot = (first + offset) % owned
+            if restricted and level.forbidden[task, type_of[slot]]:
+                continue
+            room = np.inf
+            for resource in range(len(level.unit)):
+                spare = catalog.capacity[type_of[slot], resource] - load[slot, resource] - level.size[task, resource]
+                if level.size[task, resource]:
+                    room = min(room, spare / level.unit[resource])
+            if room > best_room:
+                best, best_room = slot, room
+            seen += 1
+            if seen == CANDIDATES:
+                break
+        if best < 0 and owned < len(type_of):
+            for entry in catalog.by_rank:
+                if left[entry] > 0 and not (restricted and level.forbidden[task, entry]):
+                    best, type_of[owned] = owned, entry
+                    left[entry] -= 1
+                    owned += 1
+                    break
+        slot_of[task] = best if best >= 0 else first
+        for resource in range(len(level.unit)):
+            load[slot_of[task], resource] += level.size[task, resource]
+    return owned

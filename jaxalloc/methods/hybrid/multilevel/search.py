@@ -1,0 +1,135 @@
+"""Runs side by side. Their jobs take turns on threads, and nothing runs between calls of `advance`."""
+
+import collections
+import functools
+import time
+from collections.abc import Hashable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TYPE_CHECKING
+
+from jaxalloc import terms
+from jaxalloc.methods.hybrid.multilevel.evolution import Evolution
+from jaxalloc.methods.runs import Snapshot, check_memory
+from jaxalloc.model.request import Outcome, Request
+from jaxalloc.model.result import History
+from jaxalloc.model.tables import Tables
+from jaxalloc.runtime.control import Control, in_background
+from jaxalloc.runtime.devices import cores
+
+if TYPE_CHECKING:
+    from jaxalloc.methods.hybrid.multilevel.breeding import Breeder
+    from jaxalloc.methods.hybrid.multilevel.cycle import Cycle
+
+KNOWN_TERMS = terms.BASIC
+LARGE_TASKS = 256
+SLICE_SECONDS = 0.15
+WORKING_BYTES = 2**30
+"""Fewer threads are used if their jobs would take more memory than this."""
+
+
+def suits(tables: Tables) -> bool:
+    """Whether this search knows all the problem's terms, and is the better engine for a problem of its size."""
+    return terms.only(tables, KNOWN_TERMS) and tables.tasks > LARGE_TASKS
+
+
+class MultilevelSearch:
+    """Any requests can share a search: the loops are compiled once, for all problems."""
+
+    def __init__(self, requests: Sequence[Request], control: Control, *, width: int | None = None) -> None:
+        if width is None:
+            check_memory(len(requests), _population_bytes(requests[0].tables))
+        self._control = control
+        affordable = WORKING_BYTES // max(_job_bytes(request.tables) for request in requests)
+        self._threads = min(cores(), max(2, affordable))
+        # Against the clock, a generation fills the machine. Otherwise it is the same everywhere, and so is the result.
+        self._runs = [Evolution(request, control, -(-self._threads // len(requests))) for request in requests]
+        self._preparation: Future[list[Breeder]] | None = None
+        self._queue: collections.deque[Cycle] = collections.deque()
+        self._seconds = self._generation_began = self._compile_seconds = 0.0
+
+    @staticmethod
+    def shape_key(request: Request) -> Hashable:
+        return "multilevel"
+
+    @staticmethod
+    def bytes_per_run(request: Request) -> int:
+        return _population_bytes(request.tables) + _job_bytes(request.tables)
+
+    def advance(self) -> None:
+        breeders = self._breeders()
+        began = time.monotonic()
+        if not any(run.jobs for run in self._runs):
+            self._generation_began = self._seconds
+            for run, breeder in zip(self._runs, breeders, strict=True):
+                if not (run.stop_reason() or self._control.must_stop()):
+                    self._queue.extend(run.breed(breeder))
+        with ThreadPoolExecutor(self._threads, "jaxalloc-multilevel") as pool:
+            for worker in [pool.submit(self._work, began + SLICE_SECONDS) for _ in range(self._threads)]:
+                worker.result()
+        self._seconds += time.monotonic() - began
+        if not self._queue:
+            for run in self._runs:
+                if run.jobs:
+                    run.absorb(self._seconds - self._generation_began, self._seconds)
+
+    def finished(self) -> bool:
+        return all(run.stop_reason() for run in self._runs)
+
+    def fraction(self) -> float | None:
+        return min(1.0 if run.stop_reason() else run.progress() for run in self._runs)
+
+    def outcomes(self) -> list[Outcome]:
+        timing = {"compile_seconds": self._compile_seconds, "search_seconds": self._seconds}
+        return [run.outcome(timing) for run in self._runs]
+
+    def histories(self) -> list[History]:
+        return [run.history() for run in self._runs]
+
+    def snapshot(self) -> list[Snapshot]:
+        """As of the last whole generation."""
+        return [run.snapshot(self._seconds) for run in self._runs]
+
+    def restore(self, snapshots: Sequence[Snapshot]) -> None:
+        self._queue.clear()
+        for run, saved in zip(self._runs, snapshots, strict=True):
+            self._seconds = run.restore(saved)
+
+    def _breeders(self) -> list["Breeder"]:
+        """Loading Numba and compiling cannot be interrupted, so they run in the background."""
+        if self._preparation is None:
+            self._preparation = in_background(functools.partial(_prepare, [run.request.tables for run in self._runs]))
+        began = time.monotonic()
+        try:
+            return self._control.wait_for(self._preparation)
+        finally:
+            self._compile_seconds += time.monotonic() - began
+
+    def _work(self, until: float) -> None:
+        """Take jobs from the front. One that is not done goes back there, so few hold their memory at a time."""
+        while True:
+            try:
+                job = self._queue.popleft()
+            except IndexError:
+                return
+            for _ in job.steps:
+                if time.monotonic() > until or self._control.must_stop():
+                    self._queue.appendleft(job)
+                    return
+
+
+def _prepare(problems: list[Tables]) -> list["Breeder"]:
+    from jaxalloc.methods.hybrid.multilevel.breeding import Breeder, compile_loops
+
+    breeders = {tables: Breeder(tables) for tables in dict.fromkeys(problems)}
+    compile_loops()
+    return [breeders[tables] for tables in problems]
+
+
+def _job_bytes(tables: Tables) -> int:
+    """All levels together are a few times the finest."""
+    typed = tables.demand.nbytes + tables.allowed.size * (1 if tables.execution is None else 9)
+    return 2 * typed + 600 * tables.tasks + 150 * (len(tables.link_cost) + len(tables.apart_pairs))
+
+
+def _population_bytes(tables: Tables) -> int:
+    return 32 * 16 * tables.tasks

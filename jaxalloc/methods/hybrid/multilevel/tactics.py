@@ -1,0 +1,39 @@
+"""Operator selection: a bandit for each choice that a job makes, which favours what has improved designs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+ORIGINS = ("cycle", "recombination", "purchase")
+"""A V-cycle from one parent, one that respects the cuts of two, or one from a parent on other processors."""
+HEATS = (0.3, 0.55, 1.0, 1.7)
+CLUSTERS_A_SLOT = (1.5, 4.0, 16.0, np.inf)
+OPTIONS = 4
+MEMORY = 0.97
+"""What is left of the counts after each job, since what pays changes as a run goes on."""
+
+
+class Tactic(NamedTuple):
+    """The index of the option taken in each choice."""
+
+    origin: int
+    heat: int
+    depth: int
+    shopping: int
+
+
+class Tactics:
+    def __init__(self) -> None:
+        self.tried = np.zeros((len(Tactic._fields), OPTIONS))
+        self.earned = np.zeros_like(self.tried)
+
+    def draw(self, prior: np.ndarray, rng: np.random.Generator) -> Tactic:
+        """`prior` [choices, OPTIONS] weighs the options before anything is known of them."""
+        mean = (self.earned[0].sum() + 0.5) / (self.tried[0].sum() + 1)
+        odds = prior * ((self.earned + mean) / (self.tried + 1)) ** 2
+        return Tactic(*(int(rng.choice(OPTIONS, p=row / row.sum())) for row in odds))
+
+    def credit(self, tactic: Tactic, reward: float) -> None:
+        self.tried, self.earned = MEMORY * self.tried, MEMORY * self.earned
+        self.tried[np.arange(len(tactic)), tactic] += 1
+        self.earned[np.arange(len(tactic)), tactic] += reward

@@ -1,0 +1,54 @@
+"""The annealing schedule of a level, from the problem's own numbers."""
+
+import numpy as np
+
+from jaxalloc.methods.hybrid.multilevel.annealing import Schedule
+from jaxalloc.methods.hybrid.multilevel.catalog import Catalog
+from jaxalloc.methods.hybrid.multilevel.level import Level
+
+# The first temperature, as a share of what a typical task has at stake: in its links and nets, in its choice among
+# the types that suit it best, and in its part of the purchase.
+TIE_HEAT = 0.15
+EXECUTION_HEAT = 0.3
+PRICE_HEAT = 0.03
+FINE_COOLING = 4.0
+COARSE_COOLING = 2.0
+"""A coarse level need not freeze: the next one starts warm again."""
+TOLERANCE = 0.5
+SHOPPING_TOLERANCE = 0.1
+"""Lower, or an overload would stand in for capacity that has to be bought in the end."""
+AGILITY = 20.0
+LIGHTEST = 0.3
+"""The least weight of a penalty, as a share of the last temperature."""
+
+
+def schedule_for(
+    level: Level, catalog: Catalog, purchase_price: float, heat: float, *, shopping: bool, finest: bool
+) -> Schedule:
+    """It cools from the largest stake to below the smallest. Only the finest level has to end feasible."""
+    ties = level.links.sums * (catalog.distance.std() if len(catalog.distance) else 1) + level.prefer_apart.sums
+    ties = ties + np.bincount(level.pins.column, np.repeat(level.net_cost, level.pins.sizes), level.tasks)
+    stakes = [TIE_HEAT * _typical(ties)]
+    if level.execution.shape[1] > 1:
+        sample = np.sort(level.execution[:: 1 + level.tasks // 500], axis=1)
+        stakes.append(EXECUTION_HEAT * _typical(sample[:, min(2, sample.shape[1] - 1)] - sample[:, 0]))
+    if shopping or not any(stakes):
+        stakes.append(PRICE_HEAT * purchase_price / level.tasks)
+    stakes = [float(stake * heat) for stake in stakes if stake > 0] or [heat]
+    cold = min(stakes) / (FINE_COOLING if finest else COARSE_COOLING)
+    tolerance = SHOPPING_TOLERANCE if shopping else TOLERANCE
+    return Schedule(
+        hot=max(stakes),
+        cold=cold,
+        first_tolerance=tolerance,
+        last_tolerance=0.0 if finest else tolerance,
+        agility=AGILITY,
+        lightest=LIGHTEST * cold,
+        bus_unit=max(float(level.net_load.sum()) / level.tasks, 1.0),
+    )
+
+
+def _typical(stakes: np.ndarray) -> float:
+    """The geometric mean of those that are positive, which a few huge ones do not sway."""
+    positive = stakes[stakes > 0]
+    return float(np.exp(np.log(positive).mean())) if len(positive) else 0.0

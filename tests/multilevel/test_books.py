@@ -1,0 +1,82 @@
+"""The running sums of the annealing, and contraction, against an evaluation that shares no code with them."""
+
+import numpy as np
+import pytest
+
+from jaxalloc.methods.hybrid.multilevel import coarsening
+from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal, open_books
+from jaxalloc.methods.hybrid.multilevel.books import blank_books
+from jaxalloc.methods.hybrid.multilevel.instance import instance_of
+from jaxalloc.terms.tabulation import tables_of
+from tests import oracle
+from tests.multilevel.helpers import mixed_problem
+
+SUMS = ("cost", "feasible", "overloaded", "breaches", "bus_load", "moves")
+
+
+def opened(level, catalog, slot_of, type_of, *, shopping=False):
+    books = blank_books(level, catalog, level.tasks if shopping else len(type_of))
+    books.slot_of[:], books.type_of[: len(type_of)] = slot_of, type_of
+    books.tally.owned, books.tally.shopping = len(type_of), shopping
+    open_books(level, catalog, books)
+    return books
+
+
+def some_types(catalog):
+    return np.repeat(np.arange(len(catalog.stock)), np.minimum(catalog.stock, 20))
+
+
+@pytest.mark.parametrize("shopping", [False, True])
+@pytest.mark.parametrize("seed", range(16))
+def test_the_books_agree_with_the_oracle_all_through_an_annealing(seed, shopping):
+    problem = mixed_problem(seed)
+    _, level, catalog, _, unit = instance_of(tables_of(problem))
+    type_of = some_types(catalog)
+    slot_of = np.random.default_rng(seed).integers(len(type_of), size=level.tasks)
+    books = opened(level, catalog, slot_of, type_of, shopping=shopping)
+    schedule = Schedule(20.0, 1.0, 0.5, 0.0, 100.0, 1.0, 1.0)
+    costs = set()
+    for progress in np.linspace(0, 1, 12):
+        anneal(level, catalog, books, schedule, progress, 1e-6, 5e4)
+        cost, feasible = oracle.cost_of(problem, books.slot_of.tolist(), books.type_of)
+        assert (books.tally.cost * unit, books.tally.feasible) == (cost, feasible)
+        costs.add(cost)
+
+        used, slot_of = np.unique(books.slot_of, return_inverse=True)
+        fresh = opened(level, catalog, slot_of, books.type_of[used])
+        assert [books.tally[name] for name in SUMS] == [fresh.tally[name] for name in SUMS]
+        for name in ("internal", "external", "cut"):
+            assert books.task[name].tolist() == fresh.task[name].tolist()
+        assert books.task["active"][books.task["cut"] > 0].all()
+        owned = books.slots[: books.tally.owned]
+        assert books.bought.tolist() == np.bincount(books.type_of[owned], minlength=5).tolist()
+    assert len(costs) > 3
+    if books.tally.best_cost < np.inf:
+        best_slots, best_types = np.split(books.best, [level.tasks])
+        assert oracle.cost_of(problem, best_slots.tolist(), best_types) == (books.tally.best_cost * unit, True)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_design_of_a_contracted_level_costs_what_it_does_on_the_problem(seed):
+    problem, rng = mixed_problem(seed), np.random.default_rng(seed)
+    _, level, catalog, _, unit = instance_of(tables_of(problem))
+    cluster_of, type_of = np.arange(level.tasks), some_types(catalog)
+    for _ in range(2):
+        label = coarsening.cluster(level, np.zeros(level.tasks, int), np.array([25, 25]), 1.0, rng)
+        level, cluster_of = coarsening.contract(level, label), label[cluster_of]
+    assert level.tasks < 32
+    assert (level.size <= 25).all() or level.demand.shape[1] > 1
+    assert not level.forbidden.shape[1] or not level.forbidden.all(axis=1).any()
+    first, second = tables_of(problem).apart_pairs.T
+    assert (cluster_of[first] != cluster_of[second]).all()
+    for _ in range(10):
+        slot_of = rng.integers(len(type_of), size=level.tasks)
+        tally = opened(level, catalog, slot_of, type_of).tally
+        assert (tally.cost * unit, tally.feasible) == oracle.cost_of(problem, slot_of[cluster_of].tolist(), type_of)
+
+
+def test_only_tasks_of_one_side_are_joined():
+    level = instance_of(tables_of(mixed_problem(0))).level
+    side = np.arange(level.tasks) % 2
+    label = coarsening.cluster(level, side, np.array([99, 99]), 1.0, np.random.default_rng(0))
+    assert len(set(zip(label, side, strict=True))) == label.max() + 1 < level.tasks
