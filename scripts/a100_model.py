@@ -69,8 +69,10 @@ def compile_for_a100(function: Callable[..., Any], *arguments: Any) -> str:
     import jax
     from jax.experimental import topologies
 
+    from jaxalloc.runtime.batch import on_one_device
+
     topology = topologies.get_topology_desc("a100", "cuda", target_config=_text_proto(A100), topology="1x1x1")
-    sharding = jax.sharding.SingleDeviceSharding(topology.devices[0])
+    sharding = on_one_device(topology.devices[0])
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding), arguments)
     # Autotuning would run the candidate kernels.
     return jax.jit(function).lower(*shapes).compile({"xla_gpu_autotune_level": 0}).as_text()

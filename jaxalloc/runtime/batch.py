@@ -118,6 +118,12 @@ def programs_compiled() -> int:
     return len(_programs)
 
 
+def on_one_device(device: Any) -> Any:
+    """The sharding for it. Newer JAX has a function for this, and warns of the class that older JAX needs."""
+    make = getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+    return make(device)
+
+
 def over_lanes(kernel: Kernel, *, serial: bool) -> Kernel:
     """A CPU takes lanes in turn, which keeps each in its cache and lets it branch; an accelerator takes all at once."""
 
@@ -169,7 +175,7 @@ def _compile(kernel: Kernel, arguments: tuple, backend: str) -> Any:
 def _sharding(backend: str, *, split: bool = True) -> Any:
     devices = jax.local_devices(backend=backend)
     if len(devices) == 1:
-        return jax.sharding.SingleDeviceSharding(devices[0])
+        return on_one_device(devices[0])
     return jax.NamedSharding(jax.sharding.Mesh(np.array(devices), ("lanes",)), jax.P("lanes") if split else jax.P())
 
 
