@@ -24,8 +24,8 @@ from jaxalloc.methods.hybrid import HybridSearch
 from jaxalloc.methods.hybrid.recipe import Recipe
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.runs import best_of_runs
-from jaxalloc.model import costing
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import costing
 
 PARTS = ("crossover", "spacing", "immigrants", "bandit", "tabu")
 BENCHMARK_CORES = 2
