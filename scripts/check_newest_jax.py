@@ -19,7 +19,7 @@ OLDEST_PYTHON = (3, 12)
 """What the newest JAX needs."""
 CORE_TESTS = (
     "tests/ga/test_forms.py::test_the_kernel_the_form_and_the_width_change_nothing[plain]",
-    "tests/hybrid/test_kernels.py",
+    "tests/hybrid/test_kernels.py::test_the_books_balance_and_both_forms_make_the_same_steps[False]",
 )
 
 

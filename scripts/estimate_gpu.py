@@ -7,6 +7,7 @@ estimates. `jaxalloc doctor --benchmark` measures a real device.
 """
 
 import argparse
+import itertools
 import json
 import os
 from collections.abc import Callable, Iterator
@@ -18,15 +19,20 @@ from typing import NamedTuple
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
 import a100_model
+from term_problems import every_term
 
 import jaxalloc
+from jaxalloc import hybrid
 from jaxalloc.kernels.ga.genetic import BLOCK
+from jaxalloc.kernels.search.engine import CHAINS
+from jaxalloc.kernels.search.state import ROUND
 from jaxalloc.methods.ga.packing import KERNELS
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.table import METHODS
 
 GA_RUNS = 1024
 GA_POPULATION = 120
+HYBRID_CHAINS = (32_768, 2048)
 
 
 class Case(NamedTuple):
@@ -51,6 +57,14 @@ def cases() -> Iterator[Case]:
     for kernel in KERNELS:
         program = sweep_program(problem, "ga", GA_RUNS, kernel=kernel, population_size=GA_POPULATION)
         yield Case("ga_generations_per_second", kernel, program, GA_RUNS * BLOCK)
+    problems = {"40x12": problem, "every-term": every_term()}
+    if data := os.environ.get("JAXALLOC_DATA"):
+        problems["QMC-100"] = jaxalloc.read(Path(data) / "qmc_vsbpp" / "QMC-100-49.txt")
+    for (name, problem), chains in itertools.product(problems.items(), HYBRID_CHAINS):
+        # A round is the unit of work: selection, breeding, building the tables, and so many passes.
+        steps_a_pass = len(hybrid.prepare(problem)[0].start.slot_of)
+        program = sweep_program(problem, "hybrid", chains // CHAINS)
+        yield Case("hybrid_steps_per_second", f"{name}-{chains}", program, chains * ROUND * steps_a_pass)
 
 
 def main(only: str, hlo_folder: Path | None, as_json: bool) -> None:

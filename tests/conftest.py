@@ -6,6 +6,7 @@ import pytest
 
 # Strict, so that a kernel cannot widen a type by accident.
 os.environ.setdefault("JAX_NUMPY_DTYPE_PROMOTION", "strict")
+os.environ.setdefault("JAX_NUMPY_RANK_PROMOTION", "raise")
 
 
 @pytest.fixture(scope="session")

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float32, Int32
 class PairList(NamedTuple):
     """Each pair once."""
 
-    count: Int32[Array, ""]
+    used: Int32[Array, ""]
     entries: Int32[Array, "_ 3"]
     """Both tasks, and the weight."""
 

@@ -21,7 +21,7 @@ class Search(Protocol):
     """Several runs of one method, one for each request, that advance side by side."""
 
     def __init__(self, requests: Sequence[Request], control: Control, *, width: int | None = None) -> None:
-        """`width` is the lanes per thread or device; `None` spreads the runs over all of them."""
+        """`width` is the runs per thread or device; `None` spreads the runs over all of them."""
 
     @staticmethod
     def shape_key(request: Request) -> Hashable:

@@ -23,6 +23,10 @@ from jaxalloc.terms.evaluation import evaluate, warnings_for
 
 MOST_RUNS = 10_000
 LARGEST_SEED = 2**32 - 1
+NEVER_SEARCHED = (
+    "the time limit came before the search began, so this is only a quick first design. Loading the search takes a "
+    "second or two, and compiling it longer, which the command does only once. Give it more time, or no limit"
+)
 
 
 def solve(
@@ -81,6 +85,8 @@ def solve(
     outcome = Outcome(None, control.must_stop() or "finished")
     if method == "first-fit" or not control.must_stop():
         outcome = run_method(method, request, control, prove=prove)
+    if METHODS[method].batched and outcome.stop_reason == "time_limit" and not outcome.stats.get("search_seconds"):
+        outcome = dataclasses.replace(outcome, warnings=(*outcome.warnings, NEVER_SEARCHED))
     if outcome.infeasible:
         return infeasible_result(
             problem, explanation(prepared.expanded, control), method, request.seed, _rounded(outcome.stats)
@@ -126,7 +132,11 @@ def result_of(prepared: Prepared, method: str, request: Request, outcome: Outcom
     verdict = prepared.verdict(request, outcome)
     solution = evaluate(prepared.expanded, verdict.design)
     return Result(
-        **vars(dataclasses.replace(solution, warnings=solution.warnings + outcome.warnings)),
+        **vars(
+            dataclasses.replace(
+                solution, warnings=solution.warnings + (() if verdict.status == "optimal" else outcome.warnings)
+            )
+        ),
         status=verdict.status if solution.feasible else "unknown",
         stop_reason=verdict.stop_reason,
         lower_bound=verdict.lower_bound,

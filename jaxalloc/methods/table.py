@@ -14,6 +14,9 @@ from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.control import Control
 from jaxalloc.terms import Term
 
+SEARCHED_TERMS = ("signals", "prefer_apart", "moves", "bus", "apart_zones")
+"""Those beyond the basic ones that the kernels know."""
+
 
 def _terms(*more: str, but: str = "") -> Callable[[Term], bool]:
     """The basic terms, and those named."""
@@ -52,7 +55,7 @@ class Method:
 
 
 METHODS = {
-    "hybrid": Method("hybrid", _terms(), HybridSettings, search="HybridSearch"),
+    "hybrid": Method("hybrid", _terms(*SEARCHED_TERMS), HybridSettings, search="HybridSearch"),
     "ga": Method("ga.search", _terms(), GaSettings, search="GaSearch", baseline=True),
     "first-fit": Method("first_fit", _terms(), baseline=True),
     "milp": Method("milp", _terms(but="distances"), exact=True),

@@ -1,4 +1,4 @@
-"""Run one kernel on many lanes, with every core or device. A lane is one run's share of the arguments."""
+"""Run one kernel on a batch, with every core or device. A batch element is one run's share of the arguments."""
 
 import functools
 import threading
@@ -10,88 +10,102 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxalloc.runtime import executables
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import cores
 
 Kernel = Callable[..., Any]
 Groups = list[Any]
-"""A pytree for each compiled call, its lanes stacked on the first axis."""
+"""A pytree for each compiled call, its elements stacked on the first axis."""
 
 _CPU_OPTIONS: Any = {
     # LLVM leaves half of an AVX-512 unit idle unless asked; other CPUs ignore the preference.
     "xla_cpu_prefer_vector_width": 512,
     # This pass turns a minimum that LLVM would vectorise into a tree of scalar ones.
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    # The older code generator compiles many small operations in two thirds of the time, and they run no slower.
+    "xla_cpu_use_fusion_emitters": False,
 }
 _programs: dict[Any, Future] = {}
 _programs_lock = threading.Lock()
 
 
 class Shared(NamedTuple):
-    """An argument that is the same for all lanes. It has no axis for them, and each device holds it once."""
+    """An argument that is the same for all elements. It has no axis for them, and each device holds it once."""
 
     value: Any
 
 
 class Batch:
-    """Splits lanes into groups, each of which is one compiled call.
+    """Splits elements into groups, each of which is one compiled call.
 
-    Several devices share one call, sharded by lane. XLA keeps such small loops on one core, so on a lone CPU device
-    there is a group for each thread. The last lane is repeated to fill the groups; `stack` can idle the repeats.
+    Several devices share one call, sharded by element. XLA keeps such small loops on one core, so on a lone CPU device
+    there is a group for each thread. The last element is repeated to fill the groups; `stack` can idle the repeats.
     """
 
-    def __init__(self, lanes: int, control: Control, *, width: int | None = None, backend: str | None = None) -> None:
-        """`width` fixes the lanes per thread or device, so that batches of different sizes share a program."""
+    def __init__(
+        self,
+        elements: int,
+        control: Control,
+        *,
+        width: int | None = None,
+        backend: str | None = None,
+        lockstep: bool | None = None,
+    ) -> None:
+        """`width` fixes the elements per thread or device, so that batches of different sizes share a program."""
         self._backend = backend or jax.default_backend()
+        self._serial = self._backend == "cpu" if lockstep is None else not lockstep
         devices = jax.local_device_count(self._backend)
-        self.lanes = lanes
-        self.group_size = (width or -(-lanes // workers(self._backend))) * devices
+        self.elements = elements
+        self.group_size = (width or -(-elements // workers(self._backend))) * devices
         self.compile_seconds = 0.0
         self._control = control
         self._bound: dict[Kernel, Any] = {}
 
-    def stack(self, lanes: Sequence[Any], *, filler: Any = None) -> Groups:
-        """Group one pytree per lane."""
-        lanes = [*lanes, *[lanes[-1] if filler is None else filler] * (-len(lanes) % self.group_size)]
+    def stack(self, elements: Sequence[Any], *, filler: Any = None) -> Groups:
+        """Group one pytree per element."""
+        elements = [*elements, *[elements[-1] if filler is None else filler] * (-len(elements) % self.group_size)]
         return [
-            jax.tree.map(lambda *leaves: np.array(leaves), *lanes[first : first + self.group_size])
-            for first in range(0, len(lanes), self.group_size)
+            jax.tree.map(lambda *leaves: np.array(leaves), *elements[first : first + self.group_size])
+            for first in range(0, len(elements), self.group_size)
         ]
 
-    def place(self, lanes: Sequence[Any]) -> Groups:
+    def place(self, elements: Sequence[Any]) -> Groups:
         """Like `stack`, for arguments that stay on the devices through many calls."""
-        return self.to_devices(self.stack(lanes))
+        return self.to_devices(self.stack(elements))
 
     def share(self, value: Any) -> Groups:
-        """Like `place`, for one pytree that all lanes have in common."""
+        """Like `place`, for one pytree that all elements have in common."""
         shared = Shared(jax.device_put(value, _sharding(self._backend, split=False)))
-        return [shared] * -(-self.lanes // self.group_size)
+        return [shared] * -(-self.elements // self.group_size)
 
     def split(self, stacked: Any, *, filler: int | None = None) -> Groups:
-        """Group one pytree that has the lanes on its first axis: the reverse of `gather`."""
+        """Group one pytree that has the elements on its first axis: the reverse of `gather`."""
 
         def group(leaf: np.ndarray, first: int) -> np.ndarray:
-            lanes = np.arange(first, first + self.group_size)
-            part = leaf[np.minimum(lanes, self.lanes - 1)]
+            elements = np.arange(first, first + self.group_size)
+            part = leaf[np.minimum(elements, self.elements - 1)]
             if filler is not None:
-                part[lanes >= self.lanes] = filler
+                part[elements >= self.elements] = filler
             return part
 
-        firsts = range(0, self.lanes, self.group_size)
+        firsts = range(0, self.elements, self.group_size)
         return [jax.tree.map(functools.partial(group, first=first), stacked) for first in firsts]
 
     def to_devices(self, groups: Groups) -> Groups:
         return jax.device_put(groups, _sharding(self._backend))
 
-    def gather(self, groups: Groups) -> Any:
-        """One pytree of NumPy arrays, with the lanes on the first axis."""
-        return jax.tree.map(lambda *parts: np.concatenate([np.asarray(part) for part in parts])[: self.lanes], *groups)
+    def gather(self, groups: Groups, count: int | None = None) -> Any:
+        """One pytree of NumPy arrays, with the elements on the first axis."""
+        return jax.tree.map(
+            lambda *parts: np.concatenate([np.asarray(part) for part in parts])[: count or self.elements], *groups
+        )
 
     def call(self, kernel: Kernel, *arguments: Groups) -> Groups:
-        """Apply `kernel` to each lane. A batch calls a kernel with the same shapes every time."""
+        """Apply `kernel` to each element. A batch calls a kernel with the same shapes every time."""
         calls = list(zip(*arguments, strict=True))
         if kernel not in self._bound:
-            self._bound[kernel] = self._wait_for(_program(kernel, calls[0], self._backend))
+            self._bound[kernel] = self._wait_for(program_for(kernel, calls[0], self._backend, serial=self._serial))
         program = self._bound[kernel]
         if len(calls) == 1:
             return [jax.block_until_ready(program(*calls[0]))]
@@ -108,7 +122,7 @@ class Batch:
 
 
 def workers(backend: str) -> int:
-    """How many groups of lanes, or shards of a group, can run at the same time."""
+    """How many groups of elements, or shards of a group, can run at the same time."""
     devices = jax.local_device_count(backend)
     return cores() if devices == 1 and backend == "cpu" else devices
 
@@ -124,33 +138,39 @@ def on_one_device(device: Any) -> Any:
     return make(device)
 
 
-def over_lanes(kernel: Kernel, *, serial: bool) -> Kernel:
-    """A CPU takes lanes in turn, which keeps each in its cache and lets it branch; an accelerator takes all at once."""
+def over_batch(kernel: Kernel, *, serial: bool) -> Kernel:
+    """A CPU takes elements in turn, so each stays in its cache and can branch. An accelerator takes all at once."""
 
     def mapped(*arguments: Any) -> Any:
-        def of_lane(lane: list) -> Any:
-            pairs = zip(arguments, lane, strict=True)
+        def of_element(element: list) -> Any:
+            pairs = zip(arguments, element, strict=True)
             return kernel(*(whole.value if isinstance(whole, Shared) else own for whole, own in pairs))
 
-        lanes = [None if isinstance(argument, Shared) else argument for argument in arguments]
-        return jax.lax.map(of_lane, lanes) if serial else jax.vmap(of_lane)(lanes)
+        elements = [None if isinstance(argument, Shared) else argument for argument in arguments]
+        return jax.lax.map(of_element, elements) if serial else jax.vmap(of_element)(elements)
 
     return mapped
 
 
-def _program(kernel: Kernel, arguments: tuple, backend: str) -> Future:
+def program_for(kernel: Kernel, arguments: tuple, backend: str, *, serial: bool) -> Future:
     """Compiles on a thread of its own, so that a time limit need not wait for it."""
     leaves, structure = jax.tree.flatten(arguments)
-    key = kernel, backend, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+    key = kernel, backend, serial, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     with _programs_lock:
         if key not in _programs:
-            _programs[key] = _compiler().submit(_compile, kernel, arguments, backend)
+            _programs[key] = _compiler().submit(
+                executables.cached,
+                kernel,
+                key[1:],
+                backend,
+                functools.partial(_compile, kernel, arguments, backend, serial),
+            )
         return _programs[key]
 
 
-def _compile(kernel: Kernel, arguments: tuple, backend: str) -> Any:
+def _compile(kernel: Kernel, arguments: tuple, backend: str, serial: bool) -> Any:
     sharding = _sharding(backend)
-    function = over_lanes(kernel, serial=backend == "cpu")
+    function = over_batch(kernel, serial=serial)
     shardings = tuple(_sharding(backend, split=not isinstance(argument, Shared)) for argument in arguments)
     if jax.local_device_count(backend) > 1:
         specs = tuple(each.spec for each in shardings)
@@ -162,13 +182,15 @@ def _compile(kernel: Kernel, arguments: tuple, backend: str) -> Any:
     program = jax.jit(function, out_shardings=sharding).lower(*shapes)
     if backend != "cpu":
         return program.compile()
-    try:
-        return program.compile(_CPU_OPTIONS)
-    except jax.errors.JaxRuntimeError as error:
-        # XLA promises none of these options, and names the one that it refuses. They only affect speed.
-        if not any(name in str(error) for name in _CPU_OPTIONS):
-            raise
-        return program.compile()
+    options = dict(_CPU_OPTIONS)
+    while True:
+        try:
+            return program.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            # XLA promises none of these options, and names the one that it refuses. They only affect speed.
+            if not (refused := [name for name in options if name in str(error)]):
+                raise
+            del options[refused[0]]
 
 
 @functools.cache
@@ -176,7 +198,9 @@ def _sharding(backend: str, *, split: bool = True) -> Any:
     devices = jax.local_devices(backend=backend)
     if len(devices) == 1:
         return on_one_device(devices[0])
-    return jax.NamedSharding(jax.sharding.Mesh(np.array(devices), ("lanes",)), jax.P("lanes") if split else jax.P())
+    return jax.NamedSharding(
+        jax.sharding.Mesh(np.array(devices), ("elements",)), jax.P("elements") if split else jax.P()
+    )
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """Lay a problem out as the padded arrays that both engines read. This is where a term meets the kernels."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ from jaxalloc import terms
 from jaxalloc.kernels.problem import Limit, Measure, PackedNets, PackedProblem, PairList
 from jaxalloc.model.tables import Tables, sum_by
 from jaxalloc.runtime.padding import bucket, padded
+from jaxalloc.terms.nets import Nets
 
-PACKED_TERMS = terms.BASIC
+PACKED_TERMS = terms.BASIC | {"signals", "prefer_apart", "moves", "bus", "apart_zones"}
 LEAST_PAIRS = 256
 
 
@@ -55,8 +57,16 @@ def pack(tables: Tables, layout: Layout) -> PackedProblem:
 
 
 def _costs(tables: Tables) -> list[Parts]:
+    """Distances apply to links alone, so with them the other pairs and nets are a measure of their own."""
     links = np.column_stack([tables.link_ends, tables.link_cost])
-    return [Parts(0, tables.execution, links, tables.distance if len(links) else None)]
+    first, rest = Parts(0, tables.execution, links, tables.distance if len(links) else None), Parts()
+    if (moves := tables.data.get("moves")) is not None and moves.cost:
+        first = first._replace(unary=moves.count * moves.cost + (0 if first.unary is None else first.unary))
+    if (wishes := tables.data.get("prefer_apart")) is not None:
+        rest = _sharing(wishes.ends, wishes.cost, wishes.constant)
+    if (signals := tables.data.get("signals")) is not None:
+        rest = _joined(rest, _cutting(signals))
+    return [_joined(first, rest)] if first.distance is None else [first, rest]
 
 
 def _limits(tables: Tables) -> list[tuple[Parts, int, float]]:
@@ -64,7 +74,29 @@ def _limits(tables: Tables) -> list[tuple[Parts, int, float]]:
     limits = []
     if tables.apart:
         limits.append((_sharing(tables.apart_pairs, 1, tables.apart_repeats), 0, 1.0))
+    if groups := tables.data.get("apart_zones"):
+        zone_of, ends = tables.data["zone_of"], np.array([p for g in groups for p in itertools.combinations(g, 2)])
+        joined = ends[:, 0] == ends[:, 1]
+        in_one_zone = _sharing(ends[~joined], 1, int(joined.sum()))
+        limits.append((in_one_zone._replace(distance=zone_of[:, None] != zone_of), 0, 1.0))
+    if (bus := tables.data.get("bus")) is not None:
+        limits.append((_cutting(bus.nets), bus.capacity, float(bus.nets.weight.mean())))
+    if (moves := tables.data.get("moves")) is not None and moves.most is not None:
+        limits.append((Parts(unary=moves.count), moves.most, 1.0))
     return limits
+
+
+def _cutting(nets: Nets) -> Parts:
+    """A net of two pins is a pair, which is cheaper to follow."""
+    weighted = list(zip(nets.members(), nets.weight.tolist(), strict=True))
+    pairs = np.array([(*pins, weight) for pins, weight in weighted if len(pins) == 2], np.int64).reshape(-1, 3)
+    return Parts(pairs=pairs, nets=tuple((np.array(pins), weight) for pins, weight in weighted if len(pins) > 2))
+
+
+def _joined(one: Parts, other: Parts) -> Parts:
+    """Their sum. The second has no unary part, and neither has distances."""
+    pairs = np.concatenate([one.pairs, other.pairs])
+    return one._replace(constant=one.constant + other.constant, pairs=pairs, nets=one.nets + other.nets)
 
 
 def _sharing(ends: np.ndarray, weight: np.ndarray | int, unavoidable: int) -> Parts:

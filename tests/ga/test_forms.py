@@ -32,16 +32,16 @@ def every_term():
 @pytest.fixture(autouse=True)
 def accelerators_use_vmap(monkeypatch):
     """On a CPU, a batch would take its runs in turn."""
-    over_lanes = batch.over_lanes
+    over_batch = batch.over_batch
 
     def by_the_problem(kernel, serial):
         def mapped(*arguments):
             problem = getattr(arguments[1], "value", arguments[1])
-            return over_lanes(kernel, serial=problem.serial)(*arguments)
+            return over_batch(kernel, serial=problem.serial)(*arguments)
 
         return mapped
 
-    monkeypatch.setattr(batch, "over_lanes", by_the_problem)
+    monkeypatch.setattr(batch, "over_batch", by_the_problem)
 
 
 def search_of(problem, kernel, serial, width, multipliers, budgets=(150, 150, 37)):

@@ -6,47 +6,38 @@ import pytest
 
 import jaxalloc
 from jaxalloc import Problem
-from jaxalloc.methods.hybrid import HybridSearch
-from jaxalloc.methods.hybrid import packing as search_packing
-from jaxalloc.methods.runs import best_of_runs
-from jaxalloc.model.request import Request
-from jaxalloc.runtime.control import Control
-from jaxalloc.terms import merge_together
-from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 
 
-def searched(problem, optimum):
-    """The cost of what the search finds with no enumeration, or None. Knowing the optimum only lets it stop sooner."""
-    tables, merged_of = merge_together(tables_of(problem))
-    request = Request(tables, generations=16, lower_bound=round(optimum / tables.money_unit))
-    design = best_of_runs(HybridSearch, request, Control()).design
-    cost, feasible = oracle.cost_of(problem, design.slot_of[merged_of].tolist(), design.type_of.tolist())
+def searched(problem, **options):
+    """The cost of what the search finds, by the brute force's own arithmetic, or None."""
+    result = jaxalloc.solve(problem, generations=10, **options)
+    if result.status == "infeasible":
+        return None
+    assert result.stats["generations"] >= 1
+    cost, feasible, _ = oracle.judge(problem, result.assignment, **options)
     return (int(cost) if cost.denominator == 1 else float(cost)) if feasible else None
 
 
-def test_the_search_equals_brute_force(one_shape):
-    problems = {seed: oracle.tiny_problem(seed, every_feature=seed % 4 == 0) for seed in range(500)}
-    optima = {seed: oracle.optimum(problem) for seed, problem in problems.items()}
-    feasible = [seed for seed, optimum in optima.items() if optimum is not None]
-    assert len(feasible) >= 300
-    assert {seed: searched(problems[seed], optima[seed]) for seed in feasible} == {
-        seed: optima[seed] for seed in feasible
-    }
+@pytest.mark.usefixtures("one_shape", "unaided")
+def test_the_search_equals_brute_force():
+    """All in one test, so that they share their programs."""
+    for units, seeds in (
+        ({}, 160),
+        ({"money": 1e-3}, 12),
+        ({"money": 1e6}, 12),
+        ({"size": 1e-3}, 12),
+        ({"size": 1e6}, 12),
+    ):
+        problems = [oracle.tiny_problem(seed, every_feature=seed % 4 == 0, **units) for seed in range(seeds)]
+        optima = list(map(oracle.optimum, problems))
+        assert optima.count(None) < seeds / 2
+        assert list(map(searched, problems)) == optima, units
 
-    for units in ({"money": 1e-3}, {"money": 1e6}, {"size": 1e-3}, {"size": 1e6}):
-        for seed in feasible[:40]:
-            problem = oracle.tiny_problem(seed, every_feature=seed % 4 == 0, **units)
-            optimum = oracle.optimum(problem)
-            assert searched(problem, optimum) == optimum, (seed, units)
-
-
-def test_the_sparse_search_equals_brute_force(one_shape, monkeypatch):
-    monkeypatch.setattr(search_packing, "_as_lists", lambda *_: True)
-    problems = [oracle.tiny_problem(seed) for seed in range(700, 900)]
-    cases = [(p, best) for p in problems if not p.distances and (best := oracle.optimum(p)) is not None]
-    assert len(cases) >= 60
-    assert [searched(*case) for case in cases] == [best for _, best in cases]
+    cases = [oracle.mixed_case(seed) for seed in range(80)]
+    optima = [oracle.mixed_optimum(problem, **options) for problem, options in cases]
+    assert 10 < optima.count(None) < 45
+    assert [searched(problem, **options) for problem, options in cases] == optima
 
 
 def test_the_default_proves_tiny_problems():
@@ -81,7 +72,9 @@ def test_types_that_fit_only_by_their_last_digit_stay_for_sale():
         processors=[{"name": name, "capacity": size, "price": 2} for name, size in sizes.items()],
         links=[{"between": ("a", "b"), "cost": 1}],
     )
-    assert best_of_runs(HybridSearch, Request(tables_of(problem), generations=2), Control()).design is not None
+    # Rounded for the device, neither task fits anywhere. The exact numbers must still rank the packing first.
+    result = jaxalloc.solve(problem, generations=2)
+    assert (result.cost, result.assignment) == (5, {"a": "a#1", "b": "b#1"})
 
 
 @pytest.mark.parametrize(

@@ -1,137 +1,94 @@
-"""What the host does between local searches."""
+"""Purchases, selection and the quick search, each by itself."""
 
 import itertools
 
+import jax
 import numpy as np
 import pytest
 
 import jaxalloc
-from jaxalloc import Problem
-from jaxalloc.methods.hybrid.breeding import cross, with_purchase
-from jaxalloc.methods.hybrid.growing import grown
-from jaxalloc.methods.hybrid.instance import instance_of
-from jaxalloc.methods.hybrid.population import distances, member_of, survivors
-from jaxalloc.methods.hybrid.purchases import Market
-from jaxalloc.methods.hybrid.tactics import Tactics
-from jaxalloc.model.tables import Design
+from jaxalloc.kernels.search import engine, purchases, selection
+from jaxalloc.kernels.search.state import HISTORY_ROWS, Candidate
+from jaxalloc.methods.first_fit import constructive
+from jaxalloc.methods.hybrid import covers, quick
+from jaxalloc.methods.hybrid.instance import instance_for
+from jaxalloc.terms import costing, merge_together
 from jaxalloc.terms.tabulation import tables_of
+from tests import oracle
+
+TABLES = tables_of(jaxalloc.generate(40, 12, seed=3))
+KEYS = np.random.default_rng(0).integers(2**32, size=200, dtype=np.uint32)
 
 
-def processors(design):
-    return {(frozenset(np.flatnonzero(design.slot_of == s)), entry) for s, entry in enumerate(design.type_of)}
+def for_many_keys(function):
+    return jax.tree.map(np.asarray, jax.jit(jax.vmap(function))(KEYS))
 
 
-@pytest.mark.parametrize("margin", [0, 0.08])
-def test_the_cheapest_covers_are_those_of_brute_force(margin):
-    tables = tables_of(jaxalloc.generate(40, 12, seed=3))
+@pytest.mark.parametrize("listed", [0, covers.MOST_LISTED])
+def test_the_cheapest_covers_are_those_of_brute_force(monkeypatch, listed):
+    monkeypatch.setattr(covers, "MOST_LISTED", listed)
     every = np.array(list(itertools.product((0, 1), repeat=12)))
-    covering = every[every @ tables.capacity[:, 0] >= (1 + margin) * tables.demand.sum()]
-    found = Market(tables, 16).covers(margin)
-    assert (found @ tables.price)[:10].tolist() == sorted(covering @ tables.price)[:10]
+    for margin, found in zip((0, 0.08), covers.Covers(TABLES, 16).cheapest((0, 0.08)), strict=True):
+        covering = every[every @ TABLES.capacity[:, 0] >= (1 + margin) * TABLES.demand.sum()]
+        assert (found @ TABLES.price)[:10].tolist() == sorted(covering @ TABLES.price)[:10]
 
 
 def test_a_neighbouring_purchase_is_near_for_sale_and_covers():
-    tables, rng = tables_of(jaxalloc.generate(40, 12, seed=3)), np.random.default_rng(0)
-    market = Market(tables, 16)
-    purchase = market.covers(0.08)[0]
-    neighbours = np.array([market.neighbour(purchase, rng) for _ in range(200)])
-    assert set(neighbours.ravel()) == {0, 1}
-    assert (neighbours @ tables.capacity[:, 0] >= tables.demand.sum()).all()
-    assert np.abs(neighbours - purchase).sum(axis=1).max() == 4
-    assert (neighbours @ tables.price).min() < purchase @ tables.price
-
-
-@pytest.mark.parametrize("typed", [False, True])
-def test_a_child_holds_whole_processors_of_its_father_and_the_rest_of_its_mother(typed):
-    rng, count = np.random.default_rng(0), np.array([1, 1, 2, 3, 1])
-    for _ in range(100):
-        mother, father = (
-            Design(rng.permutation(np.arange(30) % 6), rng.permutation(np.repeat(np.arange(5), count))[:6])
-            for _ in range(2)
-        )
-        child = cross(mother, father, count, 0.5, rng, typed=typed)
-        assert (np.bincount(child.type_of, minlength=5) <= count).all()
-        assert 1 <= len(processors(child) & processors(father)) <= 3
-        for tasks, entry in processors(child) - processors(father):
-            assert any(tasks <= hers and entry == her_entry for hers, her_entry in processors(mother))
+    arrays = instance_for(TABLES, None).arrays
+    purchase = arrays.market.covers[4, 0].astype(np.int32)
+    near = for_many_keys(lambda key: purchases.neighbour(key, purchase, arrays.packed, arrays.market, 16))
+    assert set(near[:, :12].ravel()) == {0, 1}
+    assert (near[:, :12] @ TABLES.capacity[:, 0] >= TABLES.demand.sum()).all()
+    assert np.abs(near - purchase).sum(axis=1).max() == 4
+    assert (near @ arrays.packed.price).min() < purchase @ arrays.packed.price
 
 
 def test_a_new_purchase_disturbs_only_what_it_drops():
-    design, rng = Design(np.array([0, 1, 2, 2, 3]), np.array([0, 1, 2, 3])), np.random.default_rng(0)
-    exchanged = with_purchase(design, np.array([1, 0, 1, 2]), rng)
-    assert (exchanged.slot_of.tolist(), exchanged.type_of.tolist()) == ([0, 1, 2, 2, 3], [0, 3, 2, 3])
-    smaller = with_purchase(design, np.array([1, 0, 1, 1]), rng)
-    assert (smaller.slot_of.tolist(), smaller.type_of.tolist()) == ([0, -1, 1, 1, 2], [0, 2, 3])
+    type_of, used = np.array([0, 1, 2, 3, 0], np.int32), np.array([True, True, True, True, False])
+    purchase = np.array([1, 0, 1, 2], np.int32)
+    types, offered = for_many_keys(lambda key: purchases.rearranged(key, type_of, used, purchase))
+    assert (types == [0, 3, 2, 3, 0]).all()
+    assert (offered == used).all()
 
 
-@pytest.fixture
-def member():
-    """Designs of a chain of eight tasks, written as each task's slot. Each link that is cut costs 1."""
-    problem = Problem(
-        tasks=[{"name": str(i), "demand": 1} for i in range(8)],
-        processors=[{"name": "p", "capacity": 5, "count": 2}],
-        links=[{"between": (str(i), str(i + 1)), "cost": 1} for i in range(7)],
-    )
-    return lambda text: member_of(tables_of(problem), Design(np.array(list(text), int), np.zeros(2, int)))
+def test_topping_up_fills_the_slots_with_as_many_types_as_it_can():
+    purchase, stock = np.array([2, 0, 0, 0], np.int32), np.array([9, 1, 9, 9], np.int32)
+    topped = for_many_keys(lambda key: purchases.topped_up(key, purchase, stock, 6))
+    assert set(map(tuple, topped.tolist())) == {(2, 1, 2, 1), (2, 1, 1, 2)}
 
 
-def test_distance_ignores_the_numbering_of_slots(member):
-    apart = distances([member("00001111"), member("11110000"), member("01010101")], typed=False)
-    assert apart[0].tolist() == [0, 0, 1]
+def test_the_best_distinct_designs_survive_with_the_cheap_near_misses():
+    """Each is written as its tasks' slots, its cost and its violation. The second is the first, renumbered."""
+    rows = [("0011", 5, 0), ("1100", 5, 0), ("0101", 7, 0), ("0110", 9, 0), ("0001", 3, 2), ("0000", 6, 1)]
+    slot_of = np.pad(np.array([list(text) for text, _, _ in rows], np.int32), ((0, 0), (0, 44)))
+    cost, violation = (np.array([row[i] for row in rows], kind) for i, kind in ((1, np.int32), (2, np.float32)))
+    empty = engine.blank_state(instance_for(TABLES, None).arrays, (), 0, 8).population
+    offspring = Candidate(slot_of, np.zeros((len(rows), 16), np.int32), cost, violation)
+    kept = jax.jit(selection.survivors)(empty, offspring, np.int32(2), np.int32(4))
+    assert kept.members.cost[: int(kept.filled)].tolist() == [5, 7, 3]
 
 
-def test_spacing_prefers_a_far_design_to_a_better_near_one(member):
-    best, near, far, overloaded = map(member, ("00001111", "00001110", "01010101", "00000000"))
-
-    def kept(spacing):
-        members, gains = survivors([near, far], [best, overloaded], 2, spacing, typed=False)
-        return [each.merit[1] for each in members], gains
-
-    # The overloaded design stays on as a hopeful. The best displaces the worst, or the one that is near it.
-    assert kept(0) == ([1, 2, 0], [6, 0])
-    assert kept(0.5) == ([1, 7, 0], [1, 0])
+def test_the_history_has_a_row_for_every_early_generation_and_room_for_all_later_ones():
+    rows = np.asarray(jax.jit(engine._row)(np.array([*range(5000), 10**9], np.int32)))
+    assert rows[:65].tolist() == list(range(65))
+    assert set(np.diff(rows[:-1])) == {0, 1}
+    assert rows[-2] < rows[-1] < HISTORY_ROWS
 
 
-def test_tactics_shift_to_what_pays_and_keep_trying_the_rest():
-    tactics, rng = Tactics(), np.random.default_rng(0)
-    for _ in range(100):
-        for tactic in tactics.draw(8, [("origin", "purchase")], rng):
-            assert tactic["origin"] != "purchase"
-            tactics.learn(tactic, 0.3 * (tactic["rise"] == 0.003))
-    rises = [tactic["rise"] for tactic in tactics.draw(1000, [], rng)]
-    assert 500 < rises.count(0.003) < 950
+def test_the_quick_search_improves_on_the_packing_under_every_basic_term():
+    improved = reached = 0
+    for seed in range(60):
+        problem = oracle.tiny_problem(seed, every_feature=seed % 2 == 0)
+        tables, best = merge_together(tables_of(problem))[0], oracle.optimum(problem)
+        if best is not None and costing.merit(tables, packing := constructive(tables)) != (0, best / tables.money_unit):
+            found = costing.merit(tables, quick.quick_design(tables, packing, 0, lambda made: made < 30))
+            improved += found < costing.merit(tables, packing)
+            reached += found == (0, best / tables.money_unit)
+    assert improved >= reached >= 5
 
 
-def test_growing_gives_each_processor_one_community():
-    """Twelve close groups of 50 in a chain, with their tasks shuffled."""
-    groups = np.random.default_rng(0).permutation(600).reshape(12, 50).astype(str).tolist()
-    within = [(group[i], group[(i + step) % 50]) for group in groups for i in range(50) for step in range(1, 9)]
-    across = [(first[0], second[25]) for first, second in itertools.pairwise(groups)]
-    problem = Problem(
-        tasks=[{"name": str(i), "demand": 1} for i in range(600)],
-        processors=[{"name": "p", "capacity": 50, "count": 12}],
-        links=[{"between": pair, "cost": cost} for pairs, cost in ((within, 9), (across, 1)) for pair in pairs],
-    )
-    design = grown(instance_of(tables_of(problem), 0).arrays, np.zeros(12, int), np.random.default_rng(1), lambda: None)
-    assert processors(design) == {(frozenset(map(int, group)), 0) for group in groups}
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_growing_keeps_capacities_and_allowed_sets(seed):
-    rng = np.random.default_rng(seed)
-    cpu, ram, capacity = rng.integers(1, 20, 600), rng.integers(0, 9, 600), {"a": (500, 400), "b": (900, 250)}
-    problem = Problem(
-        tasks=[
-            {"name": str(i), "demand": {"cpu": int(cpu[i]), "ram": int(ram[i])}, "allowed": ["a", "b"][: 1 + (i > 60)]}
-            for i in range(600)
-        ],
-        processors=[{"name": n, "capacity": {"cpu": c, "ram": r}, "count": 9} for n, (c, r) in capacity.items()],
-        links=[{"between": (str(i), str(rng.integers(i))), "cost": 1} for i in range(1, 600, 2)],
-    )
-    type_of = np.array([0, 1] * 4)
-    slot_of = grown(instance_of(tables_of(problem), 0).arrays, type_of, rng, lambda: None).slot_of
-    for slot, entry in enumerate(type_of):
-        fill = np.array([cpu[slot_of == slot].sum(), ram[slot_of == slot].sum()]) / capacity["ab"[entry]]
-        assert 0.9 < fill.max() <= 1
-        assert entry == 0 or slot not in slot_of[:61]
-    assert (slot_of == -1).any()
+def test_the_quick_search_comes_near_the_optimum_of_the_papers_largest_size():
+    """30,758 is proved optimal by `prove`. First-Fit is over 20% above it."""
+    tables = tables_of(jaxalloc.generate(40, 12))
+    found = quick.quick_design(tables, constructive(tables), 0, lambda made: made < 500)
+    assert costing.merit(tables, found) < (0, 1.03 * 30_758)

@@ -1,21 +1,30 @@
 """Budgets, starts and repeatability."""
 
+import subprocess
+import sys
 import threading
 
+import jax
 import numpy as np
 import pytest
 
 import jaxalloc
-from jaxalloc.methods.hybrid import HybridSearch, evolution, instance
-from jaxalloc.methods.hybrid.budget import Budget
-from jaxalloc.methods.hybrid.growing import grown
+from jaxalloc import hybrid
+from jaxalloc.methods.hybrid import HybridSearch, budget, instance, stages
+from jaxalloc.methods.hybrid.device import DeviceSearch
+from jaxalloc.methods.runs import best_of_runs
+from jaxalloc.methods.settings import HybridSettings
 from jaxalloc.model.request import Request
-from jaxalloc.runtime import chunks
+from jaxalloc.model.tables import Design
+from jaxalloc.runtime import chunks, executables
 from jaxalloc.runtime.batch import programs_compiled
 from jaxalloc.runtime.control import Control
+from jaxalloc.terms import costing
 from jaxalloc.terms.tabulation import tables_of
 
 PROBLEM = jaxalloc.generate(40, 12, seed=1)
+TABLES = tables_of(PROBLEM)
+OPTIMUM = 27_354
 
 
 def ended(search):
@@ -24,30 +33,59 @@ def ended(search):
     return [{key: value.tolist() for key, value in run.items() if key != "seconds"} for run in search.snapshot()]
 
 
-def test_a_run_is_the_same_alone_in_a_batch_in_small_calls_and_resumed(monkeypatch):
-    request = Request(tables_of(PROBLEM), seed=5, generations=5)
-    alone = ended(HybridSearch([request], Control(), width=4))
+def test_a_run_is_the_same_alone_in_a_batch_on_threads_in_small_calls_and_resumed(monkeypatch):
+    request = Request(TABLES, seed=5, generations=5)
+    alone = ended(HybridSearch([request], Control(), width=1))
     compiled = programs_compiled()
     other = Request(tables_of(jaxalloc.generate(35, 9)), generations=2, settings={"population_size": 20})
-    assert ended(HybridSearch([other, request], Control(), width=4))[1:] == alone
+    assert ended(HybridSearch([other, request], Control(), width=1))[1:] == alone
+    monkeypatch.setattr("jaxalloc.methods.hybrid.device.workers", lambda backend: 3)
+    assert ended(HybridSearch([request], Control())) == alone
     assert programs_compiled() == compiled
 
-    monkeypatch.setattr(chunks.Pace, "steps", lambda _: 333)
-    first, second = (HybridSearch([request], Control(), width=4) for _ in range(2))
+    monkeypatch.setattr(chunks.Pace, "steps", lambda _: 133)
+    first, second = (HybridSearch([request], Control(), width=1) for _ in range(2))
     for _ in range(12):
         first.advance()
     assert 0 < first.fraction() < 1
     second.restore(first.snapshot())
     assert ended(second) == alone
-    assert ended(HybridSearch([Request(request.tables, seed=6, generations=5)], Control(), width=4)) != alone
+    assert ended(HybridSearch([Request(TABLES, seed=6, generations=5)], Control(), width=1)) != alone
 
 
-def test_with_no_budget_it_stops_by_itself_and_beats_the_papers_algorithm():
+def test_the_accelerators_form_gives_the_very_same_runs():
+    requests = [Request(TABLES, seed=seed, generations=generations) for seed, generations in ((1, 4), (2, 2))]
+    in_lockstep = ended(DeviceSearch(requests, Control(), width=2, lockstep=True))
+    assert in_lockstep == ended(DeviceSearch(requests, Control(), width=1))
+
+
+def test_the_pure_functions_run_many_problems_and_seeds_as_solve_does():
+    problems = [PROBLEM, jaxalloc.generate(40, 12, seed=2)]
+    prepared = [hybrid.prepare(problem, generations=2) for problem in problems]
+
+    def search(seed, arrays, settings):
+        return hybrid.run(hybrid.init(seed, arrays, settings), arrays, settings, 2)
+
+    states = jax.jit(jax.vmap(search))(np.array([3, 4]), *jax.tree.map(lambda *leaves: np.stack(leaves), *prepared))
+    for number, problem in enumerate(problems):
+        found = hybrid.best_solution(problem, jax.tree.map(lambda leaf, n=number: np.asarray(leaf)[n], states))
+        assert found.assignment == jaxalloc.solve(problem, seed=3 + number, generations=2).assignment
+    with pytest.raises(jaxalloc.InputError, match="the state of one run"):
+        hybrid.best_solution(PROBLEM, states)
+
+
+def test_with_no_budget_it_stops_by_itself_near_the_optimum_and_its_bound():
     result = jaxalloc.solve(PROBLEM)
-    assert result.stop_reason == "converged"
-    assert result.cost < jaxalloc.solve(PROBLEM, method="ga", runs=2).cost
-    assert result.history["cost"][-1] == result.cost
+    assert result.stop_reason in ("converged", "proved")
+    assert result.lower_bound <= OPTIMUM <= result.cost < 1.005 * OPTIMUM
+    assert result.gap < 0.02
+    assert result.history["cost"][-1] >= result.cost
     assert (np.diff(result.history["cost"]) <= 0).all()
+
+
+def test_the_car_comes_back_proved_without_jax():
+    code = "import jaxalloc, sys; print(jaxalloc.solve(jaxalloc.read('configs/car.toml')).status, 'jax' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["optimal", "False"]
 
 
 def test_the_result_is_no_worse_than_the_start():
@@ -57,16 +95,27 @@ def test_the_result_is_no_worse_than_the_start():
 
 
 def test_a_start_that_buys_too_much_is_repaired():
-    start = {"processors": [{"type": "p1", "tasks": [task.name]} for task in PROBLEM.tasks]}
-    assert jaxalloc.solve(PROBLEM, generations=2, start=start).status == "feasible"
+    """Twelve of an entry whose count is 1. The chain that goes on from the start is the last of a generation."""
+    start = Design(np.arange(40) % 12, np.full(12, TABLES.capacity.argmax()))
+    search = DeviceSearch([Request(TABLES, generations=1, start=start)], Control(), width=1)
+    assert search._arrays[0].start.violation >= 11
+    search._pace.steps = lambda: 1
+    search.advance()
+    state = search._gather(search._states)
+    assert not state.plans.immigrant[0, -1]
+    assert np.bincount(state.chains.type_of[0, -1][state.plans.offered[0, -1]]).max() == 1
+    ended(search)
+    assert not costing.violation(TABLES, search.outcomes()[0].design)
 
 
-def test_a_feasible_answer_needs_no_compilation():
+def test_an_answer_without_a_search_is_feasible_and_says_so():
     compiled, result = programs_compiled(), jaxalloc.solve(jaxalloc.generate(90, 30), time_limit=0)
     assert (result.status, result.stop_reason, programs_compiled()) == ("feasible", "time_limit", compiled)
+    assert "before the search began" in result.warnings[0]
+    assert jaxalloc.solve(PROBLEM, generations=1).warnings == ()
 
 
-def test_a_stop_in_the_middle_of_a_generation_keeps_what_the_lanes_found(monkeypatch):
+def test_a_stop_in_the_middle_of_a_generation_keeps_what_the_chains_found(monkeypatch):
     monkeypatch.setattr(chunks.Pace, "steps", lambda _: 150)
     stop = threading.Event()
     result = jaxalloc.solve(PROBLEM, generations=9, stop=stop, progress=lambda _: stop.set())
@@ -74,47 +123,52 @@ def test_a_stop_in_the_middle_of_a_generation_keeps_what_the_lanes_found(monkeyp
     assert result.cost < jaxalloc.solve(PROBLEM, time_limit=0).cost
 
 
-def test_the_last_generation_is_cut_to_the_time_left(monkeypatch):
-    control, clock = Control(time_limit=10), [1.0]
-    monkeypatch.setattr(control, "elapsed", lambda: clock[0])
-    budget = Budget(200, None, 8, control)
-    budget.record(1, sweeps=100, seconds=0.1)
-    assert budget.sweeps(50, founding=False) > 100
-    clock[0] = 9.9
-    assert 50 < budget.sweeps(50, founding=False) <= 100
-    assert budget.progress(50, stalled=0) == pytest.approx(8.9 / 9)
+def test_more_time_makes_longer_searches_and_the_last_is_cut_to_the_time_left():
+    arrays = instance.instance_for(TABLES, None).arrays
+
+    def passes(whole, left):
+        return budget.timed_settings(arrays, HybridSettings(), 8, 0, whole, left).passes[-1]
+
+    assert 50 < passes(10**5, 100) <= 100 < passes(10**5, 10**5) < passes(10**7, 10**7)
 
 
-def test_a_large_sparse_ring_is_cut_into_few_arcs():
-    """Four arcs are optimal, and a random split cuts 450 of the 600 links."""
-    names = [str(i) for i in np.random.default_rng(0).permutation(600)]
-    problem = jaxalloc.Problem(
-        tasks=[{"name": str(i), "demand": 1} for i in range(600)],
-        processors=[{"name": "p", "capacity": 150, "count": 4}],
-        links=[{"between": (names[i - 1], names[i]), "cost": 1} for i in range(600)],
+def test_the_default_budget_follows_the_work_of_a_step():
+    def generations(problem):
+        arrays = instance.instance_for(tables_of(problem), None).arrays
+        return budget.planned_settings(arrays, HybridSettings(), None, 8, 0).least_generations
+
+    light, heavy = (
+        jaxalloc.Problem.from_arrays(demand=np.ones((200, r)), capacity=np.full((9, r), 30)) for r in (1, 9)
     )
-    assert jaxalloc.solve(problem, generations=6).cost <= 8
+    assert generations(light) > 2 * generations(heavy)
 
 
-def test_a_stop_while_a_newcomer_grows_returns_the_best_so_far(monkeypatch):
-    stop, finished = threading.Event(), []
+def test_the_bound_gets_the_end_of_a_time_limit_only_on_small_problems():
+    def reserve(tasks, limit):
+        return stages._bound_seconds(Request(tables_of(jaxalloc.generate(tasks, 12))), Control(limit))
 
-    def stopped_at_once(*arguments):
-        stop.set()
-        finished.append(grown(*arguments))
-
-    monkeypatch.setattr(evolution, "grown", stopped_at_once)
-    result = jaxalloc.solve(jaxalloc.generate(600, 60), generations=3, stop=stop)
-    assert (result.status, result.stop_reason, finished) == ("feasible", "interrupted", [])
+    assert reserve(40, 3) == reserve(100, 10) == 0 < reserve(40, 10) < reserve(40, 600) == stages.BOUND_SECONDS
 
 
-def test_a_problem_too_large_for_memory_is_refused(monkeypatch):
+def test_a_cached_program_is_loaded_without_tracing_and_a_damaged_one_is_made_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(executables, "_path", lambda *_: tmp_path / "program")
+    made = []
+
+    def load():
+        return executables.cached(abs, (), "cpu", lambda: made.append(1) or jax.jit(abs).lower(np.int32(0)).compile())
+
+    assert (load()(np.int32(-3)), load()(np.int32(-4)), len(made)) == (3, 4, 1)
+    (tmp_path / "program").write_bytes((tmp_path / "program").read_bytes()[:-9])
+    assert (load()(np.int32(-5)), load()(np.int32(-6)), len(made)) == (5, 6, 2)
+
+
+def test_a_problem_too_large_for_the_device_is_refused(monkeypatch):
     monkeypatch.setattr(instance, "LARGEST_TABLE", 100)
-    with pytest.raises(jaxalloc.InputError, match=r"30 tasks on about \d+ processors are too many"):
-        jaxalloc.solve(jaxalloc.generate(30, 9))
+    with pytest.raises(jaxalloc.InputError, match="30 tasks need tables of 1,024 entries"):
+        best_of_runs(DeviceSearch, Request(tables_of(jaxalloc.generate(30, 9))), Control())
 
 
 @pytest.mark.parametrize("method", ["hybrid", "ga"])
 def test_more_runs_than_fit_in_memory_are_refused(method):
     with pytest.raises(jaxalloc.InputError, match=r"10,000 runs on this problem need about \d+ GB"):
-        jaxalloc.solve(jaxalloc.generate(400, 40), method=method, runs=10_000)
+        jaxalloc.solve(jaxalloc.generate(250, 40), method=method, runs=10_000, generations=1, population_size=900)

@@ -16,7 +16,7 @@ from jaxalloc.methods.ga import trials
 from jaxalloc.methods.ga.packing import KERNELS
 from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.runtime.batch import Shared, over_lanes
+from jaxalloc.runtime.batch import Shared, over_batch
 from jaxalloc.runtime.control import Control
 from tests.sweeps.helpers import ROOT
 
@@ -33,7 +33,7 @@ def lowered(function, *arguments, platform="cuda"):
 def for_cuda(kernel, *element):
     """The text of the program for a batch of four such elements."""
     batch = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((4, *leaf.shape), leaf.dtype), element)
-    return lowered(over_lanes(kernel, serial=False), *batch)
+    return lowered(over_batch(kernel, serial=False), *batch)
 
 
 def control_flow(function, *arguments):

@@ -17,14 +17,12 @@ from jaxalloc.runtime import devices
 class Batched(NamedTuple):
     """How a method that can run many at once is batched."""
 
-    elements_per_run: int
-    """The batch elements that one run takes."""
+    runs_per_accelerator: int
     runs_per_core: int
     """The hybrid's runs end at different times, and one is already enough work for a call."""
 
 
-BATCHED = {"ga": Batched(1, 32), "hybrid": Batched(8, 1)}
-ELEMENTS_PER_ACCELERATOR = 2048
+BATCHED = {"ga": Batched(2048, 32), "hybrid": Batched(4096, 1)}
 # Idle batch elements are copied with the rest, which must stay cheap.
 BYTES_PER_CORE = 64 * 2**20
 GB = 2**30
@@ -113,7 +111,7 @@ def _per_device(runs: Sequence[Run], budget: float) -> int:
     if devices.on_cpu():
         most, budget = batched.runs_per_core, min(budget / count, BYTES_PER_CORE)
     else:
-        most = ELEMENTS_PER_ACCELERATOR // batched.elements_per_run
+        most = batched.runs_per_accelerator
     if count > 1 or not devices.on_cpu():
         # Devices are filled one after another, so room to spare would leave the last ones idle.
         most = min(most, 2 * math.ceil(len(runs) / count) - 1)

@@ -161,7 +161,7 @@ class _Runner:
     def _search(self, runs: Sequence[Run], per_device: int, control: Control) -> Search:
         method = runs[0].case.method
         requests = [screening.request_of(run) for run in runs]
-        return batches.search_class(method)(requests, control, width=per_device * BATCHED[method].elements_per_run)
+        return batches.search_class(method)(requests, control, width=per_device)
 
     def _advance(self, search: Search, runs: Sequence[Run]) -> bool:
         """Whether the search came to its end. If it was stopped before, its runs are paused."""

@@ -61,7 +61,7 @@ def pairs_by_list(pairs: PairList, distance: Distance, genes: Genes, problem: Pr
             return jnp.where(here != there, weight, 0)
         return weight * take(distance.ravel(), here.astype(jnp.int32) * len(distance) + there.astype(jnp.int32))
 
-    return total(of_pair, pairs.count, len(pairs.entries), _zeros(genes), serial=problem.serial)
+    return total(of_pair, pairs.used, len(pairs.entries), _zeros(genes), serial=problem.serial)
 
 
 def pairs_by_one_hot(

@@ -1,92 +1,186 @@
-"""Improve one design: an annealed tabu search in which a step scores every move and swap of one task."""
+"""Improve one design by annealing. A step scores every move and swap of one task, and takes one of them or none, with
 
-import functools
+    probability proportional to exp(-score / temperature).
 
+A CPU runs one chain at a time, and skips ahead while steps are refused. An accelerator runs all chains in lockstep,
+where a refused step is a move to the task's own slot. Both make the very same steps.
+"""
+
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, Float32, Int32, UInt32
 
 from jaxalloc.kernels.hashing import below, fold
-from jaxalloc.kernels.loops import as_one_function, indices, least, pick, repeat_while
-from jaxalloc.kernels.search import neighbours
-from jaxalloc.kernels.search.lane import Lane, Plan, State, noise, paused, record, sweep_until
-from jaxalloc.kernels.search.moves import Move, apply
-from jaxalloc.kernels.search.placement import Placement, SearchArrays, place, reweigh, slot_distances
+from jaxalloc.kernels.loops import as_one_function, indices, least
+from jaxalloc.kernels.search import moves, neighbours, placement
+from jaxalloc.kernels.search.arithmetic import as_float, product
+from jaxalloc.kernels.search.gains import Move
+from jaxalloc.kernels.search.indexing import pick
+from jaxalloc.kernels.search.penalty import LEAST_WEIGHT, oscillated
+from jaxalloc.kernels.search.placement import Context, Placement
+from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, Chain, Plan, SearchProblem
 
 WINDOW = 256
 """A step scores at most this many swaps."""
+SETTLING_PASSES = 2
+"""For so long only displaced tasks take steps, so that they find a place before the others give way."""
+COOLING_STEPS = 1024
 
 
-def search(lane: Lane, problem: SearchArrays, plan: Plan, sweeps: Array, *, serial: bool) -> Lane:
-    """Go on for `sweeps` more, or to the end of the plan. `serial` is for a CPU."""
-    distance = slot_distances(problem, lane.type_of)
-    last = jnp.minimum(lane.sweep + sweeps, plan.sweeps)
-    start = place(problem, lane.slot_of, lane.type_of, plan.slots, plan.toll, lane.weight, lane.clash_weight)
-    loop = functools.partial(_search_until, serial)
-    return paused(*as_one_function(loop, (lane, start), problem, distance, plan, last, serial=serial))
+class Record(NamedTuple):
+    """The cheapest feasible design so far."""
+
+    slot_of: Int32[Array, " tasks"]
+    type_of: Int32[Array, " slots"]
+    cost: Int32[Array, ""]
 
 
-def _search_until(
-    serial: bool, state: State, problem: SearchArrays, distance: Array | None, plan: Plan, last: Array
-) -> State:
-    def take_steps(lane: Lane, p: Placement, key: Array) -> State:
-        return lax.while_loop(
-            lambda s: s[2] < problem.tasks,
-            lambda s: _advance(*s, problem, distance, plan, key, serial),
-            (lane, reweigh(p), jnp.int32(0)),
-        )[:2]
+class Pass(NamedTuple):
+    """What stays the same throughout one pass."""
 
-    return sweep_until(last, state, plan, take_steps)
+    age: Int32[Array, ""]
+    in_round: Int32[Array, ""]
+    """Its place in a round, which is the same for all chains in lockstep, and so is the task of each step."""
+    key: UInt32[Array, ""]
+    temperature: Float32[Array, ""]
 
 
-def _advance(
-    lane: Lane,
-    p: Placement,
-    task: Array,
-    problem: SearchArrays,
-    distance: Array | None,
-    plan: Plan,
-    key: Array,
-    serial: bool,
-) -> tuple[Lane, Placement, Array]:
-    """Offer steps from `task` on until one is taken or the sweep ends, and make it. Returns the next task too."""
-    move, accepted = repeat_while(
-        lambda last: ~last[1] & (last[0].task + 1 < problem.tasks),
-        lambda last: _choose(lane, p, problem, distance, plan, key, last[0].task + 1),
-        (Move(task - 1, task, task), jnp.bool_(False)),
-        serial=serial,
-    )
-    bits = fold(fold(key, move.task), 1)
-    moved = apply(p, problem, distance, move, plan.retype & accepted, noise(problem, plan, lane, bits, len(p.spare)))
-    until = lane.sweep * problem.tasks + move.task + below(fold(bits, 1), plan.tenure + 1)
-    every_task = indices(len(p.slot_of))
-    took_part = accepted & ((every_task == move.task) | (every_task == move.partner))
-    lane = lane._replace(tabu_until=jnp.where(took_part, until, lane.tabu_until))
-    return record(lane, moved, plan), moved, move.task + 1
+Walk = tuple[Placement, Record]
 
 
-def _choose(
-    lane: Lane, p: Placement, problem: SearchArrays, distance: Array | None, plan: Plan, key: Array, task: Array
-) -> tuple[Move, Array]:
-    """Choose among staying, every move and every swap of one task. Staying is a move to its own slot."""
-    tasks, slots = len(p.slot_of), len(p.type_of)
-    size, bits = min(tasks, WINDOW), fold(key, task)
-    luck = noise(problem, plan, lane, bits, size + slots + 1)
+def search(chain: Chain, problem: SearchProblem, plan: Plan, passes: Array) -> Chain:
+    """On a CPU: make `passes` more."""
+    context = placement.context_of(problem, plan, chain)
+    start = chain.age, (placement.place(chain, context, serial=True), _record_of(chain))
+    age, walk = as_one_function(_passes_until, start, context, chain.age + passes, serial=True)
+    return _paused(age, walk, problem)
 
-    def near(values: Array) -> Array:
-        return lax.dynamic_slice_in_dim(values, start, size, allow_negative_indices=False)
 
-    start = jnp.int32(0)
-    if size < tasks:
-        start = jnp.clip(below(fold(bits, 0), problem.tasks + size) - size, 0, jnp.maximum(problem.tasks - size, 0))
-    now, source, shuffle = lane.sweep * problem.tasks + task, pick(p.slot_of, task), bits.astype(jnp.int32)
-    may_swap = (near(p.slot_of) != source) & (start + indices(size) < problem.tasks) & (near(lane.tabu_until) <= now)
-    may_move = (indices(slots) != source) & (indices(slots) < plan.slots)
-    swaps = neighbours.swap_scores(p, problem, distance, task, start, size) + luck[:size]
-    moves = neighbours.move_scores(p, problem, task) + luck[size:-1]
-    swap_score, partner = least(jnp.where(may_swap, swaps, jnp.inf), shuffle)
-    move_score, slot = least(jnp.where(may_move, moves, jnp.inf), shuffle)
-    accepted = (jnp.minimum(swap_score, move_score) < luck[-1]) & (pick(lane.tabu_until, task) <= now)
-    swap = accepted & (swap_score < move_score)
-    slot = jnp.where(swap, pick(p.slot_of, start + partner), jnp.where(accepted, slot, source))
-    return Move(task, slot, jnp.where(swap, start + partner, task)), accepted
+def search_round(chain: Chain, problem: SearchProblem, plan: Plan) -> Chain:
+    """For an accelerator, under `vmap`: make `ROUND` more passes, in loops of fixed length."""
+    context = placement.context_of(problem, plan, chain)
+
+    def make_pass(walk: Walk, count: Array) -> tuple[Walk, None]:
+        walk, now = _begin_pass(walk, context, chain.age + count, count)
+
+        def make_step(step: Array, walk: Walk) -> Walk:
+            return _make(walk, context, now, step, _choose(walk[0], context, now, step), serial=False)
+
+        return lax.fori_loop(0, len(chain.slot_of), make_step, walk), None
+
+    start = placement.place(chain, context, serial=False), _record_of(chain)
+    return _paused(chain.age + ROUND, lax.scan(make_pass, start, indices(ROUND))[0], problem)
+
+
+def _passes_until(start: tuple[Array, Walk], context: Context, last_age: Array) -> tuple[Array, Walk]:
+    steps, zero = len(start[1][0].slot_of), jnp.int32(0)
+
+    def make_pass(state: tuple[Array, Walk]) -> tuple[Array, Walk]:
+        walk, now = _begin_pass(state[1], context, state[0], lax.rem(state[0], np.int32(ROUND)))
+
+        def make_next_move(state: tuple[Array, Walk]) -> tuple[Array, Walk]:
+            first, walk = state
+            after, move = lax.while_loop(
+                lambda tried: (tried[1].source == tried[1].target) & (tried[0] < steps),
+                lambda tried: (tried[0] + 1, _choose(walk[0], context, now, tried[0])),
+                (first, Move(zero, zero, zero, zero)),
+            )
+            return after, _make(walk, context, now, after - 1, move, serial=True)
+
+        return state[0] + 1, lax.while_loop(lambda state: state[0] < steps, make_next_move, (zero, walk))[1]
+
+    return lax.while_loop(lambda state: state[0] < last_age, make_pass, start)
+
+
+def _begin_pass(walk: Walk, context: Context, age: Array, in_round: Array) -> tuple[Walk, Pass]:
+    """Adjust the weights, and cool: the temperature's square root falls evenly from the first pass to the last."""
+    (p, record), problem, plan = walk, context.problem, context.plan
+    feasible = placement.is_feasible(p, problem)
+    floor = product(product(plan.first_root, plan.first_root), LEAST_WEIGHT)
+    least_weight = product(floor, problem.unit_weight)[:, None]
+    p = p._replace(weight=oscillated(p.weight, p.excess, problem.per_demand[:, None], least_weight, plan, feasible))
+    limits = zip(p.limit_weight, placement.limit_excess(p, problem), problem.packed.limits, strict=True)
+    least_weight = product(floor, problem.money_scale)
+    weights = (oscillated(w, excess, limit.per_unit, least_weight, plan, feasible) for w, excess, limit in limits)
+    p = p._replace(limit_weight=tuple(weights))
+    if p.by_task is not None:
+        p = p._replace(by_task=placement.gather_by_task(p, context))
+    progress = product(as_float(lax.div(age * COOLING_STEPS, jnp.maximum(plan.passes, 1))), 1 / COOLING_STEPS)
+    root = plan.first_root + product(plan.last_root - plan.first_root, progress)
+    now = Pass(age, in_round, fold(plan.key, age), product(product(root, root), problem.money_scale))
+    return (p, _updated_record(record, p, context, now, serial=p.by_task is not None)), now
+
+
+def _choose(p: Placement, context: Context, now: Pass, step: Array) -> Move:
+    """Choose among staying, every move and every swap of one task. Steps go round the real tasks, never the padding."""
+    real, padded, slots = context.problem.packed.tasks, len(p.slot_of), len(p.type_of)
+    task, size, bits = lax.rem(now.in_round * padded + step, real), min(padded, WINDOW), fold(now.key, step)
+    first = jnp.int32(0)
+    if size < padded:
+        first = jnp.clip(below(fold(bits, 0), real + size) - size, 0, jnp.maximum(real - size, 0))
+
+    def window(values: Array) -> Array:
+        if size == padded:
+            return values
+        return lax.dynamic_slice_in_dim(values, first, size, axis=values.ndim - 1, allow_negative_indices=False)
+
+    source, shuffle = pick(p.slot_of, task), bits.astype(jnp.int32)
+    noise = _noise(context, now, bits, size + slots + 1)
+    may_swap = (window(p.slot_of) != source) & (first + indices(size) < real)
+    may_move = (indices(slots) != source) & context.plan.offered
+    swap_scores = neighbours.swap_scores(p, context, task, window) + noise[:size]
+    move_scores = neighbours.move_scores(p, context, task) + noise[size:-1]
+    swap_score, partner = least(jnp.where(may_swap, swap_scores, jnp.inf), shuffle)
+    move_score, target = least(jnp.where(may_move, move_scores, jnp.inf), shuffle)
+    free = (now.age >= SETTLING_PASSES) | pick(context.plan.displaced, task)
+    accepted = free & (jnp.minimum(swap_score, move_score) < noise[-1])
+    swaps = accepted & (swap_score < move_score)
+    target = jnp.where(swaps, pick(p.slot_of, first + partner), jnp.where(accepted, target, source))
+    return Move(task, source, target, jnp.where(swaps, first + partner, task))
+
+
+def _make(walk: Walk, context: Context, now: Pass, step: Array, move: Move, *, serial: bool) -> Walk:
+    p, record = walk
+    jitter = None
+    if p.spare is not None:
+        jitter = _noise(context, now, fold(fold(now.key, step), 1), min(len(p.spare), moves.MENU))
+    p = moves.apply(p, context, move, jitter, serial=serial)
+    return p, _updated_record(record, p, context, now, serial=serial)
+
+
+def _noise(context: Context, now: Pass, bits: Array, count: int) -> Array:
+    """Add it to scores and take the least: each then wins with its Boltzmann probability (the Gumbel trick)."""
+    table = context.problem.noise
+    draws = lax.dynamic_slice_in_dim(table, below(bits, len(table) - count), count, allow_negative_indices=False)
+    return product(now.temperature, draws)
+
+
+def _updated_record(record: Record, p: Placement, context: Context, now: Pass, *, serial: bool) -> Record:
+    """Designs count from the second quarter of a search on: an earlier one would often be the parent again."""
+    present = Record(p.slot_of, p.type_of, placement.cost(p, context.problem))
+    counts = 4 * now.age >= context.plan.passes
+    better = counts & placement.is_feasible(p, context.problem) & (present.cost < record.cost)
+
+    def chosen(record: Record) -> Record:
+        return jax.tree.map(lambda new, old: jnp.where(better, new, old), present, record)
+
+    return lax.cond(better, chosen, lambda record: record, record) if serial else chosen(record)
+
+
+def _record_of(chain: Chain) -> Record:
+    best = chain.best
+    return Record(best.slot_of, best.type_of, jnp.where(best.violation == 0, best.cost, NO_COST))
+
+
+def _paused(age: Array, walk: Walk, problem: SearchProblem) -> Chain:
+    p, record = walk
+    # A design that is feasible too early to count must not pass for a record, or pausing would change the search.
+    violation = jnp.maximum(placement.violation(p, problem), jnp.finfo(jnp.float32).tiny)
+    reached = Candidate(p.slot_of, p.type_of, placement.cost(p, problem), violation)
+    recorded = Candidate(*record, violation=jnp.float32(0))
+    best = jax.tree.map(lambda *both: jnp.where(record.cost < NO_COST, *both), recorded, reached)
+    return Chain(age, p.slot_of, p.type_of, p.weight, p.limit_weight, best)

@@ -1,148 +1,210 @@
 """Make a move, and bring a placement's tables in line with it."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int32
 
-from jaxalloc.kernels.loops import add_row, indices, least, pick, take
-from jaxalloc.kernels.search import graph
-from jaxalloc.kernels.search.placement import Field, Placement, SearchArrays, demand_on, penalty
+from jaxalloc.kernels.loops import Tree, add_row, indices, least
+from jaxalloc.kernels.search import gains
+from jaxalloc.kernels.search.arithmetic import as_float
+from jaxalloc.kernels.search.gains import Gains, Move
+from jaxalloc.kernels.search.indexing import pick, take
+from jaxalloc.kernels.search.penalty import overload_penalty
+from jaxalloc.kernels.search.placement import ByTask, Context, Placement, demand_on, unary_costs
+
+MENU = 64
+"""A slot picks its type among at most so many, the nearest in price, so that a large catalog costs no time."""
 
 
-class Move(NamedTuple):
-    """`task` goes to `slot`. In a swap, `partner` comes back the other way; otherwise it is `task` again."""
+class Side(NamedTuple):
+    """One of the two slots of a move, before and after."""
 
-    task: Int32[Array, ""]
     slot: Int32[Array, ""]
-    partner: Int32[Array, ""]
+    old_type: Int32[Array, ""]
+    new_type: Int32[Array, ""]
+    size: Int32[Array, ""]
+    excess: Int32[Array, " resources"]
 
 
-def apply(
-    placement: Placement, problem: SearchArrays, distance: Array | None, move: Move, retype: Array, jitter: Array
-) -> Placement:
-    """Update every table. `retype` and `jitter` are those of `shift_load`; with distances, types stay as they are."""
-    task, target, partner = move
-    source, every_task = pick(placement.slot_of, task), indices(len(placement.slot_of))
-    slot_of = jnp.where(every_task == task, target, jnp.where(every_task == partner, source, placement.slot_of))
-    span = jnp.int32(1) if distance is None else pick(pick(distance, source), target)
-
-    def change_in(field: Field, weights: Array | None, factor: Array) -> Array:
-        def shift(who: Array) -> Array:
-            column = pick(field.table, who, axis=1)
-            return pick(column, source) - pick(column, target)
-
-        # The partner's own weight to the task is what `weights` holds at the task's place.
-        return _gained(move, shift) + (0 if weights is None else 2 * factor * pick(weights, task))
-
-    def gained_weights(weights: graph.Graph | None) -> Array | None:
-        return None if weights is None else _gained(move, lambda who: graph.row(weights, who))
-
-    links, rivals = gained_weights(problem.links), gained_weights(problem.apart)
-    cost_change = change_in(placement.money, links, span)
-    clash_change = 0 if placement.clashes is None else change_in(placement.clashes, rivals, jnp.int32(-1))
-    old_type_of = placement.type_of
-
-    def add_rows(p: Placement, slot: Array, sign: Array) -> Placement:
-        # The totals change here so that the tables are read before they are written, which also spares a copy.
-        p = p._replace(cost=p.cost + jnp.where(sign > 0, cost_change, 0))
-        if distance is None:
-            change = jnp.int32(0) if links is None else -sign * links
-            if problem.execution is not None:
-                old, new = pick(old_type_of, slot), pick(p.type_of, slot)
-                change += pick(problem.execution, new) - pick(problem.execution, old)
-            p = p._replace(money=p.money._replace(table=add_row(p.money.table, slot, change)))
-        if (clashes := p.clashes) is not None and rivals is not None:
-            p = p._replace(clash_count=p.clash_count + jnp.where(sign > 0, clash_change, 0))
-            p = p._replace(clashes=clashes._replace(table=add_row(clashes.table, slot, sign * rivals)))
-        return p
-
-    placement = placement._replace(slot_of=slot_of)
-    placement = shift_load(placement, problem, source, move, retype if distance is None else None, jitter)
-    if distance is not None and links is not None:
-        nearer = pick(distance, source) - pick(distance, target)
-        table, own = placement.money
-        placement = placement._replace(
-            money=Field(table + nearer[:, None] * links, own + take(nearer, slot_of) * links)
-        )
-    placement = _on_both(add_rows, placement, source, target)
-    return _on_both(lambda p, slot, _: _refresh_tasks(p, problem, slot), placement, source, target)
+def apply(p: Placement, context: Context, move: Move, jitter: Array | None, *, serial: bool) -> Placement:
+    """If the chain may, both slots then take their best type, with `jitter` added to the types' scores."""
+    problem, task = context.problem, indices(len(p.slot_of))
+    triples = zip(p.gains, problem.measures, context.distances, strict=True)
+    changes = [gains.change(each, measure, distance, p.slot_of, move) for each, measure, distance in triples]
+    before = p.slot_of
+    p = p._replace(
+        slot_of=jnp.where(task == move.task, move.target, jnp.where(task == move.partner, move.source, before))
+    )
+    p = _shift_sums(p, context, move, serial)
+    sides = _side(p, context, move, move.source, 1), _side(p, context, move, move.target, -1)
+    if jitter is not None:
+        sides = _retyped(p, context, sides, context.plan.retype & (move.source != move.target), jitter)
+    if p.unary is not None:
+        for side in sides:
+            sums = pick(p.unary, side.slot)
+            changes[0] += pick(sums, side.new_type) - pick(sums, side.old_type)
+    p = _update_gains(_update_slots(p, context, sides), context, move, sides, before, changes, serial)
+    return _on_both(lambda p, slot, _: _refresh_copies(p, context, slot), p, move) if serial else p
 
 
-def shift_load(
-    placement: Placement, problem: SearchArrays, source: Array, move: Move, retype: Array | None, jitter: Array
-) -> Placement:
-    """Update the figures by slot. If `retype`, both slots take their best type, `jitter` [types] added."""
-    demand = _gained(move, lambda who: pick(problem.demand, who, axis=2).T)
-    running = problem.execution
-    execution = None if running is None else _gained(move, lambda who: pick(running, who, axis=1))
-
-    def add_load(p: Placement, slot: Array, sign: Array) -> Placement:
-        if p.execution is not None and execution is not None:
-            p = p._replace(execution=add_row(p.execution, slot, sign * execution))
-        return p._replace(load=add_row(p.load, slot, sign * demand))
-
-    def settle(p: Placement, slot: Array, sign: Array) -> Placement:
-        return _settle(p, problem, slot, jnp.where(move.partner == move.task, -sign, 0), retype, jitter)
-
-    return _on_both(settle, _on_both(add_load, placement, source, move.slot), source, move.slot)
-
-
-def _gained(move: Move, figure: Callable[[Array], Array]) -> Array:
-    """What the source slot gains, and the target loses."""
-    return (move.partner != move.task).astype(jnp.int32) * figure(move.partner) - figure(move.task)
-
-
-def _on_both(
-    update: Callable[[Placement, Array, Array], Placement], p: Placement, source: Array, target: Array
-) -> Placement:
-    """A loop of two turns is also a barrier to XLA's fusion, without which it copies the tables."""
+def _on_both(update: Callable[[Tree, Array, Array], Tree], state: Tree, move: Move) -> Tree:
+    """`update(state, slot, is_source)`. A loop is a barrier to XLA's fusion, without which a CPU copies the tables."""
     return lax.fori_loop(
-        jnp.int32(0), jnp.int32(2), lambda side, p: update(p, jnp.where(side == 0, source, target), 1 - 2 * side), p
+        jnp.int32(0), jnp.int32(2), lambda i, s: update(s, jnp.where(i == 0, move.source, move.target), i == 0), state
     )
 
 
-def _settle(
-    p: Placement, problem: SearchArrays, slot: Array, arrivals: Array, retype: Array | None, jitter: Array
-) -> Placement:
-    """Bring a slot's size, type, price and excess in line with its new load."""
-    old_type, old_size = pick(p.type_of, slot), pick(p.size, slot)
-    size, entry, every_type = old_size + arrivals, old_type, indices(len(problem.price))
-    excess = pick(p.load, slot) - problem.capacity
-    running = jnp.zeros_like(problem.price) if p.execution is None else pick(p.execution, slot)
-    if retype is not None:
-        score = (
-            (problem.price + running).astype(jnp.float32)
-            + penalty(p.toll, pick(p.weight, slot, axis=1), excess)
-            + jitter
+def _add_two_rows(table: Array, move: Move, to_source: Array, to_target: Array) -> Array:
+    rows = jnp.stack([move.source, move.target])
+    return table.at[rows].add(jnp.stack([to_source, to_target]), mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _shift_sums(p: Placement, context: Context, move: Move, serial: bool) -> Placement:
+    """Update what each slot's tasks would take and cost on every type."""
+    demand, costs = context.problem.packed.demand, unary_costs(context.problem)
+    more_load = None if p.load is None else move.gained(lambda task: pick(demand, task, axis=2).T)
+    more_cost = None if p.unary is None or costs is None else move.gained(lambda task: pick(costs, task, axis=1))
+    sums, gained = (p.load, p.unary), (more_load, more_cost)
+
+    def add(sums: Tree, slot: Array, is_source: Array) -> Tree:
+        sign = jnp.where(is_source, 1, -1)
+        return jax.tree.map(lambda table, row: add_row(table, slot, sign * row[None]), sums, gained)
+
+    if serial and jax.tree.leaves(gained):
+        load, unary = _on_both(add, sums, move)
+    else:
+        load, unary = jax.tree.map(lambda table, row: _add_two_rows(table, move, row, -row), sums, gained)
+    return p._replace(load=load, unary=unary)
+
+
+def _side(p: Placement, context: Context, move: Move, slot: Array, sign: int) -> Side:
+    entry = pick(p.type_of, slot)
+    demand = move.gained(lambda task: pick(demand_on(context.problem, entry), task, axis=1))
+    size = pick(p.size, slot) + sign * move.gained(jnp.ones_like)
+    return Side(slot, entry, entry, size, pick(p.excess, slot, axis=1) + sign * demand)
+
+
+def _retyped(p: Placement, context: Context, sides: Sequence[Side], may: Array, jitter: Array) -> tuple[Side, Side]:
+    """Each slot takes the type of least price + execution cost + penalty, among those that are left."""
+    packed, spare = context.problem.packed, p.spare
+    assert spare is not None
+
+    def excess_on(side: Side, types: gains.Choose) -> list[Array]:
+        if p.load is None:
+            load = side.excess + pick(packed.capacity, side.old_type, axis=1)
+            return [amount - types(capacity) for amount, capacity in zip(load, packed.capacity, strict=True)]
+        return [types(row) for row in pick(p.load, side.slot) - packed.capacity]
+
+    def best_type(side: Side) -> Array:
+        menu = _menu(context, side.old_type)
+        bill = menu(packed.price) + (0 if p.unary is None else menu(pick(p.unary, side.slot)))
+        penalty = overload_penalty(context.fixed, pick(p.weight, side.slot, axis=1), excess_on(side, menu))
+        entries = menu(indices(len(spare)))
+        available = (entries == side.old_type) | (may & (menu(spare) > 0))
+        return pick(entries, least(jnp.where(available, as_float(bill) + penalty + jitter, jnp.inf), jnp.int32(0))[1])
+
+    def taking(side: Side, entry: Array) -> Side:
+        return side._replace(new_type=entry, excess=jnp.stack(excess_on(side, lambda values: pick(values, entry))))
+
+    source, target = sides
+    first, second = best_type(source), best_type(target)
+    last_one_taken = (first == second) & (first != source.old_type) & (pick(spare, first) < 2)
+    return taking(source, first), taking(target, jnp.where(last_one_taken, target.old_type, second))
+
+
+def _menu(context: Context, entry: Array) -> gains.Choose:
+    by_price = context.problem.by_price
+    assert by_price is not None
+    order, rank = by_price
+    if len(order) <= MENU:
+        return lambda values: values
+    first = jnp.clip(pick(rank, entry) - MENU // 2, 0, len(order) - MENU)
+    entries = lax.dynamic_slice_in_dim(order, first, MENU, allow_negative_indices=False)
+    return lambda values: take(values, entries)
+
+
+def _update_slots(old: Placement, context: Context, sides: Sequence[Side]) -> Placement:
+    """If the task stays, both sides are the same slot, and neither changes anything."""
+    price, p = context.problem.packed.price, old
+    for side in sides:
+        here = indices(len(p.size)) == side.slot
+        bill = jnp.where(side.size > 0, pick(price, side.new_type), 0)
+        old_bill = jnp.where(pick(old.size, side.slot) > 0, pick(price, side.old_type), 0)
+        changes = zip(side.excess > 0, pick(old.excess, side.slot, axis=1) > 0, strict=True)
+        p = p._replace(
+            size=jnp.where(here, side.size, p.size),
+            excess=jnp.where(here[None, :], side.excess[:, None], p.excess),
+            overloads=sum((now.astype(jnp.int32) - was.astype(jnp.int32) for now, was in changes), p.overloads),
+            purchase=p.purchase + bill - old_bill,
         )
-        available = (every_type == old_type) | (retype & (p.spare > 0))
-        entry = least(jnp.where(available, score, jnp.inf), jnp.int32(0))[1]
-    bill = jnp.where(size > 0, pick(problem.price, entry), 0) + pick(running, entry)
-    old_bill = jnp.where(old_size > 0, pick(problem.price, old_type), 0) + pick(running, old_type)
-    here = indices(len(p.size)) == slot
-    return p._replace(
-        type_of=jnp.where(here, entry, p.type_of),
-        size=jnp.where(here, size, p.size),
-        spare=p.spare + (every_type == old_type).astype(jnp.int32) - (every_type == entry).astype(jnp.int32),
-        excess=jnp.where(here, pick(excess, entry, axis=1)[:, None], p.excess),
-        cost=p.cost + bill - old_bill,
-    )
+        if p.spare is not None:
+            entry = indices(len(price))
+            returned = (entry == side.old_type).astype(jnp.int32) - (entry == side.new_type).astype(jnp.int32)
+            p = p._replace(type_of=jnp.where(here, side.new_type, p.type_of), spare=p.spare + returned)
+    return p
 
 
-def _refresh_tasks(p: Placement, problem: SearchArrays, slot: Array) -> Placement:
+def _update_gains(
+    p: Placement, context: Context, move: Move, sides: Sequence[Side], before: Array, changes: list[Array], serial: bool
+) -> Placement:
+    """Without distances only the rows of the two slots change. With them, every row does."""
+    updated: list[Gains] = []
+    for each, measure, distance, change in zip(
+        p.gains, context.problem.measures, context.distances, changes, strict=True
+    ):
+        weights = None if measure.pairs is None else move.gained(functools.partial(pick, gains.matrix(measure)))
+        rows: list[list[Array]] = [[], []]
+        if weights is not None and distance is not None:
+            farther = pick(distance, move.source) - pick(distance, move.target)
+            own = None if each.own is None else each.own + take(farther, p.slot_of) * weights
+            each = Gains(each.table + farther[:, None] * weights[None, :], own, each.total)
+        elif weights is not None:
+            rows = [[-weights], [weights]]
+        for row, side in zip(rows, sides, strict=True):
+            if measure.unary is not None and p.unary is not None:
+                row.append(pick(measure.unary, side.new_type) - pick(measure.unary, side.old_type))
+            if measure.nets is not None:
+                row.append(gains.net_row_change(measure.nets, move, before, p.slot_of, side.slot))
+        if rows[0]:
+            each = _with_rows(each, move, change, *(sum(row[1:], row[0]) for row in rows), serial=serial)
+        else:
+            each = each._replace(total=each.total + change)
+        updated.append(each)
+    return p._replace(gains=tuple(updated))
+
+
+def _with_rows(old: Gains, move: Move, change: Array, to_source: Array, to_target: Array, *, serial: bool) -> Gains:
+    if not serial:
+        return Gains(_add_two_rows(old.table, move, to_source, to_target), None, old.total + change)
+
+    def add(state: tuple[Array, Array], slot: Array, is_source: Array) -> tuple[Array, Array]:
+        # The total changes here, so that the table is read before it is written, which spares a copy.
+        row = jnp.where(is_source, to_source, to_target)
+        return add_row(state[0], slot, row[None]), state[1] + jnp.where(is_source, change, 0)
+
+    table, total = _on_both(add, (old.table, old.total), move)
+    return Gains(table, old.own, total)
+
+
+def _refresh_copies(p: Placement, context: Context, slot: Array) -> Placement:
+    """Bring the CPU's copies by task in line, for the tasks of one slot."""
+    assert p.by_task is not None
     here = p.slot_of == slot
     excess, weight = pick(p.excess, slot, axis=1), pick(p.weight, slot, axis=1)
-
-    def refreshed(field: Field) -> Field:
-        return field._replace(own=jnp.where(here, pick(field.table, slot), field.own))
-
-    return p._replace(
-        money=refreshed(p.money),
-        clashes=None if p.clashes is None else refreshed(p.clashes),
-        excess_without=jnp.where(here, excess[:, None] - demand_on(problem, pick(p.type_of, slot)), p.excess_without),
-        task_weight=jnp.where(here, weight[:, None], p.task_weight),
-        task_penalty=jnp.where(here, penalty(p.toll, weight, excess), p.task_penalty),
+    without = excess[:, None] - demand_on(context.problem, pick(p.type_of, slot))
+    by_task = ByTask(
+        excess_without=jnp.where(here[None, :], without, p.by_task.excess_without),
+        weight=jnp.where(here[None, :], weight[:, None], p.by_task.weight),
+        penalty=jnp.where(here, overload_penalty(context.fixed, weight, excess), p.by_task.penalty),
     )
+
+    def refreshed(each: Gains) -> Gains:
+        assert each.own is not None
+        return each._replace(own=jnp.where(here, pick(each.table, slot), each.own))
+
+    return p._replace(by_task=by_task, gains=tuple(map(refreshed, p.gains)))

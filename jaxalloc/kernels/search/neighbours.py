@@ -1,63 +1,70 @@
-"""Score all the moves and swaps of one task at once."""
+"""Score all the moves and swaps of one task at once: score = change in cost + change in penalty."""
+
+from collections.abc import Sequence
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float32
 
-from jaxalloc.kernels.loops import pick, take
-from jaxalloc.kernels.search import graph
-from jaxalloc.kernels.search.graph import Graph
-from jaxalloc.kernels.search.placement import Field, Placement, SearchArrays, demand_on, penalty
+from jaxalloc.kernels.search import gains
+from jaxalloc.kernels.search.arithmetic import as_float
+from jaxalloc.kernels.search.gains import Choose
+from jaxalloc.kernels.search.indexing import pick, take
+from jaxalloc.kernels.search.penalty import limit_penalty, overload_penalty
+from jaxalloc.kernels.search.placement import Context, Placement, demand_on, gather_by_task, limit_excess
 
 
-def move_scores(p: Placement, problem: SearchArrays, task: Array) -> Float32[Array, " slots"]:
-    """The change in penalised cost if `task` went to each slot. Meaningless for its own."""
+def move_scores(p: Placement, context: Context, task: Array) -> Float32[Array, " slots"]:
+    """If `task` went to each slot. Meaningless for its own."""
+    source, fixed = pick(p.slot_of, task), context.fixed
+    price = take(context.problem.packed.price, p.type_of)
+    purchase = jnp.where(p.size == 0, price, 0) - jnp.where(pick(p.size, source) == 1, pick(price, source), 0)
+    weight, excess, without = _source_figures(p, context, task)
+    left = overload_penalty(fixed, weight, without) - overload_penalty(fixed, weight, excess)
+    arrived = [row + demand for row, demand in zip(p.excess, _demand_at(p, context, task), strict=True)]
+    entered = overload_penalty(fixed, p.weight, arrived) - overload_penalty(fixed, p.weight, p.excess)
+    changes = [gains.move_changes(each, task, source) for each in p.gains]
+    return _scores(p, context, purchase, changes, entered + left)
+
+
+def swap_scores(p: Placement, context: Context, task: Array, others: Choose) -> Float32[Array, " others"]:
+    """If `task` changed places with each of the `others`. Meaningless within its own slot."""
+    problem, fixed = context.problem, context.fixed
+    by_task = gather_by_task(p, context) if p.by_task is None else p.by_task
+    weight, excess, without = _source_figures(p, context, task)
+    coming = others(demand_on(problem, pick(p.type_of, pick(p.slot_of, task))))
+    here = [room + demand for room, demand in zip(without, coming, strict=True)]
+    going = [each if each.ndim == 0 else take(each, others(p.slot_of)) for each in _demand_at(p, context, task)]
+    there = [room + demand for room, demand in zip(others(by_task.excess_without), going, strict=True)]
+    at_source = overload_penalty(fixed, weight, here) - overload_penalty(fixed, weight, excess)
+    at_target = overload_penalty(fixed, others(by_task.weight), there) - others(by_task.penalty)
+    changes = [
+        gains.swap_changes(each, measure, distance, p.slot_of, task, others)
+        for each, measure, distance in zip(p.gains, problem.measures, context.distances, strict=True)
+    ]
+    return _scores(p, context, jnp.int32(0), changes, at_source + at_target)
+
+
+def _scores(p: Placement, context: Context, purchase: Array, changes: Sequence[Array], overloads: Array) -> Array:
+    """`changes` has one entry for each measure."""
+    packed = context.problem.packed
+    costs = len(packed.costs)
+    scores = as_float(sum(changes[:costs], purchase)) + overloads
+    limits = zip(packed.limits, p.limit_weight, limit_excess(p, context.problem), changes[costs:], strict=True)
+    for limit, weight, excess, change in limits:
+        before = limit_penalty(context.fixed, limit, weight, excess)
+        scores += limit_penalty(context.fixed, limit, weight, excess + change) - before
+    return scores
+
+
+def _source_figures(p: Placement, context: Context, task: Array) -> tuple[Array, Array, Array]:
+    """[resources] The weights of the task's slot, its excess, and its excess without the task."""
     source = pick(p.slot_of, task)
-    price = take(problem.price, p.type_of)
-    saved = jnp.where(pick(p.size, source) == 1, pick(price, source), 0)
-    money = _pull(p.money, task) + jnp.where(p.size == 0, price, 0) - saved
-    left = penalty(p.toll, pick(p.task_weight, task, axis=1), pick(p.excess_without, task, axis=1)) - pick(
-        p.task_penalty, task
-    )
-    entered = penalty(p.toll, p.weight, p.excess + _demand_by_slot(p, problem, task)) - penalty(
-        p.toll, p.weight, p.excess
-    )
-    scores = money.astype(jnp.float32) + (entered + left)
-    return scores if p.clashes is None else scores + p.clash_weight * _pull(p.clashes, task).astype(jnp.float32)
+    excess = pick(p.excess, source, axis=1)
+    demand = pick(demand_on(context.problem, pick(p.type_of, source)), task, axis=1)
+    return pick(p.weight, source, axis=1), excess, excess - demand
 
 
-def swap_scores(
-    p: Placement, problem: SearchArrays, distance: Array | None, task: Array, start: Array, size: int
-) -> Float32[Array, " size"]:
-    """The same if `task` changed places with each of `size` tasks from `start` on. Meaningless within its slot."""
-
-    def near(values: Array) -> Array:
-        return lax.dynamic_slice_in_dim(values, start, size, axis=values.ndim - 1, allow_negative_indices=False)
-
-    source, targets = pick(p.slot_of, task), near(p.slot_of)
-
-    def change(field: Field, weights: Graph | None, factor: Array | int) -> Array:
-        both = take(_pull(field, task), targets) + near(pick(field.table, source)) - near(field.own)
-        if weights is not None:
-            # Each table entry assumes that the other task stays where it is.
-            both += 2 * factor * graph.window(weights, task, start, size)
-        return both.astype(jnp.float32)
-
-    by_slot = _demand_by_slot(p, problem, task)
-    arriving = [take(row, targets) if len(problem.demand) > 1 else row[0] for row in by_slot]
-    there = [without + demand for without, demand in zip(near(p.excess_without), arriving, strict=True)]
-    coming = near(demand_on(problem, pick(p.type_of, source)))
-    here = [without + demand for without, demand in zip(pick(p.excess_without, task, axis=1), coming, strict=True)]
-    overload = penalty(p.toll, pick(p.task_weight, task, axis=1), here) - pick(p.task_penalty, task)
-    overload += penalty(p.toll, near(p.task_weight), there) - near(p.task_penalty)
-    scores = change(p.money, problem.links, 1 if distance is None else take(pick(distance, source), targets)) + overload
-    return scores if p.clashes is None else scores + p.clash_weight * change(p.clashes, problem.apart, -1)
-
-
-def _pull(field: Field, task: Array) -> Array:
-    return pick(field.table, task, axis=1) - pick(field.own, task)
-
-
-def _demand_by_slot(p: Placement, problem: SearchArrays, task: Array) -> Array:
-    demand = pick(problem.demand, task, axis=2).T
-    return demand if len(problem.demand) == 1 else jnp.stack([take(row, p.type_of) for row in demand])
+def _demand_at(p: Placement, context: Context, task: Array) -> list[Array]:
+    """For each resource, what the task would take on each slot, or one number if that is the same on all."""
+    by_type = pick(context.problem.packed.demand, task, axis=2).T
+    return [row[0] if len(row) == 1 else take(row, p.type_of) for row in by_type]

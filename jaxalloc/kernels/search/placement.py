@@ -1,161 +1,150 @@
 """One design under local search, with the tables that price its neighbours."""
 
-from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Float32, Int32
+from jaxtyping import Array, Bool, Float32, Int32
 
-from jaxalloc.kernels.loops import add_row, indices, pick, take
-from jaxalloc.kernels.search import graph
-from jaxalloc.kernels.search.graph import Graph
-
-
-class SearchArrays(NamedTuple):
-    """A padded problem. A feature that it lacks is `None`, and compiles to nothing."""
-
-    tasks: Int32[Array, ""]
-    price: Int32[Array, " types"]
-    stock: Int32[Array, " types"]
-    """How many of each type may be bought."""
-    capacity: Int32[Array, "resources types"]
-    demand: Int32[Array, "#types resources tasks"]
-    """Allowed sets are one more resource, of which no type has any and a task needs some where it may not run."""
-    execution: Int32[Array, "types tasks"] | None
-    distance: Int32[Array, "types types"] | None
-    links: Graph | None
-    apart: Graph | None
-    noise: Float32[Array, " draws"]
-    """Logarithms of exponential variates. A step reads them from a random offset, which is cheaper than drawing."""
+from jaxalloc.kernels.loops import indices
+from jaxalloc.kernels.search import gains
+from jaxalloc.kernels.search.arithmetic import as_float, product
+from jaxalloc.kernels.search.gains import Gains
+from jaxalloc.kernels.search.indexing import pick, take
+from jaxalloc.kernels.search.penalty import FixedPenalty, fixed_penalty, overload_penalty
+from jaxalloc.kernels.search.state import Chain, Plan, SearchProblem
 
 
-class Toll(NamedTuple):
-    """The charge for any overload at all. Without it a search settles on tiny ones, which only huge weights remove."""
+class Context(NamedTuple):
+    """What stays the same throughout one chain's search."""
 
-    money: Float32[Array, ""]
-    amount: Float32[Array, " resources"]
-    """Added to the overload."""
+    problem: SearchProblem
+    plan: Plan
+    fixed: FixedPenalty
+    distances: tuple[Int32[Array, "slots slots"] | None, ...]
+    """For each measure."""
 
 
-class Field(NamedTuple):
-    """What each task would pay on each slot, up to a constant per task, if all the others stayed."""
+class ByTask(NamedTuple):
+    """Each task's copy of its slot's figures, so that scoring all swaps reads contiguous rows."""
 
-    table: Int32[Array, "slots tasks"]
-    own: Int32[Array, " tasks"]
-    """The entry for the task's present slot."""
+    excess_without: Int32[Array, "resources tasks"]
+    """The slot's excess if the task left."""
+    weight: Float32[Array, "resources tasks"]
+    penalty: Float32[Array, " tasks"]
 
 
 class Placement(NamedTuple):
     slot_of: Int32[Array, " tasks"]
     type_of: Int32[Array, " slots"]
     size: Int32[Array, " slots"]
-    spare: Int32[Array, " types"]
-    """How many more of each type may be bought."""
-    load: Int32[Array, "slots resources #types"]
-    execution: Int32[Array, "slots types"] | None
     excess: Int32[Array, "resources slots"]
     """Load less capacity."""
-    money: Field
-    clashes: Field | None
-    cost: Int32[Array, ""]
-    """Relative to the start."""
-    clash_count: Int32[Array, ""]
+    overloads: Int32[Array, ""]
+    """How many of those are positive."""
+    purchase: Int32[Array, ""]
+    gains: tuple[Gains, ...]
     weight: Float32[Array, "resources slots"]
-    """The penalty for a unit of overload."""
-    toll: Toll
-    clash_weight: Float32[Array, ""]
-    # Copies by task of its slot's figures, so that scoring all swaps reads contiguous rows.
-    excess_without: Int32[Array, "resources tasks"]
-    task_weight: Float32[Array, "resources tasks"]
-    task_penalty: Float32[Array, " tasks"]
+    limit_weight: tuple[Float32[Array, ""], ...]
+    by_task: ByTask | None
+    """Kept on a CPU. An accelerator gathers it afresh, which moves fewer bytes."""
+    # Only where slots may change type, and for the last two only where the figure depends on the type:
+    spare: Int32[Array, " types"] | None
+    """How many more of each type may be bought."""
+    load: Int32[Array, "slots resources types"] | None
+    unary: Int32[Array, "slots types"] | None
+    """What each slot's tasks would cost on each type."""
 
 
-def slot_distances(problem: SearchArrays, type_of: Array) -> Int32[Array, "slots slots"] | None:
-    if problem.distance is None:
-        return None
-    slot = indices(len(type_of))
-    return jnp.where(slot[:, None] == slot, 0, take(take(problem.distance, type_of).T, type_of))
+def context_of(problem: SearchProblem, plan: Plan, chain: Chain) -> Context:
+    distances = tuple(gains.slot_distances(measure, chain.type_of) for measure in problem.measures)
+    return Context(problem, plan, fixed_penalty(problem, plan), distances)
 
 
-def place(
-    problem: SearchArrays, slot_of: Array, type_of: Array, slots: Array, toll: Toll, weight: Array, clash_weight: Array
-) -> Placement:
-    """Build the tables of a design that may use its first `slots` slots. `reweigh` completes the penalties."""
-    count, tasks = len(type_of), len(slot_of)
-    types, resources, _ = problem.demand.shape
-    distance = slot_distances(problem, type_of)
+def place(chain: Chain, context: Context, *, serial: bool) -> Placement:
+    """Build the tables of a chain's design."""
+    problem, slot_of, type_of = context.problem, chain.slot_of, chain.type_of
+    packed = problem.packed
 
-    def by_slot(term: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
-        def add(task: Array, sums: Array) -> Array:
-            return add_row(sums, pick(slot_of, task), term(task))
+    def by_slot(values: Array) -> Array:
+        return jnp.zeros((len(type_of), *values.shape[1:]), jnp.int32).at[slot_of].add(values)
 
-        return lax.fori_loop(jnp.int32(0), problem.tasks, add, jnp.zeros((count, *shape), jnp.int32))
-
-    table = jnp.zeros((count, tasks), jnp.int32)
-    if (links := problem.links) is not None:
-        traffic = graph.by_slot(links, slot_of, problem.tasks, count)
-        table = -traffic
-        if distance is not None:
-            table = lax.fori_loop(
-                jnp.int32(0), slots, lambda s, sums: sums + pick(distance, s)[:, None] * pick(traffic, s), 0 * table
-            )
-    execution = None
-    if (running := problem.execution) is not None:
-        table += take(running, type_of)
-        execution = by_slot(lambda task: pick(running, task, axis=1), (len(problem.price),))
-    clashes, clash_count = None, jnp.int32(0)
-    if (apart := problem.apart) is not None:
-        clashes = _field(graph.by_slot(apart, slot_of, problem.tasks, count), slot_of)
-        clash_count = clashes.own.sum(dtype=jnp.int32) // 2
-    load = by_slot(lambda task: pick(problem.demand, task, axis=2).T, (resources, types))
-    on_own_type = load[:, :, 0] if types == 1 else jnp.take_along_axis(load, type_of[:, None, None], 2)[:, :, 0]
-    excess = on_own_type.T - problem.capacity[:, type_of]
-    demand = (
-        problem.demand[0] if types == 1 else jnp.take_along_axis(problem.demand, type_of[slot_of][None, None], 0)[0]
-    )
-    held = (type_of == indices(len(problem.price))[:, None]) & (indices(count) < slots)
-    return Placement(
+    size = by_slot((indices(len(slot_of)) < packed.tasks).astype(jnp.int32))
+    excess = by_slot(own_demand(problem, slot_of, type_of).T).T - packed.capacity[:, type_of]
+    pairs = zip(problem.measures, context.distances, strict=True)
+    spare = load = unary = None
+    if problem.by_price is not None:
+        spare = packed.stock - count_by_type(type_of, context.plan.offered, len(packed.price))
+        load = by_slot(packed.demand.T) if len(packed.demand) > 1 else None
+        unary = None if (costs := unary_costs(problem)) is None else by_slot(costs.T)
+    placement = Placement(
         slot_of=slot_of,
         type_of=type_of,
-        size=by_slot(lambda _: jnp.int32(1), ()),
-        spare=problem.stock - held.sum(axis=1, dtype=jnp.int32),
-        load=load,
-        execution=execution,
+        size=size,
         excess=excess,
-        money=_field(table, slot_of),
-        clashes=clashes,
-        cost=jnp.int32(0),
-        clash_count=clash_count,
-        weight=weight,
-        toll=toll,
-        clash_weight=clash_weight,
-        excess_without=excess[:, slot_of] - demand,
-        task_weight=weight[:, slot_of],
-        task_penalty=jnp.zeros(tasks, jnp.float32),
+        overloads=(excess > 0).sum(dtype=jnp.int32),
+        purchase=jnp.where(size > 0, take(packed.price, type_of), 0).sum(dtype=jnp.int32),
+        gains=tuple(gains.build(measure, distance, slot_of, type_of, serial=serial) for measure, distance in pairs),
+        weight=chain.weight,
+        limit_weight=chain.limit_weight,
+        by_task=None,
+        spare=spare,
+        load=load,
+        unary=unary,
     )
+    return placement._replace(by_task=gather_by_task(placement, context)) if serial else placement
 
 
-def reweigh(p: Placement) -> Placement:
-    """Bring the copies by task in line with the weights."""
-    return p._replace(
-        task_weight=jnp.stack([take(row, p.slot_of) for row in p.weight]),
-        task_penalty=take(penalty(p.toll, p.weight, p.excess), p.slot_of),
-    )
+def gather_by_task(p: Placement, context: Context) -> ByTask:
+    def spread(rows: Array) -> Array:
+        return jnp.stack([take(row, p.slot_of) for row in rows])
+
+    excess, weight = spread(p.excess), spread(p.weight)
+    without = excess - own_demand(context.problem, p.slot_of, p.type_of)
+    return ByTask(without, weight, overload_penalty(context.fixed, weight, excess))
 
 
-def penalty(toll: Toll, weight: Array, excess: Iterable[Array]) -> Array:
-    """The toll and the weighted amount of each overload, summed over the first axis in a fixed order."""
-    terms = [
-        jnp.where(e > 0, w * (e.astype(jnp.float32) + amount) + toll.money, 0)
-        for w, e, amount in zip(weight, excess, toll.amount, strict=True)
-    ]
-    return sum(terms[1:], terms[0])
+def cost(p: Placement, problem: SearchProblem) -> Int32[Array, ""]:
+    return sum((each.total for each in p.gains[: len(problem.packed.costs)]), p.purchase)
 
 
-def demand_on(problem: SearchArrays, entry: Array) -> Int32[Array, "resources tasks"]:
-    return pick(problem.demand, entry) if len(problem.demand) > 1 else problem.demand[0]
+def limit_excess(p: Placement, problem: SearchProblem) -> list[Array]:
+    """By how much each limit is exceeded; negative if there is room."""
+    of_limits = p.gains[len(problem.packed.costs) :]
+    return [each.total - limit.most for each, limit in zip(of_limits, problem.packed.limits, strict=True)]
 
 
-def _field(table: Array, slot_of: Array) -> Field:
-    return Field(table, take(table.ravel(), slot_of * len(slot_of) + indices(len(slot_of))))
+def is_feasible(p: Placement, problem: SearchProblem) -> Bool[Array, ""]:
+    feasible = p.overloads == 0
+    for excess in limit_excess(p, problem):
+        feasible &= excess <= 0
+    return feasible
+
+
+def violation(p: Placement, problem: SearchProblem) -> Float32[Array, ""]:
+    """Overloads in mean demands, plus each limit's excess in typical tasks."""
+    amounts = [*jnp.maximum(p.excess, 0).sum(axis=1, dtype=jnp.int32), *limit_excess(p, problem)]
+    scales = [*problem.per_demand, *(limit.per_unit for limit in problem.packed.limits)]
+    parts = [product(as_float(jnp.maximum(amount, 0)), scale) for amount, scale in zip(amounts, scales, strict=True)]
+    return sum(parts[1:], parts[0])
+
+
+def unary_costs(problem: SearchProblem) -> Int32[Array, "types tasks"] | None:
+    return problem.packed.costs[0].unary if problem.packed.costs else None
+
+
+def demand_on(problem: SearchProblem, entry: Array) -> Int32[Array, "resources tasks"]:
+    demand = problem.packed.demand
+    return pick(demand, entry) if len(demand) > 1 else demand[0]
+
+
+def own_demand(problem: SearchProblem, slot_of: Array, type_of: Array) -> Int32[Array, "resources tasks"]:
+    """What each task takes where it is."""
+    demand = problem.packed.demand
+    if len(demand) == 1:
+        return demand[0]
+    task_type = take(type_of, slot_of)
+    return jnp.stack([gains.own_entries(demand[:, r], task_type) for r in range(demand.shape[1])])
+
+
+def count_by_type(type_of: Array, counted: Array, types: int) -> Int32[Array, " types"]:
+    return ((type_of[None, :] == indices(types)[:, None]) & counted[None, :]).sum(axis=1, dtype=jnp.int32)

@@ -85,7 +85,7 @@ def _by_slot(problem: PackedProblem, type_of: np.ndarray, slots: int, serial: bo
             np.fill_diagonal(distance, 0)
             measure = measure._replace(distance=distance)
         if isinstance(pairs := measure.pairs, PairList):
-            size = _padded_size(int(pairs.count), serial, cpu_least=2048, accelerator_least=32)
+            size = _padded_size(int(pairs.used), serial, cpu_least=2048, accelerator_least=32)
             entries: Any = padded(pairs.entries[:size], size)
             measure = measure._replace(pairs=pairs._replace(entries=entries))
         return measure

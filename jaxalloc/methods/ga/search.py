@@ -18,7 +18,7 @@ from jaxalloc.methods.settings import GaSettings
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
 from jaxalloc.model.tables import Design, Tables
-from jaxalloc.runtime.batch import Batch, Groups, Kernel, Shared, over_lanes
+from jaxalloc.runtime.batch import Batch, Groups, Kernel, Shared, over_batch
 from jaxalloc.runtime.chunks import Pace
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import on_cpu
@@ -116,7 +116,7 @@ class GaSearch:
         state = jax.eval_shape(_init(first.population_size), np.uint32(0), first.problem, first.settings)
         problems = Shared(shapes(first.problem)) if shared else shapes(first.problem, runs)
         arguments = shapes(state, runs), problems, shapes(first.settings, runs), shapes(np.int32(0), runs)
-        return over_lanes(recording.run, serial=False), arguments
+        return over_batch(recording.run, serial=False), arguments
 
     def advance(self) -> None:
         batch, steps = self._batch, self._pace.steps()

@@ -1,12 +1,6 @@
-"""The default engine: a memetic search. The host breeds designs, and the device improves them. See docs/hybrid.md."""
+"""The default method. docs/hybrid.md describes its stages."""
 
 from jaxalloc.methods.hybrid.search import HybridSearch
-from jaxalloc.methods.runs import best_of_runs
-from jaxalloc.model.request import Outcome, Request
-from jaxalloc.runtime.control import Control
+from jaxalloc.methods.hybrid.stages import run
 
 __all__ = ["HybridSearch", "run"]
-
-
-def run(request: Request, control: Control) -> Outcome:
-    return best_of_runs(HybridSearch, request, control)

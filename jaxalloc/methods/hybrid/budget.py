@@ -1,82 +1,106 @@
-"""How a run spends its generations or its time, and when it ends."""
+"""How a run on the device spends its generations, its work or its time. The answer is the engine's `Settings`."""
 
 import math
+from typing import Any
 
-from jaxalloc.model.result import StopReason
-from jaxalloc.runtime.control import Control, Stopped
+import numpy as np
 
-BROOD = 8
-"""Children in a generation, unless only the clock limits the run."""
-LARGE = 512
+from jaxalloc.kernels.search.local_search import WINDOW
+from jaxalloc.kernels.search.state import ROUND, SearchProblem, Settings
+from jaxalloc.methods.settings import HybridSettings
+
+DEFAULT_WORK = 12.0
+"""Without a budget, a run plans for at most about so many nominal seconds of one core."""
+OVERRUN = 2
+"""While it still improves, it may go on for so many times what it planned."""
+LEAST_GENERATIONS = 6
+SMALLEST_POPULATION, LARGEST_POPULATION = 6, 60
+LONG_TASKS = 512
 """Beyond so many tasks, a few long searches beat many short ones."""
-UNBIDDEN_STEPS = 6e7
-"""Without a budget, a run of a large problem plans for about so many steps."""
+INITIAL_LENGTH = 2.5
+"""The initial population is cooled for so many times as long as its offspring."""
+ENDLESS = 2**30
+
+# Nominal nanoseconds of a step: its own, then for each neighbour that it scores, by resource and by measure.
+STEP_WORK, RESOURCE_WORK, MEASURE_WORK = 50, 0.7, 0.7
+ACCEPTED_SHARE = 0.1
+CELL_WORK = 0.25
 
 
-class Budget:
-    """Only a run with a time limit and no number of generations reads the clock, so all others are reproducible."""
+def planned_settings(
+    problem: SearchProblem, chosen: HybridSettings, generations: int | None, chains: int, target: int
+) -> Settings:
+    """For a run that does not read the clock, and so gives the same answer on every call."""
+    tasks, passes = int(problem.packed.tasks), _usual_passes(problem)
+    a_generation = chains * passes * len(problem.start.slot_of) * step_work(problem)
+    planned = generations or round(min(8 + tasks, max(LEAST_GENERATIONS, DEFAULT_WORK / a_generation)))
+    limits = (generations, generations, 0) if generations else (planned, OVERRUN * planned, planned // 4)
+    return _settings(problem, chosen, planned, chains, (passes, _initial_length(tasks) * passes), limits, target)
 
-    def __init__(self, tasks: int, generations: int | None, brood: int, control: Control) -> None:
-        self.brood = brood
-        self.timed = generations is None and control.time_limit is not None
-        self._tasks, self._given, self._control = tasks, generations, control
-        # Enough steps that the host's share of the work stays small.
-        self._length = min(max(300, 40_000 // tasks), 1000)
-        self._planned = generations or round(min(8 + tasks, max(6, UNBIDDEN_STEPS / (BROOD * tasks * self._length))))
-        self._began = self._sweeps_a_second = 0.0
 
-    def record(self, generation: int, sweeps: int, seconds: float) -> None:
-        """Note how long a generation took, compilation apart."""
-        if self.timed:
-            self._began = self._began or self._control.elapsed()
-            self._sweeps_a_second = sweeps / max(seconds, 1e-6)
-            if generation < 3 or generation % 16 == 0:
-                self._planned = generation + round(self._sweeps_left() / self.sweeps(generation, founding=False))
+def timed_settings(
+    problem: SearchProblem, chosen: HybridSettings, chains: int, target: int, whole: float, left: float
+) -> Settings:
+    """For a run against the clock. `whole` and `left` are its time and what is left of it, in passes of a chain.
 
-    def population_size(self) -> int:
-        return min(max(6, round(0.4 * math.sqrt(self._planned * self.brood))), 60)
+    More time goes to longer searches and to more of them alike; the larger the problem, the more to length.
+    """
+    tasks = int(problem.packed.tasks)
+    length = max(_usual_passes(problem), math.sqrt(whole * tasks / 200))
+    lengths = min(length, 0.9 * left), min(_initial_length(tasks) * length, 0.6 * left)
+    patience = min(30 + tasks**2, ENDLESS)
+    return _settings(problem, chosen, round(whole / length), chains, lengths, (0, ENDLESS, patience), target)
 
-    def founders(self) -> int:
-        """How many newcomers to try before breeding, if that is more than the population holds.
 
-        A large design takes its overall shape early in its cooling, and no child changes it. So many are tried.
-        """
-        return self._planned * self.brood // 4 if self._tasks > LARGE else 0
+def step_work(problem: SearchProblem) -> float:
+    """The nominal seconds of one step on one core: scoring its neighbours, and now and then updating the tables."""
+    tasks, slots, resources = len(problem.start.slot_of), len(problem.start.type_of), len(problem.per_demand)
+    neighbours = min(tasks, WINDOW) + slots
+    scoring = neighbours * (RESOURCE_WORK * resources + MEASURE_WORK * len(problem.measures))
+    cells = tasks * (4 * resources + 4)
+    for measure in problem.measures:
+        cells += tasks * (4 if measure.distance is None else slots)
+        if measure.nets is not None:
+            pins = tasks * measure.nets.of_task.shape[1]
+            scoring, cells = scoring + 4 * CELL_WORK * pins, cells + 16 * pins
+    return 1e-9 * (STEP_WORK + scoring + ACCEPTED_SHARE * CELL_WORK * cells)
 
-    def sweeps(self, generation: int, *, founding: bool) -> int:
-        """The first generation is brief: it gives an early answer, the scale of the penalties, and the speed."""
-        if generation == 0:
-            return min(max(24, 10_000 // self._tasks), 200)
-        length, longer = float(self._length), 2.5 if founding and self._tasks <= LARGE else 1
-        if not (self.timed and self._sweeps_a_second):
-            return int(longer * length)
-        # More time goes to longer searches and to more of them alike; the larger the problem, the more to length.
-        whole = self._sweeps_a_second * min((self._control.time_limit or 0) - self._began, 1e9)
-        length = max(length, math.sqrt(max(whole, 0) * self._tasks / 200))
-        length = min(longer * length, self._sweeps_left() * (0.6 if founding else 0.9))
-        return int(min(max(8, length), 2**30 // self._tasks))
 
-    def progress(self, generation: int, stalled: int) -> float:
-        """From 0 to 1. `stalled` is the number of generations since the best design was found."""
-        if not self.timed:
-            return min(generation / self._planned, 1)
-        searched = self._control.elapsed() - self._began
-        return min(max(searched / max(searched + self._control.remaining(), 1e-6), stalled / self._patience()), 1)
+def _usual_passes(problem: SearchProblem) -> float:
+    """From 300 to 600 steps for each task. Problems of about 40 tasks gain most from the longer searches."""
+    tasks = int(problem.packed.tasks)
+    return max(300, min(15 * tasks, 600, 40_000 / tasks)) * tasks / len(problem.start.slot_of)
 
-    def spent(self, generation: int, stalled: int) -> StopReason | None:
-        if self._given is not None:
-            return "generations" if generation >= self._given else None
-        if self.timed:
-            return "converged" if stalled >= self._patience() else None
-        settled = generation >= self._planned and stalled >= self._planned // 4
-        return "converged" if settled or generation >= 2 * self._planned else None
 
-    def raise_if_stopped(self) -> None:
-        if self._control.must_stop():
-            raise Stopped
+def _initial_length(tasks: int) -> float:
+    return INITIAL_LENGTH if tasks <= LONG_TASKS else 1
 
-    def _patience(self) -> int:
-        return 30 + self._tasks**2
 
-    def _sweeps_left(self) -> float:
-        return self._sweeps_a_second * min(max(self._control.remaining(), 0), 1e9)
+def _settings(
+    problem: SearchProblem,
+    chosen: HybridSettings,
+    generations: int,
+    chains: int,
+    lengths: tuple[float, float],
+    limits: tuple[int, int, int],
+    target: int,
+) -> Settings:
+    tasks, searches = int(problem.packed.tasks), generations * chains
+    size = chosen.population_size or min(max(SMALLEST_POPULATION, round(0.4 * math.sqrt(searches))), LARGEST_POPULATION)
+    # A large design takes its overall shape early in its cooling, and no offspring changes it. So many are tried.
+    immigrants = max(size, searches // 4 if tasks > LONG_TASKS else 0)
+    # The first generation is brief: it gives an early answer, the scale of the penalties, and the speed.
+    first = min(max(24, 10_000 // tasks), 200) * tasks / len(problem.start.slot_of)
+    longest = 2**30 // max(len(problem.start.slot_of), 1024)
+    passes = [ROUND * max(1, round(min(length, longest) / ROUND)) for length in (first, lengths[1], lengths[0])]
+    numbers: dict[str, Any] = {
+        "population_size": np.int32(size),
+        "immigrant_fraction": np.float32(chosen.immigrant_fraction),
+        "initial_generations": np.int32(min(1 + math.ceil(immigrants / chains), ENDLESS)),
+        "passes": np.array(passes, np.int32),
+        "least_generations": np.int32(limits[0]),
+        "most_generations": np.int32(limits[1]),
+        "patience": np.int32(limits[2]),
+        "target": np.int32(target),
+    }
+    return Settings(**numbers)

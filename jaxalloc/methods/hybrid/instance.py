@@ -1,71 +1,142 @@
-"""What the search works out about a problem once: its arrays, how many slots it needs, and its natural scales."""
+"""What the device's search needs of a problem, worked out once: its arrays, its slots, and its natural scales."""
 
-import dataclasses
 import functools
 from dataclasses import dataclass
-from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from jaxalloc.kernels.search.placement import SearchArrays
+from jaxalloc.kernels.problem import PackedProblem
+from jaxalloc.kernels.search.state import WHOLE_NEED, Candidate, Market, SearchProblem
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.methods.hybrid.packing import pack_for_search
-from jaxalloc.methods.hybrid.purchases import Market
+from jaxalloc.methods.hybrid.covers import COVERS, MARGINS, PLENTY, Covers
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.tables import Design, Tables, sum_by
-from jaxalloc.runtime.padding import bucket
+from jaxalloc.runtime.packing import Layout, pack
+from jaxalloc.runtime.padding import bucket, padded
 from jaxalloc.runtime.scaling import for_device
+from jaxalloc.terms import costing
 
 LARGEST_TABLE = 40_000_000
+NOISE_DRAWS = 4096
+NEEDS = 8
+"""Beyond the resources, a purchase is checked against so many of the most demanding needs."""
+LEAST_MEAN_DEMAND = 0.25
+PROHIBITIVE = 5
+"""A cost counts as at most so many times the usual ones."""
+FILL_PROBABILITY, TYPED_FILL_PROBABILITY = 0.08, 0.3
+"""With all slots filled, the local search picks. That suits low prices, and types that differ in more than size."""
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
     exact: Tables
-    """Designs are ranked by these."""
     scaled: Tables
-    packing: Design
-    arrays: SearchArrays
-    market: Market
-    typed: bool
-    """Whether it matters to a task which type it runs on, beyond there being room."""
-    money_scale: float
-    """A typical difference in cost between two places for one task."""
-    mean_demand: np.ndarray
+    arrays: SearchProblem
+    """They start from the quick packing."""
 
     @property
     def slots(self) -> int:
-        return self.market.slots
+        return len(self.arrays.start.type_of)
 
-    @functools.cached_property
-    def money_ratio(self) -> Fraction:
-        """Turns the exact tables' money into the device's."""
-        return self.exact.money_unit / self.scaled.money_unit
+    def starting_from(self, start: Design | None) -> SearchProblem:
+        if start is None or start is constructive(self.exact) or len(np.unique(start.slot_of)) > self.slots:
+            return self.arrays
+        return self.arrays._replace(start=_candidate(self.scaled, start, len(self.arrays.start.slot_of), self.slots))
+
+    def target(self, lower_bound: int) -> int:
+        """The cost on the device that proves a design optimal. Rounded money proves nothing."""
+        return lower_bound if self.scaled.money_unit == self.exact.money_unit and lower_bound < 2**31 else -1
 
 
-@functools.lru_cache(maxsize=32)
-def instance_of(tables: Tables, least_slots: int) -> Instance:
+def instance_for(tables: Tables, start: Design | None) -> Instance:
+    """With slots enough for `start`."""
+    instance = _instance(tables, 0)
+    used = 0 if start is None else len(np.unique(start.slot_of))
+    return instance if used <= instance.slots else _instance(tables, used)
+
+
+@functools.lru_cache(maxsize=64)
+def _instance(tables: Tables, least_slots: int) -> Instance:
     packing = constructive(tables)
     scaled = for_device(tables, packing)
     typed = not tables.allowed.all() or tables.demand.shape[1] > 1
-    typed |= tables.execution is not None or tables.distance is not None
+    typed |= (
+        tables.execution is not None
+        or tables.distance is not None
+        or any(key in tables.data for key in ("moves", "zone_of"))
+    )
     slots = bucket(max(least_slots, _slots_needed(scaled, packing, typed)), least=16, steps_per_doubling=2)
-    if len(packing.type_of) * tables.tasks > LARGEST_TABLE:
+    tasks = bucket(tables.tasks, least=16, steps_per_doubling=4 if tables.tasks > 64 else 2)
+    width = max(slots, tasks if len(tables.link_cost) or tables.apart or tables.data else 0)
+    if tasks * width > LARGEST_TABLE:
         raise InputError(
-            f'{tables.tasks:,} tasks on about {len(packing.type_of):,} processors are too many for "hybrid": '
-            f'their product may be {LARGEST_TABLE:,}. Split the problem, or use the method "first-fit".'
+            f"{tables.tasks:,} tasks need tables of {tasks * width:,} entries on the device, "
+            f"and the limit is {LARGEST_TABLE:,}."
         )
     searched = _allowed_as_resource(scaled)
-    return Instance(
-        exact=tables,
-        scaled=scaled,
-        packing=packing,
-        arrays=pack_for_search(searched, slots),
-        market=Market(tables, slots),
-        typed=typed,
-        money_scale=_money_scale(scaled, len(packing.type_of)),
-        mean_demand=np.maximum(searched.mean_demand, 0.25),
-    )
+    packed = pack(searched, Layout(tasks, bucket(tables.types, least=16)))
+    stock = np.minimum(tables.count * tables.fits.any(axis=0), slots)
+    mean_demand = np.maximum(searched.mean_demand, LEAST_MEAN_DEMAND)
+    changes: Any = {"stock": padded(stock, len(packed.price)), "mean_demand": mean_demand.astype(np.float32)}
+    has_choice = _has_choice(tables.price, stock, slots)
+    money_scale = _money_scale(scaled, len(packing.type_of))
+    arrays: dict[str, Any] = {
+        "packed": packed._replace(**changes),
+        "start": _candidate(scaled, packing, tasks, slots),
+        "market": _market(tables, slots, len(packed.price), typed) if has_choice else None,
+        "by_price": _by_price(packed, tables.types) if has_choice and _can_retype(packed) else None,
+        "money_scale": np.float32(money_scale),
+        "per_demand": (1 / mean_demand).astype(np.float32),
+        "unit_weight": (money_scale / mean_demand).astype(np.float32),
+        "per_weight": (mean_demand / money_scale).astype(np.float32),
+        "noise": _noise(NOISE_DRAWS + 2 * slots),
+    }
+    return Instance(tables, scaled, SearchProblem(**arrays))
+
+
+def _has_choice(price: np.ndarray, stock: np.ndarray, slots: int) -> bool:
+    """False if all that is for sale is free, and has a slot."""
+    return bool((price * stock).any() or stock.sum() > slots)
+
+
+def _candidate(scaled: Tables, design: Design, tasks: int, slots: int) -> Candidate:
+    used, slot_of = np.unique(design.slot_of, return_inverse=True)
+    violation, cost = costing.merit(scaled, design)
+    merit = np.int32(min(cost, 2**30)), np.float32(violation)
+    return Candidate._make([padded(slot_of, tasks), padded(design.type_of[used], slots), *merit])
+
+
+def _market(tables: Tables, slots: int, types: int, typed: bool) -> Market:
+    covers, needs = Covers(tables, slots), tables.resources + NEEDS
+    # Rounding up lets every true cover through.
+    supply = np.ceil(np.minimum(covers.supply[:, :needs], PLENTY) * WHOLE_NEED)
+    cheapest = covers.cheapest()
+    arrays: dict[str, Any] = {
+        "supply": padded(padded(supply, tables.types, needs, fill=WHOLE_NEED), types),
+        "is_resource": np.arange(needs) < tables.resources,
+        "covers": np.array([padded(each, COVERS, types, dtype=np.int16) for each in cheapest]),
+        "cover_count": padded([len(each) for each in cheapest], len(MARGINS)),
+        "fill_probability": np.float32(TYPED_FILL_PROBABILITY if typed else FILL_PROBABILITY),
+    }
+    return Market(**arrays)
+
+
+def _can_retype(packed: PackedProblem) -> bool:
+    """A change of type is priced from the slot's own sums, which know neither distances nor limits."""
+    limited = [limit.measure for limit in packed.limits]
+    return all(each.distance is None for each in (*packed.costs, *limited)) and all(m.unary is None for m in limited)
+
+
+def _by_price(packed: PackedProblem, types: int) -> np.ndarray:
+    order = np.append(np.argsort(packed.price[:types], kind="stable"), np.arange(types, len(packed.price)))
+    return np.array([order, np.argsort(order)], np.int32)
+
+
+@functools.cache
+def _noise(draws: int) -> np.ndarray:
+    """Evenly spaced quantiles, so that every problem and seed sees the same distribution."""
+    return np.log(-np.log((np.random.default_rng(0).permutation(draws) + 0.5) / draws)).astype(np.float32)
 
 
 def _slots_needed(tables: Tables, packing: Design, typed: bool) -> int:
@@ -83,19 +154,22 @@ def _slots_needed(tables: Tables, packing: Design, typed: bool) -> int:
 def _allowed_as_resource(tables: Tables) -> Tables:
     if tables.allowed.all():
         return tables
-    return dataclasses.replace(
-        tables,
+    return tables.changed(
         demand=np.concatenate([tables.typed_demand, ~tables.allowed[:, :, None]], axis=2),
         capacity=np.pad(tables.capacity, ((0, 0), (0, 1))),
     )
 
 
 def _money_scale(tables: Tables, processors: int) -> float:
-    """A few prohibitive costs, which stand for constraints, must not set it."""
-    variance = 0.0
-    if len(tables.link_cost):
-        links_to_a_slot = 2 * len(tables.link_cost) / tables.tasks / (processors if tables.distance is None else 1)
-        usual = np.minimum(tables.link_cost, 5 * np.quantile(tables.link_cost, 0.9, method="lower"))
+    """From the spread of what a task pays. A few prohibitive costs, which stand for constraints, must not set it."""
+    variance, weights = 0.0, [tables.link_cost]
+    if (signals := tables.data.get("signals")) is not None:
+        weights.append(signals.weight)
+    if (wishes := tables.data.get("prefer_apart")) is not None:
+        weights.append(wishes.cost)
+    if len(pairwise := np.concatenate(weights)):
+        links_to_a_slot = 2 * len(pairwise) / tables.tasks / (processors if tables.distance is None else 1)
+        usual = np.minimum(pairwise, PROHIBITIVE * np.quantile(pairwise, 0.9, method="lower"))
         variance = np.square(usual, dtype=float).mean() * max(1, links_to_a_slot)
         if tables.distance is not None:
             variance *= np.var(tables.distance * ~np.eye(tables.types, dtype=bool)) / 16 + 1e-3
@@ -104,4 +178,7 @@ def _money_scale(tables: Tables, processors: int) -> float:
         regret = above_least[np.arange(tables.tasks), (above_least > 0).argmax(axis=1)]
         if regret.any():
             variance += min(tables.execution.var(axis=1).mean() / 64, np.median(regret[regret > 0]) ** 2)
-    return float(np.sqrt(variance)) or max(float(tables.price.mean()) * processors / tables.tasks / 20, 0.1)
+    price_a_task = float(tables.price.mean()) * processors / tables.tasks
+    if (moves := tables.data.get("moves")) is not None:
+        variance += min(moves.cost, max(price_a_task, PROHIBITIVE * np.sqrt(variance))) ** 2 / 4
+    return float(np.sqrt(variance)) or max(price_a_task / 20, 0.1)

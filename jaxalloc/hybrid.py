@@ -1,0 +1,56 @@
+"""The default engine as pure functions over pytrees, for use under your own `jit` and `vmap`.
+
+Importing this module imports JAX. docs/hybrid.md has an example.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxalloc.kernels.search.engine import CHAINS, init, run, step
+from jaxalloc.kernels.search.state import SearchProblem, Settings, State
+from jaxalloc.methods.hybrid.budget import planned_settings
+from jaxalloc.methods.hybrid.instance import instance_for
+from jaxalloc.methods.hybrid.opening import presolved, reduced
+from jaxalloc.methods.preparation import Prepared
+from jaxalloc.methods.settings import HybridSettings
+from jaxalloc.methods.table import check_settings
+from jaxalloc.model.errors import InputError
+from jaxalloc.model.numbers import whole
+from jaxalloc.model.problem import Problem
+from jaxalloc.model.solution import Solution
+from jaxalloc.model.tables import Design
+from jaxalloc.terms.evaluation import evaluate
+
+__all__ = ["best_solution", "init", "prepare", "run", "step"]
+
+
+def prepare(
+    problem: Problem, settings: Mapping[str, Any] | None = None, *, generations: int | None = None
+) -> tuple[SearchProblem, Settings]:
+    """The problem's arrays and the settings, as `init`, `step` and `run` take them.
+
+    Args:
+        generations: How many you mean to run. The size of the population follows from it, unless the settings give one.
+    """
+    check_settings("hybrid", settings or {})
+    generations = None if generations is None else whole(generations, "generations", 1, 10**9)
+    request = reduced(Prepared(problem).request("hybrid", {}, None))
+    instance = instance_for(request.tables, request.start)
+    arrays, target = instance.starting_from(request.start), instance.target(request.lower_bound)
+    return arrays, planned_settings(arrays, HybridSettings(**(settings or {})), generations, CHAINS, target)
+
+
+def best_solution(problem: Problem, state: State) -> Solution:
+    """The best design of one run, in the problem's names and evaluated exactly."""
+    if np.ndim(state.generation):
+        raise InputError(
+            "best_solution takes the state of one run. Pick one with jax.tree.map(lambda x: x[i], states)."
+        )
+    if state.generation < 0:
+        raise InputError("this run has no design yet. Call step or run first.")
+    prepared, members = Prepared(problem), state.population.members
+    slot_of, type_of = (np.asarray(leaf)[0].astype(int) for leaf in (members.slot_of, members.type_of))
+    design = presolved(prepared.tables).restore(Design(slot_of[: prepared.tables.tasks], type_of))
+    return evaluate(problem, Design(design.slot_of[prepared.merged_of], design.type_of))

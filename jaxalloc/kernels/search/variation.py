@@ -1,0 +1,136 @@
+"""Make the design that a chain starts from, and choose how it searches.
+
+An offspring is a parent, perhaps with another purchase, reheated a little. An immigrant is a purchase with its tasks
+placed at random, cooled from a temperature at which they move freely.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from jaxalloc.kernels.hashing import Bits, below, fold
+from jaxalloc.kernels.loops import indices
+from jaxalloc.kernels.search import purchases
+from jaxalloc.kernels.search.arithmetic import as_float, chance, log_uniform, one_of, product
+from jaxalloc.kernels.search.placement import count_by_type
+from jaxalloc.kernels.search.state import NO_COST, Candidate, Chain, Plan, Population, SearchProblem, Settings, State
+
+# An offspring draws each of these, by the odds after the colons. Temperatures are in money scales.
+TEMPERATURES = {0.06: 3, 0.11: 6, 0.2: 10, 0.32: 10, 0.5: 5}
+INITIAL_MULTIPLIERS = {0.8: 5, 1.6: 10, 3.2: 10, 6.4: 7, 16: 3}
+RISES = {0.003: 5, 0.012: 10, 0.05: 10}
+FALLS = {0.003: 10, 0.015: 10, 0.075: 6}
+FIXED_PENALTIES = {0.7: 8, 1.4: 10, 3: 6}
+OFFSPRING_COOLING = 0.75
+
+IMMIGRANT_FIRST_TEMPERATURE = 0.45, 1.35
+IMMIGRANT_LAST_TEMPERATURE = 0.1, 0.25
+
+RETYPE_PROBABILITY = 0.375
+NEIGHBOUR_PROBABILITY = 0.5
+INFEASIBLE_PARENT_PROBABILITY = 0.08
+FILL_PROBABILITY_WHILE_INFEASIBLE = 0.5
+LIMIT_WEIGHT = 2.0
+"""In money scales, for a typical task's excess, before the initial multiplier."""
+FULL_LENGTH = 300
+"""In a search of fewer passes the weights move faster, so that they still find their level."""
+OFFSPRING_PERIOD = 8
+"""Even while the initial population is made, one chain in so many goes on from a member."""
+
+
+class Schedule(NamedTuple):
+    first_root: Array | float
+    last_root: Array | float
+    multiplier: Array | float
+    rise: Array | float
+    fall: Array | float
+    fixed_penalty: Array | float
+
+
+def breed(index: Array, state: State, problem: SearchProblem, settings: Settings) -> tuple[Chain, Plan]:
+    """The chain at `index` of the next generation. Its random numbers come from the seed and the generation only."""
+    key, packed = fold(fold(fold(jnp.uint32(0), state.seed), state.generation), index), problem.packed
+    initial = state.generation < settings.initial_generations
+    immigrant = chance(fold(key, 0), settings.immigrant_fraction)
+    immigrant |= initial & (index % OFFSPRING_PERIOD != OFFSPRING_PERIOD - 1)
+    place = jnp.where(immigrant, 0, _parent(fold(key, 1), state.population))
+    parent = jax.tree.map(lambda leaf: leaf[place], state.population.members)
+    tasks, slots = len(parent.slot_of), len(parent.type_of)
+    real = indices(tasks) < packed.tasks
+    used = count_by_type(parent.slot_of, real, slots) > 0
+
+    purchase = _purchase(fold(key, 2), parent, used, immigrant, state.generation, problem)
+    type_of, offered = purchases.rearranged(fold(key, 3), parent.type_of, used, purchase)
+    displaced = real & (immigrant | ~offered[parent.slot_of])
+    slot_of = jnp.where(displaced, purchases.random_members(fold(key, 4), offered, tasks), parent.slot_of)
+
+    both = _immigrant_schedule(fold(key, 5)), _offspring_schedule(fold(key, 5))
+    schedule = jax.tree.map(lambda *values: jnp.where(immigrant, *values), *both)
+    passes = settings.passes[jnp.where(state.generation == 0, 0, jnp.where(initial, 1, 2))]
+    haste = product(as_float(jnp.maximum(lax.div(FULL_LENGTH * 16, passes), 16)), 1 / 16)
+    plan = Plan(
+        key=fold(key, 6),
+        passes=passes,
+        offered=offered,
+        displaced=displaced | ~displaced.any(),
+        retype=chance(fold(key, 7), RETYPE_PROBABILITY),
+        first_root=schedule.first_root,
+        last_root=schedule.last_root,
+        rise=product(schedule.rise, haste),
+        fall=1 - jnp.minimum(product(schedule.fall, haste), 0.5),
+        fixed_penalty=schedule.fixed_penalty,
+        immigrant=immigrant,
+    )
+    weight = product(product(schedule.multiplier, state.multiplier), problem.unit_weight)
+    limit_weight = product(product(schedule.multiplier, LIMIT_WEIGHT), problem.money_scale)
+    chain = Chain(
+        age=jnp.int32(0),
+        slot_of=slot_of,
+        type_of=type_of,
+        weight=jnp.repeat(weight[:, None], slots, axis=1),
+        limit_weight=(limit_weight,) * len(packed.limits),
+        best=Candidate(slot_of, type_of, jnp.int32(NO_COST), jnp.float32(jnp.inf)),
+    )
+    return chain, plan
+
+
+def _parent(bits: Bits, population: Population) -> Array:
+    """The better of two random members, and now and then one of the infeasible ones at the end."""
+    count = population.filled
+    winner = jnp.minimum(below(fold(bits, 0), count), below(fold(bits, 1), count))
+    last = count - 1 - below(fold(bits, 2), jnp.minimum(count, 2))
+    any_infeasible = population.members.violation[count - 1] > 0
+    return jnp.where(any_infeasible & chance(fold(bits, 3), INFEASIBLE_PARENT_PROBABILITY), last, winner)
+
+
+def _purchase(
+    bits: Bits, parent: Candidate, used: Array, immigrant: Array, generation: Array, problem: SearchProblem
+) -> Array:
+    packed, market, slots = problem.packed, problem.market, len(used)
+    if market is None:
+        return packed.stock
+    purchase = jnp.minimum(count_by_type(parent.type_of, used, len(packed.price)), packed.stock)
+    nearby = chance(fold(bits, 0), NEIGHBOUR_PROBABILITY) & (~immigrant | (generation > 1))
+    afresh = jnp.where(immigrant, purchases.cover(fold(bits, 1), market, purchase), purchase)
+    purchase = jnp.where(nearby, purchases.neighbour(fold(bits, 2), purchase, packed, market, slots), afresh)
+    probability = jnp.where(parent.violation > 0, FILL_PROBABILITY_WHILE_INFEASIBLE, market.fill_probability)
+    fill = (immigrant & chance(fold(bits, 3), probability)) | (purchase.sum() == 0)
+    for_sale = jnp.where(fill | (packed.price == 0), packed.stock, 0)
+    return purchases.topped_up(fold(bits, 4), jnp.where(fill, 0, purchase), for_sale, slots)
+
+
+def _immigrant_schedule(bits: Bits) -> Schedule:
+    first_root = log_uniform(fold(bits, 0), *map(math.sqrt, IMMIGRANT_FIRST_TEMPERATURE))
+    last_root = log_uniform(fold(bits, 1), *map(math.sqrt, IMMIGRANT_LAST_TEMPERATURE))
+    return Schedule(first_root, last_root, multiplier=1.5, rise=0.01, fall=0.04, fixed_penalty=1.4)
+
+
+def _offspring_schedule(bits: Bits) -> Schedule:
+    root = one_of(fold(bits, 0), {math.sqrt(temperature): odds for temperature, odds in TEMPERATURES.items()})
+    tables = INITIAL_MULTIPLIERS, RISES, FALLS, FIXED_PENALTIES
+    drawn = (one_of(fold(bits, number), odds) for number, odds in enumerate(tables, start=1))
+    return Schedule(root, product(root, math.sqrt(OFFSPRING_COOLING)), *drawn)

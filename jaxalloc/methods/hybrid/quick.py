@@ -1,0 +1,130 @@
+"""A good design before JAX has loaded: a short tabu search in NumPy, on a few of the cheapest purchases at once.
+
+Each iteration makes the best move or swap of all that are not tabu, judged by cost + weight x overload.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxalloc import terms
+from jaxalloc.methods.hybrid.covers import Covers
+from jaxalloc.model.tables import Design, Tables
+from jaxalloc.terms import costing
+
+MOST_TASKS = 150
+MOST_CELLS = 16_000
+"""Scores in one iteration, over all designs. It sets how many purchases are tried side by side."""
+MOST_DESIGNS = 12
+MARGINS = (0.01, 0.05)
+WEIGHT_RISE, WEIGHT_FALL = 1.15, 0.8
+FORBIDDEN = np.float32(1e30)
+
+
+def applies(tables: Tables) -> bool:
+    return tables.tasks <= MOST_TASKS and terms.only(tables, terms.BASIC)
+
+
+def quick_design(tables: Tables, packing: Design, seed: int, go_on: Callable[[int], bool]) -> Design:
+    """The best design met, `packing` included. `go_on` is asked with the number of iterations made."""
+    search = _Tabu(tables, _purchases(tables, packing), np.random.default_rng(seed))
+    iteration = 0
+    while go_on(iteration):
+        search.iterate(iteration := iteration + 1)
+    found = [Design(*pair) for pair in zip(search.best_slot_of, search.type_of, strict=True)]
+    return min([packing, *found], key=lambda design: costing.merit(tables, design))
+
+
+def _purchases(tables: Tables, packing: Design) -> list[np.ndarray]:
+    """The type of each processor, for each design."""
+    number = int(np.clip(MOST_CELLS // (tables.tasks**2 * tables.resources), 2, MOST_DESIGNS))
+    stock = np.repeat(np.arange(tables.types), tables.count)
+    if not tables.price.any():
+        return [stock if len(stock) <= tables.tasks else packing.type_of] * number
+    tight, loose = Covers(tables, tables.tasks).cheapest(MARGINS)
+    covers = [*tight[: number // 2], *loose[: (number - 1) // 2]]
+    return [*(np.repeat(np.arange(tables.types), cover) for cover in covers), packing.type_of]
+
+
+class _Tabu:
+    """Arrays are by design first, then by task, slot or both. Money is in mean costs, and loads in mean demands."""
+
+    def __init__(self, tables: Tables, purchases: list[np.ndarray], rng: np.random.Generator) -> None:
+        self.rng, designs, tasks, slots = rng, len(purchases), tables.tasks, max(map(len, purchases))
+        sizes = np.array([len(purchase) for purchase in purchases])
+        self.type_of = type_of = np.array([np.pad(each, (0, slots - len(each))) for each in purchases])
+        self.closed = np.where(np.arange(slots) < sizes[:, None, None], 0, FORBIDDEN).astype(np.float32)
+        links = _matrix(tables.link_ends, tables.link_cost.astype(float), tasks)
+        execution = np.zeros(tables.fits.shape) if tables.execution is None else tables.execution.astype(float)
+        distance = np.ones((tables.types,) * 2) if tables.distance is None else tables.distance.astype(float)
+        unit = max(links.sum() * distance.mean() / tasks / slots + execution.std(), 1)
+        self.links, self.apart = (links / unit).astype(np.float32), _matrix(tables.apart_pairs, 1, tasks).astype("f4")
+        self.distance = (distance[type_of[:, :, None], type_of[:, None]] * ~np.eye(slots, dtype=bool)).astype("f4")
+        self.execution = (execution[:, type_of].transpose(1, 0, 2) / unit).astype(np.float32)
+        self.price = tables.price.astype(float)[type_of] / unit
+        # Allowed sets are one more resource, of which no processor has any.
+        demand = np.dstack([(tables.typed_demand / tables.mean_demand).astype(float), ~tables.allowed])
+        capacity = np.pad(((tables.capacity + 0.5) / tables.mean_demand).astype(float), ((0, 0), (0, 1)))
+        resources = slice(tables.resources + (not tables.allowed.all()))
+        self.demand = demand[:, type_of, resources].transpose(3, 1, 0, 2).astype(np.float32)
+        self.capacity = capacity[type_of, resources].transpose(2, 0, 1).astype(np.float32)
+        self.slot_of = rng.integers(sizes[:, None], size=(designs, tasks))
+        self.weight, self.clash_weight = np.ones_like(self.capacity), np.ones((designs, 1, 1), np.float32)
+        self.tabu_until = np.zeros((designs, tasks), int)
+        self.best_slot_of, self.best_cost = self.slot_of.copy(), np.full(designs, np.inf)
+
+    def iterate(self, iteration: int) -> None:
+        slot_of, (designs, tasks, slots) = self.slot_of, self.execution.shape
+        row, task = np.arange(designs), np.arange(tasks)
+        placed = (slot_of[:, :, None] == np.arange(slots)).astype(np.float32)
+        traffic, rivals = self.links @ placed @ self.distance, self.apart @ placed
+        excess = (self.demand * placed).sum(axis=2) - self.capacity
+        self._record(placed, traffic, excess, (rivals * placed).any(axis=(1, 2)))
+
+        def at_own_slot(table: np.ndarray) -> np.ndarray:
+            return table[row[:, None], task, slot_of]
+
+        def at_slot_of_each(table: np.ndarray) -> np.ndarray:
+            """[design, u, t] The entry for task t on the slot of task u."""
+            return table.transpose(0, 2, 1)[row[:, None], slot_of]
+
+        gains = traffic + self.execution + self.clash_weight * rivals
+        gains -= at_own_slot(gains)[:, :, None]
+        moves, swaps = gains + self.closed, at_slot_of_each(gains)
+        for demand, over, weight in zip(self.demand, excess, self.weight, strict=True):
+            own_over, own_weight = over[row[:, None], slot_of, None], weight[row[:, None], slot_of, None]
+            without, paid = own_over - at_own_slot(demand)[:, :, None], np.maximum(own_over, 0)
+            moves += weight[:, None] * (np.maximum(over[:, None] + demand, 0) - np.maximum(over[:, None], 0))
+            moves += own_weight * (np.maximum(without, 0) - paid)
+            swaps += own_weight * (np.maximum(without + at_slot_of_each(demand), 0) - paid)
+        span = at_slot_of_each(placed @ self.distance)
+        swaps += self.links * span - self.clash_weight * self.apart
+        tabu = ((self.tabu_until > iteration) * FORBIDDEN)[:, :, None]
+        swaps += tabu + (slot_of[:, :, None] == slot_of[:, None]) * FORBIDDEN
+        scores = np.concatenate([moves + tabu + placed * FORBIDDEN, swaps + swaps.transpose(0, 2, 1)], axis=2)
+        mover, column = np.divmod(scores.reshape(designs, -1).argmin(axis=1), slots + tasks)
+        partner = np.where(column < slots, mover, column - slots)
+        target = np.where(column < slots, column, slot_of[row, partner])
+        slot_of[row, partner] = slot_of[row, mover]
+        slot_of[row, mover] = target
+        for moved in (mover, partner):
+            self.tabu_until[row, moved] = iteration + 1 + self.rng.integers(1, 2 + tasks // 6, size=designs)
+
+    def _record(self, placed: np.ndarray, traffic: np.ndarray, excess: np.ndarray, clashing: np.ndarray) -> None:
+        """Keep each design if it is its best so far, and let the weights oscillate."""
+        feasible = (excess <= 0).all(axis=(0, 2)) & ~clashing
+        cost = ((traffic / 2 + self.execution) * placed).sum(axis=(1, 2)) + (self.price * placed.any(axis=1)).sum(
+            axis=1
+        )
+        better = feasible & (cost < self.best_cost)
+        self.best_slot_of[better], self.best_cost[better] = self.slot_of[better], cost[better]
+        fall = np.where(feasible, WEIGHT_FALL, 1)
+        self.weight = np.clip(self.weight * np.where(excess > 0, WEIGHT_RISE, fall[:, None]), 1e-2, 1e6).astype("f4")
+        clash_weight = self.clash_weight * np.where(clashing, WEIGHT_RISE, fall)[:, None, None]
+        self.clash_weight = np.clip(clash_weight, 1e-2, 1e6).astype(np.float32)
+
+
+def _matrix(ends: np.ndarray, weight: np.ndarray | int, tasks: int) -> np.ndarray:
+    half = np.zeros((tasks, tasks))
+    half[ends[:, 0], ends[:, 1]] = weight
+    return half + half.T
