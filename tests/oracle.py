@@ -63,9 +63,9 @@ def tiny_problem(seed, *, money=1, size=1, every_feature=False, max_tasks=6):
     )
 
 
-@functools.cache
+@functools.lru_cache(maxsize=None, typed=True)
 def _exact(number):
-    return Fraction(str(number))
+    return number if isinstance(number, int) else Fraction(str(number))
 
 
 def _amount(amounts, resource, default=0):
@@ -250,19 +250,24 @@ def judge(problem, home, *, current=None, move_cost=0, max_moves=None):
     return cost + moves * _exact(move_cost), feasible, load
 
 
-def feasible_designs(problem, **options):
-    """Each feasible mapping and its cost. Processors that nothing names are numbered from 100, in one way only."""
+def feasible_designs(problem, worth=lambda hosting_cost: True, **options):
+    """Each feasible mapping and its cost. Processors that nothing names are numbered from 100, in one way only.
+
+    Those are skipped whose price and execution cost are not `worth` a look.
+    """
     tasks = [(copy, task) for task in problem.tasks for copy in _copies(problem, task.name)]
     entries = [entry.name for entry in problem.processors]
     mentioned = {*options.get("current", {}).values(), *(name for _, task in tasks for name in task.allowed or ())}
     named = sorted(name for name in mentioned if "#" in name and name.partition("#")[0] in entries)
-    hosts = {}
+    hosts, entry_of = {}, functools.cache(lambda name: _entry(problem, name))
     for blocks in _partitions(tuple(range(len(tasks)))):
         for block in set(blocks) - set(hosts):
             candidates = [*named, *(f"{entry}#{100 + block[0]}" for entry in entries)]
-            hosts[block] = [name for name in candidates if _hosting(problem, name, [tasks[t][1] for t in block])[1]]
+            costed = {name: _hosting(problem, name, [tasks[t][1] for t in block]) for name in candidates}
+            hosts[block] = {name: cost for name, (cost, holds) in costed.items() if holds}
         for choice in itertools.product(*(hosts[block] for block in blocks)):
-            if len(set(choice)) == len(choice) and _within_counts([_entry(problem, name) for name in choice]):
+            exists = len(set(choice)) == len(choice) and _within_counts(list(map(entry_of, choice)))
+            if exists and worth(sum(hosts[block][name] for block, name in zip(blocks, choice, strict=True))):
                 home = {tasks[t][0]: name for name, block in zip(choice, blocks, strict=True) for t in block}
                 cost, feasible, _ = judge(problem, home, **options)
                 if feasible:
@@ -271,4 +276,7 @@ def feasible_designs(problem, **options):
 
 def mixed_optimum(problem, **options):
     """As `optimum`, under every term."""
-    return _reported(min((cost for _, cost in feasible_designs(problem, **options)), default=None))
+    best = None
+    for _, cost in feasible_designs(problem, lambda hosting_cost: best is None or hosting_cost < best, **options):  # noqa: B023
+        best = cost if best is None else min(best, cost)
+    return _reported(best)

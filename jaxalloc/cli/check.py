@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxalloc
-from jaxalloc.cli.options import Json, ProblemFile, with_reading_flags
+from jaxalloc.cli.options import CurrentFile, Json, MaxMoves, MoveCost, ProblemFile, change_options, with_reading_flags
 from jaxalloc.cli.output import emit_design, emit_json
 from jaxalloc.model.errors import located
 from jaxalloc.model.result import RESULT_FORMAT
@@ -16,6 +16,9 @@ from jaxalloc.model.result import RESULT_FORMAT
 def check(
     problem_file: ProblemFile,
     solution_file: Annotated[Path, typer.Argument(metavar="SOLUTION", help="The solution file.", show_default=False)],
+    current: CurrentFile = None,
+    move_cost: MoveCost = None,
+    max_moves: MaxMoves = None,
     as_json: Json = False,
     *,
     reading: dict[str, Any],
@@ -28,8 +31,9 @@ def check(
 
     problem = jaxalloc.read(problem_file, **reading)
     design = read_solution(solution_file, problem, encoding=reading["encoding"])
+    change = change_options(problem, current, move_cost, max_moves, reading["encoding"])
     with located(str(solution_file)):
-        solution = jaxalloc.check(problem, design)
+        solution = jaxalloc.check(problem, design, **change)
     if as_json:
         emit_json({"format": RESULT_FORMAT, "feasible": solution.feasible, **solution._design_fields()})
     else:

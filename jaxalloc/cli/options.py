@@ -10,11 +10,34 @@ from typing import Annotated, Any
 import typer
 
 from jaxalloc.formats.files import FORMATS
+from jaxalloc.formats.solutions import read_solution
+from jaxalloc.model.change import current_design
+from jaxalloc.model.errors import InputError
+from jaxalloc.model.problem import Problem
 
 ProblemFile = Annotated[
     Path, typer.Argument(metavar="PROBLEM", help="The problem's file, or folder of CSV files.", show_default=False)
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the report.")]
+
+CurrentFile = Annotated[
+    Path | None, typer.Option("--current", metavar="DESIGN", help="The design in use, from which moves are counted.")
+]
+MoveCost = Annotated[float | None, typer.Option(metavar="COST", help="Paid for each task that moves.")]
+MaxMoves = Annotated[int | None, typer.Option(metavar="N", help="The most tasks that may move.")]
+
+
+def change_options(
+    problem: Problem, current: Path | None, move_cost: float | None, max_moves: int | None, encoding: str | None
+) -> dict[str, Any]:
+    """The three flags as arguments of `solve`, `check` and `write`."""
+    for flag, value in (("--move-cost", move_cost), ("--max-moves", max_moves)):
+        if value is not None and current is None:
+            raise InputError(f"{flag} needs --current, the design from which moves are counted.")
+    design = None if current is None else read_solution(current, problem, encoding=encoding, earlier=True)
+    options: dict[str, Any] = {"current": design, "move_cost": move_cost, "max_moves": max_moves}
+    current_design(problem, **options)
+    return options
 
 
 def _flag(name: str, metavar: str, help: str) -> Any:

@@ -9,7 +9,16 @@ import typer
 
 import jaxalloc
 from jaxalloc.cli.interrupts import off_main_thread, stop_on_signal
-from jaxalloc.cli.options import Json, ProblemFile, file_path, with_reading_flags
+from jaxalloc.cli.options import (
+    CurrentFile,
+    Json,
+    MaxMoves,
+    MoveCost,
+    ProblemFile,
+    change_options,
+    file_path,
+    with_reading_flags,
+)
 from jaxalloc.cli.output import emit_design, emit_json, require_writable
 from jaxalloc.cli.progress import progress_bar
 from jaxalloc.cli.running import Device, use_device
@@ -33,6 +42,12 @@ def solve(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the method. Repeatable.")
     ] = None,
     start: Annotated[Path | None, typer.Option(metavar="SOLUTION", help="Start from the design in this file.")] = None,
+    current: CurrentFile = None,
+    move_cost: MoveCost = None,
+    max_moves: MaxMoves = None,
+    balance: Annotated[
+        bool, typer.Option("--balance", help="At the same cost, seek the least peak utilisation.")
+    ] = False,
     prove: Annotated[bool, typer.Option("--prove", help="Try to prove the design optimal.")] = False,
     device: Device = "auto",
     as_json: Json = False,
@@ -59,11 +74,12 @@ def solve(
         require_writable(out, source=problem_file, catalog=reading["catalog"])
     if report is not None:
         require_writable(report, source=problem_file, catalog=reading["catalog"])
-        for flag, other in (("--out", out), ("--start", start)):
+        for flag, other in (("--out", out), ("--start", start), ("--current", current)):
             if other is not None and os.path.realpath(other) == os.path.realpath(report):
                 raise InputError(f"{report}: --report and {flag} name the same file, so one would be lost.")
     problem = jaxalloc.read(problem_file, **reading)
-    first_design = None if start is None else read_solution(start, problem, encoding=reading["encoding"])
+    first_design = None if start is None else read_solution(start, problem, encoding=reading["encoding"], earlier=True)
+    change = change_options(problem, current, move_cost, max_moves, reading["encoding"])
     enable_compilation_cache()
     if device == "gpu" and method in METHODS and not METHODS[method].batched:
         raise InputError(f'--device gpu applies to the methods "hybrid" and "ga", not to "{method}".')
@@ -81,6 +97,8 @@ def solve(
                     generations=generations,
                     population_size=population_size,
                     start=first_design,
+                    **change,
+                    balance=balance,
                     prove=prove,
                     settings=method_settings,
                     progress=progress,

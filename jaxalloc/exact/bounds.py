@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxalloc.exact.link_bound import cut_links, splitting
 from jaxalloc.exact.purchase_bound import cheapest_cover, needs_of
+from jaxalloc.exact.relaxation import in_basic_terms, purchase_for_zones, unavoidable_cost
 from jaxalloc.model.tables import Tables, sum_by
 
 PRICING_ROUNDS = 40
@@ -14,8 +15,13 @@ def lower_bound(tables: Tables) -> int:
     """No feasible design costs less, in money units. Tasks that must be together are already merged."""
     if not tables.fits.any(axis=1).all():
         return 0
+    return _of_basic_terms(in_basic_terms(tables)) + unavoidable_cost(tables)
+
+
+def _of_basic_terms(tables: Tables) -> int:
     needs, count = needs_of(tables), tables.count.tolist()
     purchase = cheapest_cover(needs, tables.price.tolist(), count) if tables.price.any() else 0
+    purchase = max(purchase, purchase_for_zones(tables))
     if not len(tables.link_cost):
         return purchase if tables.execution is None else _with_placement(tables, purchase, 0)
     processors = cheapest_cover(needs, [1] * tables.types, count)

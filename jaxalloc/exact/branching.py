@@ -6,7 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxalloc.exact.link_bound import crowded_out, nearest, scarcest_first
+from jaxalloc.exact.prefixes import PRUNED_TERMS, Prefixes
 from jaxalloc.exact.purchase_bound import Need, cheapest_cover, least_demand, needs_of
+from jaxalloc.exact.relaxation import placement_cost
 from jaxalloc.exact.slots import placing_order, typed_slots
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.terms.linear import TooLargeError
@@ -34,9 +36,13 @@ class Brancher:
         for twins in slots.twins:
             self.earlier_twin[twins[1:]] = twins[:-1]
         self.distance = np.ones((tables.types,) * 2, int) if tables.distance is None else tables.distance
-        execution = np.zeros((tables.tasks, tables.types), int) if tables.execution is None else tables.execution
+        if (execution := placement_cost(tables)) is None:
+            execution = np.zeros((tables.tasks, tables.types), int)
+        pruned = [term for term in PRUNED_TERMS if term.present(tables)]
+        self.prefixes = Prefixes(tables, self.order, types) if pruned else None
         self.impossible = 1 + sum(tables.price[types].tolist()) + sum(execution.max(axis=1).tolist())
         self.impossible += (int(tables.link_cost.sum()) + 1) * max(1, int(self.distance.max()))
+        self.impossible += sum(term.most_cost(tables) for term in pruned)
         # Floats hold whole numbers of this size exactly, and only floats get a fast matrix product.
         self.money: type = float if self.impossible * 4 * LOOK_AHEAD < 2**53 else object
         self.distance, self.price = self.distance.astype(self.money), tables.price[types].astype(self.money)
@@ -78,6 +84,13 @@ class Brancher:
         may_open = used[self.earlier_twin] | (self.earlier_twin == np.arange(len(types)))[:, None]
         bound = least + self._purchases(used, last=depth + 1 == self.tables.tasks)
         return running + direct[:, 0], np.where(may_open, bound, self._cell(self.impossible))
+
+    def tightened(self, slots: np.ndarray, bound: np.ndarray) -> np.ndarray:
+        """[designs] A bound from `branch`, with the terms that it leaves out, for the designs that it led to."""
+        if self.prefixes is None or not len(bound):
+            return bound
+        broken = (self.prefixes.excess(slots) > 0) | (self.prefixes.zone_clashes(slots) > 0)
+        return np.where(broken, self._cell(self.impossible), bound + self.prefixes.cost(slots).astype(self.money))
 
     def _cell(self, amount: int) -> np.ndarray:
         return np.array(amount, self.money)

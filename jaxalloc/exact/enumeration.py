@@ -73,9 +73,8 @@ def _children(brancher: Brancher, block: Block, cost: int | None) -> Block:
     limit = brancher.impossible if cost is None else min(cost, brancher.impossible)
     block = block.part(block.bound < limit)
     running, bound = brancher.branch(block.slots, block.running)
-    bound = np.maximum(bound, block.bound)
     slot, parent = np.nonzero(bound < limit)
-    order = np.argsort(bound[slot, parent], kind="stable")
-    slot, parent = slot[order], parent[order]
     slots = np.vstack([block.slots[:, parent], slot.astype(block.slots.dtype)])
-    return Block(slots, running[slot, parent], bound[slot, parent])
+    bound = np.maximum(brancher.tightened(slots, bound[slot, parent]), block.bound[parent])
+    order = np.argsort(bound, kind="stable")
+    return Block(slots, running[slot, parent], bound).part(order[bound[order] < limit])

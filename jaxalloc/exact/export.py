@@ -13,7 +13,7 @@ from jaxalloc.exact.strong_program import LABELS as HOST_LABELS
 from jaxalloc.exact.strong_program import strong_program
 from jaxalloc.formats.program import LINE_WIDTH, Constraint, Export, Variable
 from jaxalloc.model.errors import InputError
-from jaxalloc.model.expansion import expanded
+from jaxalloc.model.expansion import expanded, named_types
 from jaxalloc.model.problem import Problem
 from jaxalloc.terms import merge_together
 from jaxalloc.terms.linear import Label
@@ -44,7 +44,7 @@ def exported(problem: Problem) -> Export:
     words = {
         "t": _words(names[0] for names in groups),
         "p": entries,
-        "s": list(_slot_words(program, entries)),
+        "s": list(_slot_words(program, entries, set(named_types(problem).values()))),
         "r": _words(problem.resources),
     }
 
@@ -104,14 +104,19 @@ def _words(names: Iterable[str]) -> list[str]:
     return distinct
 
 
-def _slot_words(program: Program, entries: list[str]) -> Iterator[str]:
+def _slot_words(program: Program, entries: list[str], named: set[int]) -> Iterator[str]:
     """`ecu_2` for the second processor of an entry, and `slot_2` for one that can be any of several entries."""
     copies = np.zeros(len(entries), int)
-    generic = "slot"
+    generic, named_words = "slot", {entries[p] for p in named}
     while generic in entries:
         generic += "_"
     for s, types in enumerate(program.slot_types, start=1):
+        if len(types) == 1 and types[0] in named:
+            yield entries[types[0]]
+            continue
         copies[types] += 1
+        while len(types) == 1 and f"{entries[types[0]]}_{copies[types[0]]}" in named_words:
+            copies[types] += 1
         yield f"{entries[types[0]]}_{copies[types[0]]}" if len(types) == 1 else f"{generic}_{s}"
 
 

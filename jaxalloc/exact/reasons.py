@@ -6,16 +6,17 @@ import numpy as np
 
 from jaxalloc.exact.purchase_bound import confined_sets, least_demand
 from jaxalloc.model.errors import listed
-from jaxalloc.model.expansion import expanded
+from jaxalloc.model.expansion import current_of, expanded, named_types
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Tables
-from jaxalloc.terms import merge_together
+from jaxalloc.terms import apart_zones, bus, merge_together, moves
 from jaxalloc.terms.capacity import headroom_note, usable_capacity
 from jaxalloc.terms.tabulation import tables_of
 
 MOST_REASONS = 20
 MOST_SUBSETS = 200
+MOST_CELLS = 20_000_000
 
 
 def evident_reasons(problem: Problem) -> list[str]:
@@ -26,6 +27,11 @@ def evident_reasons(problem: Problem) -> list[str]:
     # The other checks would only repeat these in vaguer words.
     if not reasons:
         reasons = [*_shortages(problem, tables, merged_of), *_crowded_groups(problem, tables)]
+        reasons += [
+            *_too_few_zones(problem, tables),
+            *_full_bus(problem, tables),
+            *_forced_moves(problem, tables, merged_of),
+        ]
     reasons = list(dict.fromkeys(reasons))
     if len(reasons) > MOST_REASONS:
         reasons[MOST_REASONS:] = [f"and {len(reasons) - MOST_REASONS:,} more reasons like these"]
@@ -37,14 +43,16 @@ def _task_names(problem: Problem, mask: np.ndarray) -> list[str]:
 
 
 def _together_and_apart(problem: Problem, merged_of: np.ndarray) -> Iterator[str]:
-    for group in tables_of(problem).apart:
+    groups = [(group, "apart") for group in tables_of(problem).apart]
+    groups += [(group, "in different zones") for group in apart_zones.groups_of(tables_of(problem))]
+    for group, must_be in groups:
         first_in: dict[int, int] = {}
         for t in group:
             if (other := first_in.setdefault(merged_of[t], t)) != t:
                 pair = listed([problem.tasks[other].name, problem.tasks[t].name])
                 joined = _task_names(problem, merged_of == merged_of[t])
                 how = f"puts {listed(joined)}" if len(joined) > 2 else "puts them"
-                yield f"tasks {pair} must be apart, but together {how} on one processor"
+                yield f"tasks {pair} must be {must_be}, but together {how} on one processor"
 
 
 def _homeless(problem: Problem, tables: Tables, merged_of: np.ndarray) -> Iterator[str]:
@@ -54,6 +62,11 @@ def _homeless(problem: Problem, tables: Tables, merged_of: np.ndarray) -> Iterat
         causes = []
         for p in np.flatnonzero(tables.allowed[t]).tolist():
             entry = problem.processors[p].name
+            if not tables.count[p] and any(
+                tables.count[q] for each, q in named_types(problem).items() if each.entry == entry
+            ):
+                # Its processors all have names, and come later.
+                continue
             if not tables.count[p]:
                 causes.append(f'the count of "{entry}" is 0')
                 continue
@@ -110,6 +123,52 @@ def _crowded_groups(problem: Problem, tables: Tables) -> Iterator[str]:
                 f"tasks {names} must be apart, so they need {len(members)} processors, "
                 f"but they can only run on {entries}, of which {tables.count[types].sum()} can be bought"
             )
+
+
+def _too_few_zones(problem: Problem, tables: Tables) -> Iterator[str]:
+    zones = list(dict.fromkeys(entry.zone for entry in problem.processors))
+    for original, group in zip(apart_zones.groups_of(tables_of(problem)), apart_zones.groups_of(tables), strict=True):
+        fits = tables.fits[list(group)] @ (tables.data["zone_of"][:, None] == np.arange(len(zones)))
+        if members := _unmatched(fits, np.ones(len(zones), int)):
+            names = listed(problem.tasks[original[member]].name for member in members)
+            places = " and ".join(apart_zones.zone_phrase(zones[z]) for z in np.flatnonzero(fits[members].any(axis=0)))
+            yield f"tasks {names} must be in {len(members)} different zones, but they can only run in {places}"
+
+
+def _full_bus(problem: Problem, tables: Tables) -> Iterator[str]:
+    """A net is cut in every design if two of its tasks must be apart, or if no one processor can hold them all."""
+    if problem.bus is None or not bus.TERM.present(tables):
+        return
+    capacity, nets, unit = bus.table(tables)
+    if len(nets.pins) * tables.types * tables.resources > MOST_CELLS:
+        return
+    holds = (np.add.reduceat(tables.demand[nets.pins], nets.first[:-1]) <= tables.capacity).all(axis=2)
+    hosts = (holds & np.logical_and.reduceat(tables.fits[nets.pins], nets.first[:-1])).sum(axis=1)
+    cut = hosts == 0
+    groups_of_task: dict[int, list[int]] = {}
+    for number, group in enumerate(tables.apart + apart_zones.groups_of(tables)):
+        for t in group:
+            groups_of_task.setdefault(t, []).append(number)
+    for net, pins in enumerate(nets.members() if groups_of_task else ()):
+        groups = [number for t in pins for number in groups_of_task.get(t, ())]
+        cut[net] |= len(set(groups)) < len(groups)
+    if (load := int(nets.weight[cut].sum())) > capacity:
+        yield (
+            f"the bus is short: tasks that cannot share a processor put a load of {plain(load * unit)} on it, "
+            f"and its capacity is {problem.bus['capacity']}"
+        )
+
+
+def _forced_moves(problem: Problem, tables: Tables, merged_of: np.ndarray) -> Iterator[str]:
+    current = current_of(problem)
+    if current is None or current.max_moves is None:
+        return
+    if (forced := moves.forced(tables)).sum() > current.max_moves:
+        names = listed(name for name in _task_names(problem, forced[merged_of] > 0) if name in current.home)
+        yield (
+            f"max_moves is {current.max_moves}, but at least {forced.sum()} must move: "
+            f"the current place of {names} is gone, or no longer meets the constraints"
+        )
 
 
 def _unmatched(fits: np.ndarray, count: np.ndarray) -> list[int]:

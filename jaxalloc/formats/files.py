@@ -131,7 +131,14 @@ def _read(source: Source, format: str | None) -> Problem:
         return dataclasses.replace(problem, processors=processors)
 
 
-def write_problem(problem: Problem, path: PathLike, format: str | None, export: Callable[[Problem], Export]) -> None:
+def write_problem(
+    problem: Problem,
+    path: PathLike,
+    format: str | None,
+    export: Callable[[Problem], Export],
+    *,
+    program_only: bool = False,
+) -> None:
     """As `jaxalloc.write`. `export` makes the integer program, for the formats that hold one."""
     if not isinstance(problem, Problem):
         raise InputError(f"write takes a problem and then a path, but got {shown(problem)} first.")
@@ -141,6 +148,8 @@ def write_problem(problem: Problem, path: PathLike, format: str | None, export: 
         if not (name := format or ("csv" if names_folder(path) else _by_suffix(target))):
             raise InputError(f"its suffix names no format. Choose from: {', '.join(writers)}.")
         chosen = FORMATS[_chosen(name, writers, "written")]
+        if program_only and chosen.write_program is None:
+            raise InputError("a current design and its moves are no part of a problem file. Write .lp or .mps instead.")
         if chosen.write is not None:
             content = chosen.write(problem)
         elif chosen.write_program is not None:

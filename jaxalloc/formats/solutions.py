@@ -9,20 +9,27 @@ from jaxalloc.formats.research import solutions as research
 from jaxalloc.formats.sheets import solutions as sheets
 from jaxalloc.formats.sheets import workbook
 from jaxalloc.formats.source import PathLike, Source, path_of
+from jaxalloc.model.change import earlier_design
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.replicas import with_replicas
 from jaxalloc.model.result import RESULT_FORMAT, Result
 from jaxalloc.model.solution import SolutionLike, design_of
 
 
-def read_solution(path: PathLike, problem: Problem, *, encoding: str | None = None) -> SolutionLike:
-    """Read a design for `problem`, in a form that `check` and `solve(start=...)` take."""
+def read_solution(
+    path: PathLike, problem: Problem, *, encoding: str | None = None, earlier: bool = False
+) -> SolutionLike:
+    """Read a design for `problem`, in a form that `check` and `solve(start=...)` take.
+
+    An `earlier` design may hold tasks and entries that the problem no longer has.
+    """
     with located(str(path)):
         source = Source(path_of(path), encoding=encoding)
         solution: SolutionLike
         suffix = source.path.suffix.lower()
         if suffix in (".csv", ".xlsx") or workbook.is_workbook(source.data):
-            solution = sheets.read(source, problem)
+            solution = sheets.read(source, problem, earlier=earlier)
         elif suffix in (".json", ".toml") or documents.looks_like_json(source.text):
             solution = documents.parse_document(source)
             if not isinstance(solution.get("format", ""), str):
@@ -30,8 +37,8 @@ def read_solution(path: PathLike, problem: Problem, *, encoding: str | None = No
             if isinstance(solution.get("tasks"), list):
                 raise InputError("this is a problem, but a solution is expected here.")
         else:
-            solution = research.read(source, problem)
-        design_of(problem, solution)
+            solution = research.read(source, with_replicas(problem))
+        (earlier_design if earlier else design_of)(problem, solution)
         return solution
 
 

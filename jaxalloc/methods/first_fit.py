@@ -7,7 +7,7 @@ import numpy as np
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import costing
+from jaxalloc.terms import apart_zones, costing, moves, surplus
 
 
 def run(request: Request, control: Control) -> Outcome:
@@ -22,44 +22,113 @@ def first_fit(tables: Tables) -> Design:
 @functools.lru_cache(maxsize=32)
 def constructive(tables: Tables) -> Design:
     """The best of a few quick packings, the awkward tasks first. It may be infeasible if the problem is tight."""
-    size = (tables.demand / tables.mean_demand).astype(float).sum(axis=2)
-    room = (tables.capacity / tables.mean_demand).astype(float)
-    room = room[:, tables.demand.any(axis=(0, 1))].min(axis=1, initial=tables.tasks)
-    awkward_first = np.lexsort((-size.min(axis=1), tables.fits.sum(axis=1)))
-    best_value_first = np.lexsort((-room, tables.price.astype(float) / np.maximum(room, 1e-9)))
-    designs = [first_fit(tables), pack(tables, awkward_first, best_value_first)]
+    tables = surplus.settled(tables)
+    size, awkward_first, best_value_first = _orders(tables)
+    designs = [completed(tables, moves.staying(tables))] if moves.TERM.present(tables) else []
+    designs += [first_fit(tables), pack(tables, awkward_first, best_value_first)]
     if size.shape[1] > 1:
         designs.append(pack(tables, awkward_first, best_value_first, size))
     return min(designs, key=lambda design: costing.merit(tables, design))
 
 
-def pack(tables: Tables, task_order: np.ndarray, type_order: np.ndarray, dislike: np.ndarray | None = None) -> Design:
-    """Place the tasks in turn; `dislike` [tasks, types] overrides the order. A task with no place overloads one."""
-    rank = np.argsort(type_order)
-    demand, left = tables.typed_demand, tables.count.copy()
-    slot_of, type_of = np.full(tables.tasks, -1), np.zeros(tables.tasks, int)
-    room = np.zeros((tables.tasks, tables.resources), tables.capacity.dtype)
-    rivals: list[list[int]] = [[] for _ in slot_of]
-    for first, second in tables.apart_pairs.tolist():
-        rivals[first].append(second)
-        rivals[second].append(first)
-    bought = 0
-    for task in task_order:
-        types = type_of[:bought]
-        shortfall = (demand[task, types] - room[:bought]).max(axis=1)
-        permitted = tables.allowed[task, types]
-        permitted[[slot for slot in slot_of[rivals[task]] if slot >= 0]] = False
+def completed(tables: Tables, partial: Design) -> Design:
+    """Keep each task of a design where it is if it still fits there, and place the others, whose slot is -1."""
+    tables = surplus.settled(tables)
+    size, awkward_first, best_value_first = _orders(tables)
+    # Where a processor overflows, the first order moves few tasks out, and the second small ones.
+    designs = [
+        pack(tables, awkward_first, type_order, kept=(partial, keeping_order))
+        for keeping_order in (np.argsort(size.min(axis=1), kind="stable"), awkward_first)
+        for type_order in (np.argsort(tables.price, kind="stable"), best_value_first)
+    ]
+    return min(designs, key=lambda design: costing.merit(tables, design))
+
+
+def _orders(tables: Tables) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The size of each task by type, the tasks with the awkward ones first, and the types by value for money."""
+    size = (tables.demand / tables.mean_demand).astype(float).sum(axis=2)
+    room = (tables.capacity / tables.mean_demand).astype(float)
+    room = room[:, tables.demand.any(axis=(0, 1))].min(axis=1, initial=tables.tasks)
+    awkward_first = np.lexsort((-size.min(axis=1), tables.fits.sum(axis=1)))
+    return size, awkward_first, np.lexsort((-room, tables.price.astype(float) / np.maximum(room, 1e-9)))
+
+
+def pack(
+    tables: Tables,
+    task_order: np.ndarray,
+    type_order: np.ndarray,
+    dislike: np.ndarray | None = None,
+    *,
+    kept: tuple[Design, np.ndarray] | None = None,
+) -> Design:
+    """Place the tasks in turn. A task with no place overloads a processor.
+
+    Args:
+        dislike: [tasks, types] Overrides the order of types.
+        kept: A partial design to start from, and the order in which its tasks claim their places.
+    """
+    packing, rank = _Packing(tables), np.argsort(type_order)
+    if kept is not None:
+        packing.keep(*kept)
+    for task in task_order[packing.slot_of[task_order] < 0]:
+        types = packing.type_of[: packing.bought]
+        shortfall, permitted, for_sale = packing.places(task)
         slots = np.flatnonzero(permitted & (shortfall <= 0))
-        for_sale = np.flatnonzero(tables.fits[task] & (left > 0))
         order = rank if dislike is None else dislike[task]
         slot = slots[order[types[slots]].argmin()] if len(slots) else None
         entry = for_sale[order[for_sale].argmin()] if len(for_sale) else type_order[0]
-        if slot is None and not len(for_sale) and bought:
+        if slot is None and not len(for_sale) and packing.bought:
             slot = np.lexsort((shortfall.astype(float), ~permitted))[0]
         elif slot is None or (dislike is not None and len(for_sale) and order[entry] < order[types[slot]]):
-            slot, bought = bought, bought + 1
-            type_of[slot], room[slot] = entry, tables.capacity[entry]
-            left[entry] -= 1
-        slot_of[task] = slot
-        room[slot] -= demand[task, type_of[slot]]
-    return Design(slot_of, type_of[:bought])
+            slot = packing.buy(entry)
+        packing.put(task, slot)
+    return Design(packing.slot_of, packing.type_of[: packing.bought])
+
+
+class _Packing:
+    """A design as it grows."""
+
+    def __init__(self, tables: Tables) -> None:
+        self.tables, self.demand, self.left, self.bought = tables, tables.typed_demand, tables.count.copy(), 0
+        self.slot_of, self.type_of = np.full(tables.tasks, -1), np.zeros(tables.tasks, int)
+        self.room = np.zeros((tables.tasks, tables.resources), tables.capacity.dtype)
+        self.rivals: list[list[int]] = [[] for _ in self.slot_of]
+        for first, second in tables.apart_pairs.tolist():
+            self.rivals[first].append(second)
+            self.rivals[second].append(first)
+        self.zone_rivals: dict[int, list[int]] = {}
+        for group in apart_zones.groups_of(tables):
+            for task in group:
+                self.zone_rivals.setdefault(task, []).extend(group)
+
+    def places(self, task: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By processor, the room that the task lacks and whether it may go there; then the types to buy for it."""
+        tables, types, suitable = self.tables, self.type_of[: self.bought], self.tables.allowed[task]
+        if task in self.zone_rivals:
+            zone_of, slots = tables.data["zone_of"], self.slot_of[self.zone_rivals[task]]
+            suitable = suitable & ~np.isin(zone_of, zone_of[self.type_of[slots[slots >= 0]]])
+        permitted = suitable[types]
+        permitted[[slot for slot in self.slot_of[self.rivals[task]] if slot >= 0]] = False
+        shortfall = (self.demand[task, types] - self.room[: self.bought]).max(axis=1)
+        return shortfall, permitted, np.flatnonzero(suitable & tables.fits[task] & (self.left > 0))
+
+    def buy(self, entry: int) -> int:
+        slot, self.bought = self.bought, self.bought + 1
+        self.type_of[slot], self.room[slot] = entry, self.tables.capacity[entry]
+        self.left[entry] -= 1
+        return slot
+
+    def put(self, task: int, slot: int) -> None:
+        self.slot_of[task] = slot
+        self.room[slot] -= self.demand[task, self.type_of[slot]]
+
+    def keep(self, partial: Design, order: np.ndarray) -> None:
+        slots: dict[int, int] = {}
+        for task in order[partial.slot_of[order] >= 0]:
+            old = partial.slot_of[task]
+            shortfall, permitted, for_sale = self.places(task)
+            if old not in slots and partial.type_of[old] in for_sale:
+                slots[old] = self.buy(partial.type_of[old])
+                self.put(task, slots[old])
+            elif old in slots and permitted[slots[old]] and shortfall[slots[old]] <= 0:
+                self.put(task, slots[old])

@@ -1,5 +1,6 @@
 """What comes before and after a method. `solve` and sweeps share it, so a run gives the same answer in both."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,22 +9,29 @@ import numpy as np
 
 from jaxalloc.exact.bounds import lower_bound
 from jaxalloc.exact.reasons import evident_reasons
-from jaxalloc.methods.first_fit import constructive
+from jaxalloc.methods.first_fit import completed, constructive
 from jaxalloc.methods.table import METHODS, require_terms
-from jaxalloc.model.errors import InputError, located
+from jaxalloc.model.change import earlier_design, named_design, partial_design
+from jaxalloc.model.errors import located
 from jaxalloc.model.expansion import Current, expanded
 from jaxalloc.model.numbers import Number, plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import Status, StopReason
-from jaxalloc.model.solution import SolutionLike, design_of
+from jaxalloc.model.solution import Solution, SolutionLike
 from jaxalloc.model.tables import Design
-from jaxalloc.terms import costing, merge_together
+from jaxalloc.terms import costing, merge_together, surplus
+from jaxalloc.terms.evaluation import evaluate
 from jaxalloc.terms.tabulation import tables_of
+
+SURPLUS_SETTLED = (
+    "The current design has more processors of an entry than its count, and this method fixed beforehand which may "
+    'stay. The methods "cpsat" and "enumerate" weigh every choice.'
+)
 
 
 class Verdict(NamedTuple):
-    """A run's answer, costed exactly but not yet named. The design is in terms of the problem's own tasks."""
+    """A run's answer, costed exactly but not yet named. The design is in terms of the expanded problem's tasks."""
 
     design: Design
     status: Status
@@ -33,10 +41,13 @@ class Verdict(NamedTuple):
 
 
 class Prepared:
-    """What all runs on one problem have in common, each part computed when it is first needed."""
+    """What all runs on one problem have in common, each part computed when it is first needed.
+
+    `current` comes from `model.change.current_design`. Designs index the tasks and the types of `expanded`.
+    """
 
     def __init__(self, problem: Problem, current: Current | None = None) -> None:
-        self.problem, self.expanded = problem, expanded(problem, current)
+        self.problem, self.current, self.expanded = problem, current, expanded(problem, current)
         self.tables, self.merged_of = merge_together(tables_of(self.expanded))
 
     @cached_property
@@ -52,28 +63,60 @@ class Prepared:
     def lower_bound(self) -> int:
         return lower_bound(self.tables)
 
+    @cached_property
+    def kept(self) -> Design | None:
+        """What can stay of the current design, with the other tasks placed."""
+        return None if self.current is None else completed(self.tables, self._partial(self.current))
+
     def merged(self, start: SolutionLike | None) -> Design | None:
-        """The user's design in terms of `tables`."""
+        """The user's design in terms of `tables`. Tasks that are gone are left out, and missing ones are placed."""
         if start is None:
             return None
         with located("start"):
-            design, _ = design_of(self.expanded, start)
-            for task in np.flatnonzero(design.slot_of < 0)[:1]:
-                raise InputError(f'task "{self.expanded.tasks[task].name}" is on no processor.')
-        return Design(design.slot_of[np.unique(self.merged_of, return_index=True)[1]], design.type_of)
+            design = self._partial(earlier_design(self.expanded, start))
+        if (design.slot_of < 0).any():
+            return completed(self.tables, design)
+        if self.current is not None:
+            # Under the current design's names it has the fewest moves.
+            renamed, _ = named_design(
+                self.expanded, design._replace(slot_of=design.slot_of[self.merged_of]), self.current
+            )
+            design = design._replace(type_of=renamed.type_of)
+        return design
 
     def request(self, method: str, options: Mapping[str, Any], start: Design | None) -> Request:
+        """Its tables are narrower than `tables` if the method cannot choose which surplus processors to retire."""
         require_terms(method, self.tables)
-        starts = [start] if METHODS[method].baseline else [start, self.fallback]
+        starts = [self.kept, start] if METHODS[method].baseline else [self.kept, start, self.fallback]
         best = self._ranked(starts)[1] if any(starts) else None
-        return Request(self.tables, **options, start=best, lower_bound=self.lower_bound)
+        tables = self.tables if METHODS[method].supports(surplus.TERM) else surplus.settled(self.tables, best)
+        return Request(tables, **options, start=best, lower_bound=self.lower_bound)
+
+    def trusted(self, request: Request, outcome: Outcome) -> Outcome:
+        """The outcome without what it proves only for narrower tables."""
+        if request.tables is self.tables or not surplus.TERM.present(self.tables):
+            return outcome
+        reason = "finished" if outcome.stop_reason == "proved" else outcome.stop_reason
+        warnings = tuple(dict.fromkeys([*outcome.warnings, SURPLUS_SETTLED]))
+        return dataclasses.replace(outcome, stop_reason=reason, lower_bound=0, infeasible=False, warnings=warnings)
+
+    def solution(self, design: Design, start: SolutionLike | None = None) -> Solution:
+        """A verdict's design, evaluated. Its processors keep their names in the current design, or else in `start`."""
+        earlier = None if start is None else earlier_design(self.expanded, start)
+        solution = evaluate(self.expanded, *named_design(self.expanded, design, self.current or earlier))
+        unknown = [] if earlier is None else [f"The start design {words}" for words in earlier.unknown]
+        return dataclasses.replace(solution, warnings=(*solution.warnings, *unknown))
 
     def verdict(self, request: Request, outcome: Outcome) -> Verdict:
         """The better of the start and the outcome. A quick packing stands in if the method was stopped empty-handed."""
+        outcome = self.trusted(request, outcome)
         found = [outcome.design, request.start]
         (violation, cost), design = self._ranked(found if any(found) else [self.fallback])
         if outcome.design is None or (violation and outcome.stop_reason in ("time_limit", "interrupted")):
             (violation, cost), design = self._ranked([design, self.fallback])
+        if self.kept is not None and not violation and not outcome.balanced:
+            # A design that is no cheaper than the current one is not worth a move.
+            (violation, cost), design = self._ranked([self.kept, design])
         bound, unit = max(request.lower_bound, outcome.lower_bound), self.tables.money_unit
         status: Status = "unknown" if violation else "optimal" if cost <= bound else "feasible"
         return Verdict(
@@ -83,6 +126,14 @@ class Prepared:
             None if violation else plain(cost * unit),
             plain(bound * unit),
         )
+
+    def _partial(self, earlier: Current) -> Design:
+        """Tasks that must be together go where the first of them was that had a place."""
+        design, slot_of = partial_design(self.expanded, earlier), np.full(self.tables.tasks, -1)
+        placed = design.slot_of >= 0
+        merged, first = np.unique(self.merged_of[placed], return_index=True)
+        slot_of[merged] = design.slot_of[placed][first]
+        return Design(slot_of, design.type_of)
 
     def _ranked(self, designs: Iterable[Design | None]) -> tuple[tuple[float, int], Design]:
         """The first of the best, and its merit."""

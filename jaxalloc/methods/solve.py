@@ -1,14 +1,19 @@
 """`solve`: check the options, run a method, and evaluate what it found exactly."""
 
 import dataclasses
+import functools
 import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from jaxalloc.exact import cp_sat
 from jaxalloc.exact.conflicts import explanation
+from jaxalloc.methods import balance as balancing
 from jaxalloc.methods import feasibility
 from jaxalloc.methods import prove as proving
+from jaxalloc.methods.nearest import nearest
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.table import METHODS, check_settings, require_terms
 from jaxalloc.model.change import current_design
@@ -18,8 +23,9 @@ from jaxalloc.model.problem import Problem
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import Result
 from jaxalloc.model.solution import Solution, SolutionLike
+from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control, Progress
-from jaxalloc.terms.evaluation import evaluate, warnings_for
+from jaxalloc.terms.evaluation import warnings_for
 
 MOST_RUNS = 10_000
 LARGEST_SEED = 2**32 - 1
@@ -42,6 +48,7 @@ def solve(
     current: SolutionLike | None = None,
     move_cost: float | None = None,
     max_moves: int | None = None,
+    balance: bool = False,
     prove: bool = False,
     settings: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -56,10 +63,12 @@ def solve(
         runs: Independent runs of "hybrid" or "ga", side by side. The best is returned.
         generations: A budget that, unlike time, gives the same answer on every call.
         population_size: Short for `settings={"population_size": ...}`.
-        start: A design, in any form that `check` takes. If it is feasible, the result is no worse.
+        start: A design, in any form that `check` takes. If it is feasible, the result is no worse. Tasks may be
+            missing or gone, and processors keep their names.
         current: The design in use. It is a start too, and the result lists the moves from it.
         move_cost: Paid for each task that leaves its processor of `current`.
         max_moves: The most tasks that may do so.
+        balance: Among designs of the same cost, look for the one of least peak utilisation.
         prove: Hand the design to CP-SAT, to prove it optimal or narrow the gap.
         settings: The method's own settings.
         progress: Called several times a second.
@@ -72,6 +81,8 @@ def solve(
     control = Control(limit, stop or threading.Event(), progress)
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, but got {shown(problem)}. Read a file with jaxalloc.read.")
+    if not isinstance(balance, bool):
+        raise InputError(f"balance must be true or false, but is {shown(balance)}.")
     settings = dict(settings or {}) | ({} if population_size is None else {"population_size": population_size})
     options = checked_options(method, seed=seed, runs=runs, generations=generations, settings=settings)
     if prove or method == "cpsat":
@@ -80,18 +91,24 @@ def solve(
     require_terms(method, prepared.tables)
     first_design = prepared.merged(start)
     if prepared.reasons:
-        return infeasible_result(problem, prepared.reasons, method, options["seed"])
+        result = infeasible_result(prepared.expanded, prepared.reasons, method, options["seed"])
+        return dataclasses.replace(result, nearest=nearest(prepared, control))
     request = prepared.request(method, options, first_design)
     outcome = Outcome(None, control.must_stop() or "finished")
     if method == "first-fit" or not control.must_stop():
-        outcome = run_method(method, request, control, prove=prove)
+        share = proving.part_of(control, balancing.SEARCH_SHARE) if balance else control
+        outcome = prepared.trusted(request, run_method(method, request, share, prove=prove))
     if METHODS[method].batched and outcome.stop_reason == "time_limit" and not outcome.stats.get("search_seconds"):
         outcome = dataclasses.replace(outcome, warnings=(*outcome.warnings, NEVER_SEARCHED))
     if outcome.infeasible:
-        return infeasible_result(
-            problem, explanation(prepared.expanded, control), method, request.seed, _rounded(outcome.stats)
-        )
-    return result_of(prepared, method, request, outcome)
+        # First, since the explanation may take all the time that is left.
+        near = nearest(prepared, control)
+        reasons = explanation(prepared.expanded, control)
+        result = infeasible_result(prepared.expanded, reasons, method, request.seed, _rounded(outcome.stats))
+        return dataclasses.replace(result, nearest=near)
+    if balance:
+        outcome = _balanced(prepared, method, request, outcome, control, prove=prove)
+    return result_of(prepared, method, request, outcome, start)
 
 
 def checked_options(
@@ -128,15 +145,15 @@ def infeasible_result(
     )
 
 
-def result_of(prepared: Prepared, method: str, request: Request, outcome: Outcome) -> Result:
+def result_of(
+    prepared: Prepared, method: str, request: Request, outcome: Outcome, start: SolutionLike | None = None
+) -> Result:
     verdict = prepared.verdict(request, outcome)
-    solution = evaluate(prepared.expanded, verdict.design)
+    solution = prepared.solution(verdict.design, start)
+    # A proof of the cost makes every doubt about the search void, but for that about the balance.
+    warnings = [each for each in outcome.warnings if verdict.status != "optimal" or each == balancing.UNFINISHED]
     return Result(
-        **vars(
-            dataclasses.replace(
-                solution, warnings=solution.warnings + (() if verdict.status == "optimal" else outcome.warnings)
-            )
-        ),
+        **vars(dataclasses.replace(solution, warnings=(*solution.warnings, *warnings))),
         status=verdict.status if solution.feasible else "unknown",
         stop_reason=verdict.stop_reason,
         lower_bound=verdict.lower_bound,
@@ -152,6 +169,18 @@ def run_method(method: str, request: Request, control: Control, *, prove: bool) 
     if prove and not METHODS[method].exact:
         return proving.run(search, request, control)
     return feasibility.run(search, request, control) if method == "hybrid" else search(request, control)
+
+
+def _balanced(
+    prepared: Prepared, method: str, request: Request, outcome: Outcome, control: Control, *, prove: bool
+) -> Outcome:
+    verdict = prepared.verdict(request, outcome)
+    if verdict.cost is None:
+        return outcome
+    first_members = np.unique(prepared.merged_of, return_index=True)[1]
+    found = dataclasses.replace(outcome, design=Design(verdict.design.slot_of[first_members], verdict.design.type_of))
+    search = functools.partial(run_method, method, prove=True) if prove else METHODS[method].run
+    return balancing.balanced(prepared.expanded, search, request, found, control, exact=prove or METHODS[method].exact)
 
 
 def _rounded(stats: dict[str, Any]) -> dict[str, Any]:

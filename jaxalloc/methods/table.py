@@ -69,7 +69,8 @@ EXACT_METHODS = tuple(name for name, method in METHODS.items() if method.exact)
 
 def require_terms(method: str, tables: Tables) -> None:
     """Refuse merged tables with a term that the method does not know."""
-    present = terms.present(tables)
+    # `Prepared.request` settles a surplus for the methods that do not know it.
+    present = [term for term in terms.present(tables) if term.name != "surplus"]
     if unknown := [term.name for term in present if not METHODS[method].supports(term)]:
         able = [name for name, other in METHODS.items() if all(map(other.supports, present))]
         raise InputError(

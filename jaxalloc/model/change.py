@@ -1,5 +1,6 @@
 """From an earlier design to a new one: what still applies of it, which processors are the same, and what moves."""
 
+import dataclasses
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.model.errors import InputError, did_you_mean, located
+from jaxalloc.model.errors import InputError, did_you_mean, listed, located
 from jaxalloc.model.expansion import Current, Identity, catalog_of, entry_names, expanded, named_types
 from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
@@ -26,9 +27,8 @@ def current_design(
         return None
     with located("current"):
         earlier = earlier_design(problem, current)
-    return Current(
-        processors=earlier.processors,
-        home=earlier.home,
+    return dataclasses.replace(
+        earlier,
         move_cost=0 if move_cost is None else quantity(move_cost, "move_cost"),
         max_moves=None if max_moves is None else whole(max_moves, "max_moves", 0),
     )
@@ -45,7 +45,13 @@ def earlier_design(problem: Problem, solution: SolutionLike) -> Current:
         example = processors[0].tasks[0] if processors else None
         hint = "" if example is None else f' It holds "{example}", which is not a task.{did_you_mean(example, tasks)}'
         raise InputError(f"it places none of the problem's tasks.{hint}")
-    return Current(processors={identity: processor.name for identity, processor in identities}, home=home)
+    unknown = []
+    if gone := [task for processor in processors for task in processor.tasks if task not in tasks]:
+        unknown.append(f"has tasks that the problem lacks, which are left out: {listed(gone)}.")
+    if gone := list(dict.fromkeys(processor.type for processor in processors if processor.type not in catalog)):
+        unknown.append(f"has entries that the catalog lacks, whose tasks must move: {listed(gone)}.")
+    names = {identity: processor.name for identity, processor in identities}
+    return Current(processors=names, home=home, unknown=tuple(unknown))
 
 
 def partial_design(problem: Problem, earlier: Current) -> Design:

@@ -34,6 +34,8 @@ class Current:
     """The name of each as the user wrote it."""
     home: Mapping[str, Identity]
     """By task, for those that the problem still has."""
+    unknown: tuple[str, ...] = ()
+    """A sentence on its tasks that the problem lacks, and one on its entries: each may be a misspelling."""
     move_cost: Number = 0
     max_moves: int | None = None
 

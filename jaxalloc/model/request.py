@@ -40,3 +40,5 @@ class Outcome:
     history: History | None = None
     warnings: tuple[str, ...] = ()
     """What the user should know of how the search went."""
+    balanced: bool = False
+    """Whether the design was chosen for its balance, so that another of the same cost will not do."""

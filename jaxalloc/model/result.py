@@ -1,7 +1,7 @@
 """What `solve` returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -15,6 +15,24 @@ StopReason = Literal["proved", "converged", "generations", "time_limit", "interr
 History = dict[str, np.ndarray]
 
 
+class Lack(TypedDict):
+    """By how much a load exceeds its limit. For the bus, `processor` is `None` and `resource` is "bus"."""
+
+    processor: str | None
+    resource: str
+    amount: Number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nearest(Solution):
+    """The design that came nearest to feasible. Its `violations` say all that it breaks, and `lacks` the amounts."""
+
+    lacks: tuple[Lack, ...]
+
+    def _design_fields(self) -> dict[str, Any]:
+        return {**super()._design_fields(), "lacks": list(map(dict, self.lacks))}
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Solution):
     """The best design found, evaluated exactly, and what is known about it.
@@ -25,6 +43,7 @@ class Result(Solution):
         stop_reason: Why the search ended.
         lower_bound: No feasible design costs less. `None` if there is no feasible design.
         reasons: Why no feasible design exists.
+        nearest: With those, the design that came nearest, and what it `lacks`.
         stats: Counts and timings. Which keys there are depends on the method.
         history: How the best run of "hybrid" or "ga" converged, as three arrays of one length: `generation`, the
             `cost` of the best feasible design by then (NaN while there is none), and the penalty's `multiplier`.
@@ -36,6 +55,7 @@ class Result(Solution):
     method: str
     seed: int
     reasons: tuple[str, ...] = ()
+    nearest: Nearest | None = field(default=None, compare=False)
     stats: dict[str, Any] = field(default_factory=dict)
     history: History | None = field(default=None, compare=False)
 
@@ -57,6 +77,7 @@ class Result(Solution):
             "gap": self.gap,
             **self._design_fields(),
             "reasons": list(self.reasons),
+            **({} if self.nearest is None else {"nearest": self.nearest._design_fields()}),
             "method": self.method,
             "seed": self.seed,
             "stats": dict(self.stats),

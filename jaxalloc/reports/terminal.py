@@ -1,5 +1,6 @@
 """A design as text for a terminal. The layout is plain ASCII, so that it survives any locale and any log."""
 
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -12,14 +13,19 @@ from rich.text import Text
 
 from jaxalloc.model.numbers import Number, exact, plain
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.result import Result
+from jaxalloc.model.replicas import with_replicas
+from jaxalloc.model.result import Lack, Result
 from jaxalloc.model.solution import BoughtProcessor, Solution
 from jaxalloc.model.tables import by_resource
+from jaxalloc.terms import bus
 
 Money = Callable[[Number], str]
 Escape = Callable[..., Text]
 
 MOST_SENTENCES = 20
+MOST_ON_BUS = 5
+SHARE_DECIMALS = 4
+"""For an amount that is shared among replicas and does not come out even."""
 
 _STATUS = {
     "optimal": ("optimal (proved)", "bold green"),
@@ -54,7 +60,17 @@ def design_report(problem: Problem, solution: Solution, *, encoding: str = "utf-
         sections += [
             _bill_of_materials(problem, solution, money, text),
             _allocation(problem, solution, text),
+            *_bus(problem, solution, text),
+            *_changes(solution, text),
             _breakdown(solution, money),
+        ]
+    if isinstance(solution, Result) and (nearest := solution.nearest) is not None:
+        lacks = [f"{lack['processor'] or 'the bus'} lacks {_lacking(problem, lack)}" for lack in nearest.lacks]
+        sections += [
+            _sentences("The nearest design found", [*nearest.violations, *lacks], text),
+            _allocation(problem, nearest, text),
+            *_bus(problem, nearest, text),
+            *_changes(nearest, text),
         ]
     return Group(*[part for section in sections for part in (Text(), section)][1:])
 
@@ -72,15 +88,25 @@ def _money_format(problem: Problem, solution: Solution) -> Money:
     def decimals(amount: Number) -> int:
         return len(figure(amount).partition(".")[2])
 
-    places = max(map(decimals, amounts), default=0)
+    places = max((decimals(_short(problem, amount)) for amount in amounts), default=0)
     # 14.5 dollars reads better as 14.50.
     places += places == 1
-    return lambda amount: figure(amount, max(places, decimals(amount)))
+    return lambda amount: figure(amount, max(places, decimals(_short(problem, amount))))
+
+
+def _short(problem: Problem, amount: Number) -> Number:
+    """A third has no last digit to show."""
+    endless = len(repr(amount)) > sys.float_info.dig and any(task.replicas > 1 for task in problem.tasks)
+    return (round(amount, SHARE_DECIMALS) or amount) if endless else amount
 
 
 def _summary(problem: Problem, solution: Solution, money: Money, text: Escape) -> RenderableType:
-    sizes = [(len(problem.tasks), "task", "tasks"), (len(problem.processors), "catalog entry", "catalog entries")]
+    sizes = [
+        (sum(task.replicas for task in problem.tasks), "task", "tasks"),
+        (len(problem.processors), "catalog entry", "catalog entries"),
+    ]
     sizes.append((len(problem.links), "link", "links"))
+    sizes += [(len(problem.signals), "signal", "signals")] if problem.signals else []
     size = ", ".join(f"{number:,} {one if number == 1 else many}" for number, one, many in sizes)
     rows = {"Problem": text(f"{problem.name} ({size})")}
     if isinstance(solution, Result):
@@ -94,6 +120,8 @@ def _summary(problem: Problem, solution: Solution, money: Money, text: Escape) -
             gap = solution.gap
             note = "" if gap is None else " (gap under 0.01%)" if 0 < gap < 1e-4 else f" (gap {gap:.2%})"
             rows["Lower bound"] = text(money(solution.lower_bound) + note)
+        if "peak_utilization" in solution.stats:
+            rows["Balance"] = text(f"peak utilisation {solution.stats['peak_utilization']:.1%}")
         ending = _STOP_REASON.get(solution.stop_reason, solution.stop_reason)
         rows["Search"] = text(f"{solution.method}, seed {solution.seed}, {ending}")
     table = Table.grid(Column(no_wrap=True), Column(overflow="fold"), padding=(0, 2))
@@ -140,8 +168,10 @@ def _allocation(problem: Problem, solution: Solution, text: Escape) -> Renderabl
     title = Text("Processors", "bold") + text(f" (limits: {', '.join(limits)})" if limits else "", "not bold")
     capacities = {entry.name: by_resource(entry.capacity, problem.resources) for entry in problem.processors}
     table = Table.grid(Column(overflow="fold", max_width=24), Column(overflow="fold"), padding=(0, 2))
+    zones = {entry.name: [text(f"zone {entry.zone}")] if entry.zone else [] for entry in problem.processors}
     for processor in solution.processors:
-        use = Columns(_utilization(processor, capacities[processor.type], shares, text), padding=(0, 2))
+        figures = _utilization(processor, capacities[processor.type], shares, text)
+        use = Columns([*figures, *zones[processor.type]], padding=(0, 2))
         table.add_row(text(processor.name, "cyan"), use)
         table.add_row("", text(", ".join(processor.tasks)))
     return Group(title, table)
@@ -155,6 +185,38 @@ def _utilization(
             percent = f" ({float(exact(load) / capacity):.0%})" if capacity else ""
             style = "bold red" if exact(load) > capacity * share else "dim"
             yield text(f"{resource} {figure(load)}/{figure(plain(capacity))}{percent}", style)
+
+
+def _bus(problem: Problem, solution: Solution, text: Escape) -> Iterator[RenderableType]:
+    """The load, and the signals and links that make up most of it."""
+    if (total := solution.bus_load) is None:
+        return
+    title = f"Bus load {figure(_short(problem, total))}"
+    if problem.bus is not None:
+        capacity = problem.bus["capacity"]
+        title += f"/{figure(capacity)}" + (f" ({total / capacity:.0%})" if capacity else "")
+    loads = list(bus.traffic(with_replicas(problem), solution.assignment).items())
+    if len(rest := loads[MOST_ON_BUS:]) > 1:
+        loads[MOST_ON_BUS:] = [(f"{len(rest):,} more", sum(load for _, load in rest))]
+    rows = [(text(name), figure(_short(problem, plain(load))), f"{load / total:.0%}") for name, load in loads]
+    yield _figures((title, "Load", "Share"), rows) if rows else Text(title, "bold")
+
+
+def _changes(solution: Solution, text: Escape) -> Iterator[RenderableType]:
+    if "migration" not in solution.breakdown:
+        return
+    lines = [
+        *([f"add {', '.join(solution.to_add)}"] if solution.to_add else []),
+        *([f"retire {', '.join(solution.to_retire)}"] if solution.to_retire else []),
+        *(f"move {move['task']} from {move['from']} to {move['to']}" for move in solution.moves),
+    ]
+    moves = f"{len(solution.moves):,} {'move' if len(solution.moves) == 1 else 'moves'}"
+    title = f"Changes to the current design: {moves}"
+    yield _sentences(title, lines, text) if lines else Text(title, "bold")
+
+
+def _lacking(problem: Problem, lack: Lack) -> str:
+    return f"{figure(_short(problem, lack['amount']))} of {lack['resource'] if lack['processor'] else 'capacity'}"
 
 
 def _breakdown(solution: Solution, money: Money) -> Table:

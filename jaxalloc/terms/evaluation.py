@@ -94,7 +94,9 @@ def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[st
         used_up = any(bought.get(name, 0) == counts.get(name) for name in caveat.uncounted)
         return used_up or any(name in bought for name in caveat.unpriced)
 
-    return tuple(caveat.message for caveat in problem.caveats if shaped(caveat))
+    current = current_of(problem)
+    unknown = [] if current is None else [f"The current design {words}" for words in current.unknown]
+    return (*(caveat.message for caveat in problem.caveats if shaped(caveat)), *unknown)
 
 
 def _violations(named: NamedDesign) -> Iterator[str]:

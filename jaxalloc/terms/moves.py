@@ -58,6 +58,13 @@ def forced(tables: Tables) -> np.ndarray:
     return np.where(tables.fits, count, count.max(axis=1, keepdims=True)).min(axis=1)
 
 
+def staying(tables: Tables) -> Design:
+    """The current design, with a slot for each type. A task that is new or cannot stay has the slot -1."""
+    count = table(tables).count
+    slot_of = np.where(count.min(axis=1) < count.max(axis=1), count.argmin(axis=1), -1)
+    return Design(slot_of, np.arange(tables.types))
+
+
 def contract(tables: Tables, label: np.ndarray) -> Changes:
     return _moves(table(tables)._replace(count=summed(table(tables).count, label)))
 

@@ -40,6 +40,22 @@ def table(tables: Tables) -> tuple[Surplus, ...]:
     return tables.data.get("surplus", ())
 
 
+def settled(tables: Tables, design: Design | None = None) -> Tables:
+    """The problem without this term, and with a choice made of the processors that may stay.
+
+    First come those that a task cannot do without, then those of `design`, then those that hold the most tasks today.
+    """
+    if not table(tables):
+        return tables
+    needed = tables.fits[tables.fits.sum(axis=1) == 1].any(axis=0)
+    used = np.isin(np.arange(tables.types), [] if design is None else design.type_of[design.slot_of])
+    moves = tables.data["moves"].count.sum(axis=0) if "moves" in tables.data else np.zeros(tables.types)
+    stock = tables.count.copy()
+    for each in table(tables):
+        stock[sorted(each.types, key=lambda p: (not needed[p], not used[p], moves[p]))[each.most :]] = 0
+    return tables.changed(count=stock, surplus=None)
+
+
 def violation(tables: Tables, design: Design) -> float:
     bought = design.type_of[np.unique(design.slot_of)]
     return float(sum(max(0, np.isin(bought, each.types).sum() - each.most) for each in table(tables)))

@@ -1,15 +1,40 @@
 """Every term at once, against the brute force of `tests/oracle.py`."""
 
+import dataclasses
 import functools
+import json
 import random
+import subprocess
+import sys
 
+import numpy as np
 import pytest
 
 import jaxalloc
+from jaxalloc import Link, Problem, Processor, Task
+from jaxalloc.methods.preparation import Prepared
+from jaxalloc.model.change import current_design
 from jaxalloc.model.expansion import expanded
+from jaxalloc.model.tables import Design
+from jaxalloc.runtime.scaling import for_device
+from jaxalloc.terms import costing
+from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 
 SEEDS = range(40)
+SOLVE_FILES = """
+import json, sys, highspy
+optima = []
+for path in sys.argv[1:]:
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("mip_rel_gap", 0)
+    assert solver.readModel(path) != highspy.HighsStatus.kError
+    solver.run()
+    infeasible = solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+    optima.append(None if infeasible else solver.getObjectiveValue())
+print(json.dumps(optima))
+"""
 
 
 @functools.cache
@@ -20,7 +45,10 @@ def case(seed):
 
 def assert_is_optimum(result, problem, options, best):
     assert (result.status, result.cost) == ("infeasible" if best is None else "optimal", best)
-    if best is not None:
+    if best is None:
+        assert result.reasons and result.nearest.violations
+        assert not any("must hold" in reason for reason in result.reasons)
+    else:
         cost, feasible, _ = oracle.judge(problem, result.assignment, **options)
         assert (float(cost), feasible) == (best, True)
 
@@ -51,6 +79,52 @@ def test_exact_methods_find_the_optimum(method):
     for seed in SEEDS:
         problem, options, best = case(seed)
         assert_is_optimum(jaxalloc.solve(problem, method=method, **options), problem, options, best)
+
+
+def test_the_quick_answers_never_pass_the_optimum():
+    """Neither the bound nor an evident reason is checked by a search that stops at it."""
+    for seed in SEEDS:
+        problem, options, best = case(seed)
+        prepared = Prepared(problem, current_design(problem, **{"current": None, **options}))
+        if best is not None:
+            assert not prepared.reasons
+            assert float(prepared.lower_bound * prepared.tables.money_unit) <= best
+
+
+@pytest.mark.parametrize(("suffix", "compact"), [("lp", False), ("mps", True)])
+def test_another_solver_finds_the_optimum_of_the_export(monkeypatch, tmp_path, suffix, compact):
+    if compact:
+        monkeypatch.setattr("jaxalloc.terms.links.TIGHT_SIZE", 0)
+        monkeypatch.setattr("jaxalloc.terms.nets.TIGHT_SIZE", 0)
+    for seed in SEEDS:
+        problem, options, _ = case(seed)
+        jaxalloc.write(problem, tmp_path / f"{seed}.{suffix}", **options)
+    # In a process of its own, since highspy and OR-Tools each bring a HiGHS, and the two clash.
+    paths = [tmp_path / f"{seed}.{suffix}" for seed in SEEDS]
+    printed = subprocess.run([sys.executable, "-c", SOLVE_FILES, *paths], capture_output=True, check=True).stdout
+    assert json.loads(printed) == pytest.approx([case(seed)[2] for seed in SEEDS], abs=1e-4)
+
+
+def test_money_beyond_64_bits_stays_exact():
+    for seed in range(6):
+        problem, options = oracle.mixed_case(seed, max_tasks=4, money=10**20)
+        # A price that shares no factor with the rest, so that no common unit makes the numbers small again.
+        entries = [dataclasses.replace(entry, price=entry.price + 1) for entry in problem.processors]
+        problem = dataclasses.replace(problem, processors=entries)
+        result = jaxalloc.solve(problem, method="enumerate", **options)
+        assert result.cost == oracle.mixed_optimum(problem, **options)
+
+
+def test_what_is_feasible_after_rounding_for_a_device_is_feasible():
+    links = [Link(("a", "b"), 0, load=10**12 + 1), Link(("a", "c"), 0, load=10**12)]
+    tasks, entries = [Task(name, 1) for name in "abc"], [Processor("p", 2, count=3)]
+    design = Design(np.array([0, 1, 0]), np.zeros(2, int))
+    for capacity, feasible in ((10**12, False), (10**12 + 10**5, True)):
+        tables = for_device(
+            tables_of(Problem(tasks=tasks, processors=entries, links=links, bus={"capacity": capacity}))
+        )
+        assert tables.data["bus"].nets.weight.sum() < 2**31
+        assert (costing.violation(tables, design) == 0) == feasible
 
 
 @pytest.mark.parametrize("suffix", ["toml", "json"])

@@ -12,7 +12,6 @@ from jaxalloc.model.numbers import Number
 from jaxalloc.model.request import Outcome
 from jaxalloc.model.result import History, Result, Status, StopReason
 from jaxalloc.model.tables import Design
-from jaxalloc.terms.evaluation import evaluate
 
 
 class Record(NamedTuple):
@@ -87,7 +86,7 @@ class Results(Sequence[Result | None]):
         if record.design is None:
             return infeasible_result(run.case.subject.problem, list(record.reasons), run.case.method, run.seed)
         return Result(
-            **vars(evaluate(run.case.subject.problem, record.design)),
+            **vars(run.case.subject.solution(record.design)),
             status=record.status,
             stop_reason=record.stop_reason,
             lower_bound=record.lower_bound,

@@ -17,7 +17,7 @@ from jaxalloc.model.validation import require_known
 _COLUMNS = ("task", "processor", "type")
 
 
-def read(source: Source, problem: Problem) -> dict[str, Any]:
+def read(source: Source, problem: Problem, *, earlier: bool = False) -> dict[str, Any]:
     """The design in a table. A missing type is taken from the processor's name, as in "small#2"."""
     table = single_table(source, Layout(_COLUMNS, 2, names=_COLUMNS), ["assignment"])
     tasks, catalog = {task.name for task in expanded(problem).tasks}, {entry.name for entry in problem.processors}
@@ -26,10 +26,11 @@ def read(source: Source, problem: Problem) -> dict[str, Any]:
     for number, record in table.records():
         with table.at(number):
             task, name = new_name(record["task"], number, rows), name_in(record["processor"], '"processor"')
-            require_known([task], tasks, "it places", "a task")
             named = name if name in catalog else name.rpartition("#")[0] or name
             entry = named if record["type"] == "" else name_in(record["type"], '"type"')
-            require_known([entry], catalog, f'"{name}" has the type', "in the catalog")
+            if not earlier:
+                require_known([task], tasks, "it places", "a task")
+                require_known([entry], catalog, f'"{name}" has the type', "in the catalog")
             processor = processors.setdefault(name, {"name": name, "type": entry, "tasks": []})
             if processor["type"] != entry:
                 raise InputError(f'"{name}" has the type "{entry}" here, and "{processor["type"]}" above.')
@@ -52,6 +53,10 @@ def to_xlsx(result: Result) -> bytes:
         *((key, facts[key]) for key in ("status", "cost")),
         *result.breakdown.items(),
         *((key, facts[key]) for key in ("lower_bound", "method", "seed", "stop_reason", "format")),
+        *([] if result.bus_load is None else [("bus_load", result.bus_load)]),
+        *(("move", f"{move['task']}: {move['from']} -> {move['to']}") for move in result.moves),
+        *(("add", name) for name in result.to_add),
+        *(("retire", name) for name in result.to_retire),
         *(("violation", text) for text in result.violations),
         *(("reason", text) for text in result.reasons),
         *(("warning", text) for text in result.warnings),
