@@ -66,6 +66,7 @@ def one_shape(monkeypatch):
         )
 
     monkeypatch.setattr(instance, "_allowed_as_resource", wide_tables)
+    monkeypatch.setattr(instance, "_types_matter", lambda *_: True)
     monkeypatch.setattr(instance, "_has_choice", lambda *_: True)
     monkeypatch.setattr(instance, "_market", wide_market)
     for name, wide in (("_costs", wide_costs), ("_limits", wide_limits), ("_nets", wide_nets)):

@@ -9,8 +9,6 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
-from jaxalloc.kernels.hashing import Bits, below, uniform
-
 HUGE = np.float32(1e30)
 
 
@@ -32,20 +30,3 @@ def logarithm(values: ArrayLike) -> Array:
 def exponential(bits: Array) -> Array:
     """The inverse of `logarithm`."""
     return lax.bitcast_convert_type(bits, jnp.float32)
-
-
-def log_uniform(bits: Bits, low: ArrayLike, high: ArrayLike) -> Array:
-    """From `low` up to `high`, each doubling about equally likely."""
-    return exponential(logarithm(low) + below(bits, jnp.maximum(logarithm(high) - logarithm(low), 1)))
-
-
-def chance(bits: Bits, probability: ArrayLike) -> Array:
-    return uniform(bits) < probability
-
-
-def one_of(bits: Bits, odds: dict[float, int]) -> Array:
-    """A key of `odds`, with a probability in proportion to its value."""
-    ticket, drawn = below(bits, sum(odds.values())), jnp.float32(0)
-    for option, first_ticket in zip(odds, np.cumsum([0, *odds.values()]).tolist(), strict=False):
-        drawn = jnp.where(ticket >= first_ticket, jnp.float32(option), drawn)
-    return drawn

@@ -44,6 +44,8 @@ class SearchProblem(NamedTuple):
     """`None` if all that is for sale is free, and has a slot."""
     by_price: Int32[Array, "2 types"] | None
     """The types from the cheapest up, and the place of each among those. `None` if no slot ever changes its type."""
+    crossover_probability: Float32[Array, ""] | None
+    """`None` unless it matters to a task which type it runs on. Only then does crossover pay."""
     money_scale: Float32[Array, ""]
     """A typical difference in cost between two places for one task. Temperatures are multiples of it."""
     per_demand: Float32[Array, " resources"]

@@ -1,7 +1,7 @@
 """Make the design that a chain starts from, and choose how it searches.
 
-An offspring is a parent, perhaps with another purchase, reheated a little. An immigrant is a purchase with its tasks
-placed at random, cooled from a temperature at which they move freely.
+An offspring is a parent, crossed with another or given another purchase, and reheated a little. An immigrant is a
+purchase with its tasks placed at random, cooled from a temperature at which they move freely.
 """
 
 import math
@@ -12,12 +12,24 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxalloc.kernels.hashing import Bits, below, fold
+from jaxalloc.kernels.hashing import fold
 from jaxalloc.kernels.loops import indices
 from jaxalloc.kernels.search import purchases
-from jaxalloc.kernels.search.arithmetic import as_float, chance, log_uniform, one_of, product
+from jaxalloc.kernels.search.arithmetic import as_float, product
+from jaxalloc.kernels.search.crossover import Crossed, crossover
+from jaxalloc.kernels.search.dice import Dice
 from jaxalloc.kernels.search.placement import count_by_type
-from jaxalloc.kernels.search.state import NO_COST, Candidate, Chain, Plan, Population, SearchProblem, Settings, State
+from jaxalloc.kernels.search.state import (
+    NO_COST,
+    WHOLE_NEED,
+    Candidate,
+    Chain,
+    Plan,
+    Population,
+    SearchProblem,
+    Settings,
+    State,
+)
 
 # An offspring draws each of these, by the odds after the colons. Temperatures are in money scales.
 TEMPERATURES = {0.06: 3, 0.11: 6, 0.2: 10, 0.32: 10, 0.5: 5}
@@ -53,31 +65,38 @@ class Schedule(NamedTuple):
 
 def breed(index: Array, state: State, problem: SearchProblem, settings: Settings) -> tuple[Chain, Plan]:
     """The chain at `index` of the next generation. Its random numbers come from the seed and the generation only."""
-    key, packed = fold(fold(fold(jnp.uint32(0), state.seed), state.generation), index), problem.packed
+    dice, packed = Dice(fold(fold(fold(jnp.uint32(0), state.seed), state.generation), index)), problem.packed
     initial = state.generation < settings.initial_generations
-    immigrant = chance(fold(key, 0), settings.immigrant_fraction)
+    immigrant = dice.chance(settings.immigrant_fraction)
     immigrant |= initial & (index % OFFSPRING_PERIOD != OFFSPRING_PERIOD - 1)
-    place = jnp.where(immigrant, 0, _parent(fold(key, 1), state.population))
+    place = jnp.where(immigrant, 0, _parent(dice, state.population))
     parent = jax.tree.map(lambda leaf: leaf[place], state.population.members)
     tasks, slots = len(parent.slot_of), len(parent.type_of)
     real = indices(tasks) < packed.tasks
     used = count_by_type(parent.slot_of, real, slots) > 0
 
-    purchase = _purchase(fold(key, 2), parent, used, immigrant, state.generation, problem)
-    type_of, offered = purchases.rearranged(fold(key, 3), parent.type_of, used, purchase)
-    displaced = real & (immigrant | ~offered[parent.slot_of])
-    slot_of = jnp.where(displaced, purchases.random_members(fold(key, 4), offered, tasks), parent.slot_of)
+    mixed, crossed = Crossed(parent.slot_of, parent.type_of, jnp.zeros(tasks, bool)), jnp.bool_(False)
+    if problem.crossover_probability is not None:
+        filled = state.population.filled
+        mate_place = lax.rem(place + 1 + dice.below(jnp.maximum(filled - 1, 1)), jnp.maximum(filled, 1))
+        mate = jax.tree.map(lambda leaf: leaf[mate_place], state.population.members)
+        crossed = ~immigrant & dice.chance(problem.crossover_probability) & (filled > 1)
+        mixed = crossover(dice, parent, mate, real, packed.stock, crossed)
+    purchase = _purchase(dice, parent, mixed.type_of, used, immigrant, crossed, state.generation, problem)
+    type_of, offered = purchases.rearranged(dice, mixed.type_of, used, purchase)
+    displaced = real & (immigrant | mixed.displaced | ~offered[mixed.slot_of])
+    slot_of = jnp.where(displaced, purchases.random_members(dice, offered, tasks), mixed.slot_of)
 
-    both = _immigrant_schedule(fold(key, 5)), _offspring_schedule(fold(key, 5))
+    both = _immigrant_schedule(dice), _offspring_schedule(dice)
     schedule = jax.tree.map(lambda *values: jnp.where(immigrant, *values), *both)
     passes = settings.passes[jnp.where(state.generation == 0, 0, jnp.where(initial, 1, 2))]
     haste = product(as_float(jnp.maximum(lax.div(FULL_LENGTH * 16, passes), 16)), 1 / 16)
     plan = Plan(
-        key=fold(key, 6),
+        key=dice.bits(),
         passes=passes,
         offered=offered,
         displaced=displaced | ~displaced.any(),
-        retype=chance(fold(key, 7), RETYPE_PROBABILITY),
+        retype=dice.chance(RETYPE_PROBABILITY),
         first_root=schedule.first_root,
         last_root=schedule.last_root,
         rise=product(schedule.rise, haste),
@@ -98,39 +117,50 @@ def breed(index: Array, state: State, problem: SearchProblem, settings: Settings
     return chain, plan
 
 
-def _parent(bits: Bits, population: Population) -> Array:
+def _parent(dice: Dice, population: Population) -> Array:
     """The better of two random members, and now and then one of the infeasible ones at the end."""
     count = population.filled
-    winner = jnp.minimum(below(fold(bits, 0), count), below(fold(bits, 1), count))
-    last = count - 1 - below(fold(bits, 2), jnp.minimum(count, 2))
+    winner = jnp.minimum(dice.below(count), dice.below(count))
+    last = count - 1 - dice.below(jnp.minimum(count, 2))
     any_infeasible = population.members.violation[count - 1] > 0
-    return jnp.where(any_infeasible & chance(fold(bits, 3), INFEASIBLE_PARENT_PROBABILITY), last, winner)
+    return jnp.where(any_infeasible & dice.chance(INFEASIBLE_PARENT_PROBABILITY), last, winner)
 
 
 def _purchase(
-    bits: Bits, parent: Candidate, used: Array, immigrant: Array, generation: Array, problem: SearchProblem
+    dice: Dice,
+    parent: Candidate,
+    mixed_types: Array,
+    used: Array,
+    immigrant: Array,
+    crossed: Array,
+    generation: Array,
+    problem: SearchProblem,
 ) -> Array:
     packed, market, slots = problem.packed, problem.market, len(used)
     if market is None:
         return packed.stock
     purchase = jnp.minimum(count_by_type(parent.type_of, used, len(packed.price)), packed.stock)
-    nearby = chance(fold(bits, 0), NEIGHBOUR_PROBABILITY) & (~immigrant | (generation > 1))
-    afresh = jnp.where(immigrant, purchases.cover(fold(bits, 1), market, purchase), purchase)
-    purchase = jnp.where(nearby, purchases.neighbour(fold(bits, 2), purchase, packed, market, slots), afresh)
+    if problem.crossover_probability is not None:
+        # A mix of two tight purchases is often too small.
+        mixed = jnp.minimum(count_by_type(mixed_types, used, len(packed.price)), packed.stock)
+        purchase = jnp.where(purchases.supplied(mixed, market).min() >= WHOLE_NEED, mixed, purchase)
+    nearby = dice.chance(NEIGHBOUR_PROBABILITY) & ~crossed & (~immigrant | (generation > 1))
+    afresh = jnp.where(immigrant, purchases.cover(dice, market, purchase), purchase)
+    purchase = jnp.where(nearby, purchases.neighbour(dice, purchase, packed, market, slots), afresh)
     probability = jnp.where(parent.violation > 0, FILL_PROBABILITY_WHILE_INFEASIBLE, market.fill_probability)
-    fill = (immigrant & chance(fold(bits, 3), probability)) | (purchase.sum() == 0)
+    fill = (immigrant & dice.chance(probability)) | (purchase.sum() == 0)
     for_sale = jnp.where(fill | (packed.price == 0), packed.stock, 0)
-    return purchases.topped_up(fold(bits, 4), jnp.where(fill, 0, purchase), for_sale, slots)
+    return purchases.topped_up(dice, jnp.where(fill, 0, purchase), for_sale, slots)
 
 
-def _immigrant_schedule(bits: Bits) -> Schedule:
-    first_root = log_uniform(fold(bits, 0), *map(math.sqrt, IMMIGRANT_FIRST_TEMPERATURE))
-    last_root = log_uniform(fold(bits, 1), *map(math.sqrt, IMMIGRANT_LAST_TEMPERATURE))
+def _immigrant_schedule(dice: Dice) -> Schedule:
+    first_root = dice.log_uniform(*map(math.sqrt, IMMIGRANT_FIRST_TEMPERATURE))
+    last_root = dice.log_uniform(*map(math.sqrt, IMMIGRANT_LAST_TEMPERATURE))
     return Schedule(first_root, last_root, multiplier=1.5, rise=0.01, fall=0.04, fixed_penalty=1.4)
 
 
-def _offspring_schedule(bits: Bits) -> Schedule:
-    root = one_of(fold(bits, 0), {math.sqrt(temperature): odds for temperature, odds in TEMPERATURES.items()})
+def _offspring_schedule(dice: Dice) -> Schedule:
+    root = dice.one_of({math.sqrt(temperature): odds for temperature, odds in TEMPERATURES.items()})
     tables = INITIAL_MULTIPLIERS, RISES, FALLS, FIXED_PENALTIES
-    drawn = (one_of(fold(bits, number), odds) for number, odds in enumerate(tables, start=1))
+    drawn = (dice.one_of(odds) for odds in tables)
     return Schedule(root, product(root, math.sqrt(OFFSPRING_COOLING)), *drawn)

@@ -21,6 +21,7 @@ LARGEST_TABLE = 40_000_000
 NOISE_DRAWS = 4096
 NEEDS = 8
 """Beyond the resources, a purchase is checked against so many of the most demanding needs."""
+CROSSOVER_PROBABILITY = 0.6
 LEAST_MEAN_DEMAND = 0.25
 PROHIBITIVE = 5
 """A cost counts as at most so many times the usual ones."""
@@ -60,12 +61,7 @@ def instance_for(tables: Tables, start: Design | None) -> Instance:
 def _instance(tables: Tables, least_slots: int) -> Instance:
     packing = constructive(tables)
     scaled = for_device(tables, packing)
-    typed = not tables.allowed.all() or tables.demand.shape[1] > 1
-    typed |= (
-        tables.execution is not None
-        or tables.distance is not None
-        or any(key in tables.data for key in ("moves", "zone_of"))
-    )
+    typed = _types_matter(tables)
     slots = bucket(max(least_slots, _slots_needed(scaled, packing, typed)), least=16, steps_per_doubling=2)
     tasks = bucket(tables.tasks, least=16, steps_per_doubling=4 if tables.tasks > 64 else 2)
     width = max(slots, tasks if len(tables.link_cost) or tables.apart or tables.data else 0)
@@ -86,6 +82,7 @@ def _instance(tables: Tables, least_slots: int) -> Instance:
         "start": _candidate(scaled, packing, tasks, slots),
         "market": _market(tables, slots, len(packed.price), typed) if has_choice else None,
         "by_price": _by_price(packed, tables.types) if has_choice and _can_retype(packed) else None,
+        "crossover_probability": np.float32(CROSSOVER_PROBABILITY) if typed else None,
         "money_scale": np.float32(money_scale),
         "per_demand": (1 / mean_demand).astype(np.float32),
         "unit_weight": (money_scale / mean_demand).astype(np.float32),
@@ -93,6 +90,12 @@ def _instance(tables: Tables, least_slots: int) -> Instance:
         "noise": _noise(NOISE_DRAWS + 2 * slots),
     }
     return Instance(tables, scaled, SearchProblem(**arrays))
+
+
+def _types_matter(tables: Tables) -> bool:
+    """Whether it matters to a task which type it runs on, beyond there being room."""
+    by_type = (tables.execution, tables.distance, tables.data.get("moves"), tables.data.get("zone_of"))
+    return not tables.allowed.all() or tables.demand.shape[1] > 1 or any(table is not None for table in by_type)
 
 
 def _has_choice(price: np.ndarray, stock: np.ndarray, slots: int) -> bool:
