@@ -48,6 +48,14 @@ _READABLE = ", ".join(name for name, entry in FORMATS.items() if entry.read)
 _READING_FLAGS = {
     "format": Annotated[str | None, _flag("format", "NAME", f"The format, if it cannot be guessed: {_READABLE}.")],
     "catalog": Annotated[Path | None, _flag("catalog", "FILE", "Processors to use in place of the problem's own.")],
+    "price": Annotated[str | None, _flag("price", "COLUMN", "The catalog's column of prices.")],
+    "resources": Annotated[
+        list[str] | None, _flag("resources", "PAIRS", "The catalog's column for each resource: cpu=vcpu,ram=ram_gb.")
+    ],
+    "count": Annotated[str | None, _flag("count", "N", "The count of entries that have none: a number or unlimited.")],
+    "keep": Annotated[
+        list[str] | None, _flag("keep", "ROWS", "The catalog's rows to keep, by name or column: 'e2-*,n2-*,vcpu<=32'.")
+    ],
     "encoding": Annotated[str | None, _flag("encoding", "NAME", "The code page of text that is not Unicode.")],
     "decimal": Annotated[str | None, _flag("decimal", "MARK", "A spreadsheet's decimal mark: point or comma.")],
     "matrix": Annotated[

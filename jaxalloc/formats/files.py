@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,9 +10,10 @@ from jaxalloc.formats import documents, lp, mps, native
 from jaxalloc.formats.amalthea import model as amalthea_model
 from jaxalloc.formats.amalthea import reading as amalthea_reading
 from jaxalloc.formats.atomic import write_atomically, write_folder
-from jaxalloc.formats.catalog import read_catalog
+from jaxalloc.formats.catalog import named_catalog
 from jaxalloc.formats.program import Export
 from jaxalloc.formats.research import ctap, gap, gqap, metis, qaplib, qmc, vbp
+from jaxalloc.formats.selection import selection_of
 from jaxalloc.formats.sheets import book, reading, workbook, writing
 from jaxalloc.formats.source import PathLike, Source, path_of
 from jaxalloc.model.caveats import collecting_caveats
@@ -77,6 +78,10 @@ def read(
     decimal: str | None = None,
     matrix: str | None = None,
     amalthea: str | None = None,
+    price: str | None = None,
+    resources: str | Sequence[str] | Mapping[str, str] | None = None,
+    count: int | str | None = None,
+    keep: str | Sequence[str] | None = None,
 ) -> Problem:
     """Read a problem from a file, or from a folder of CSV files. What had to be assumed comes as an `InputWarning`.
 
@@ -91,6 +96,10 @@ def read(
         decimal: "point" or "comma": the decimal mark in a spreadsheet's text.
         matrix: "once" or "sum": how a link counts that a matrix shows on both sides of its diagonal.
         amalthea: Any of "runnables", "worst-case", and "ignore-affinities" or "keep-affinities", with commas between.
+        price: The catalog's column of prices. Rows that have none there are left out.
+        resources: The catalog's column for each resource, as `{"cpu": "vcpu"}` or "cpu=vcpu,ram=ram_gb".
+        count: How many may be bought of an entry that has no count: a number or "unlimited".
+        keep: Which rows of the catalog to keep: patterns for names and conditions, as "e2-*,n2-*,vcpu<=32".
 
     Raises:
         InputError: The file is missing, damaged or ambiguous.
@@ -107,6 +116,7 @@ def read(
         decimal=decimal,
         matrix=matrix,
         amalthea=amalthea,
+        selection=selection_of(price, resources, count, keep),
     )
     with collecting_caveats() as caveats:
         problem = _read(source, format)
@@ -123,10 +133,12 @@ def _read(source: Source, format: str | None) -> Problem:
         for option, owners in _FORMATS_OF_OPTION.items():
             if getattr(source, option) is not None and name not in owners:
                 raise InputError(f"--{option} is for the format {' or '.join(owners)}, but this is {name}.")
+        if catalog is None and readers[name] is not reading.read:
+            source.selection.refuse(f"{name}, with no --catalog")
         problem = readers[name](source)
     if catalog is None or FORMATS[name].reads_catalog:
         return problem
-    processors = read_catalog(catalog, resources=problem.resources, encoding=source.encoding, decimal=source.decimal)
+    processors = named_catalog(source, problem.resources)
     with located(f"{path} with the catalog {catalog}"):
         return dataclasses.replace(problem, processors=processors)
 
@@ -157,7 +169,7 @@ def write_problem(
         if isinstance(content, dict) and target.suffix.lower() in book.CSV_SUFFIXES:
             raise InputError(f"a problem takes several CSV files. Name a folder, such as {target.with_suffix('')}.")
     if isinstance(content, dict):
-        write_folder(path, content)
+        write_folder(path, writing.emptied_tables(target) | content)
     else:
         write_atomically(path, content)
 

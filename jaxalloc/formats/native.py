@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from jaxalloc.formats.catalog import read_catalog
+from jaxalloc.formats.catalog import named_catalog
 from jaxalloc.formats.documents import PROBLEM_FORMAT, PROBLEM_KEYS, parse_json, parse_toml, without_version
 from jaxalloc.formats.source import Source
 from jaxalloc.model.entities import Task, check_keys, entities_of
@@ -63,9 +63,7 @@ def _problem(document: dict[str, Any], source: Source) -> Problem:
         tasks = document["tasks"] = entities_of(Task, document["tasks"], "tasks")
         demands = (amounts for task in tasks for amounts in (task.demand, *task.demand_on.values()))
         resources = [*{name: None for amounts in demands if isinstance(amounts, Mapping) for name in amounts}]
-        document["processors"] = read_catalog(
-            source.catalog, resources=resources, encoding=source.encoding, decimal=source.decimal
-        )
+        document["processors"] = named_catalog(source, resources)
     return Problem(**{"name": source.name, **document})
 
 

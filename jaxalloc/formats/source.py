@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from jaxalloc.formats.selection import EVERYTHING, Selection
 from jaxalloc.model import limits
 from jaxalloc.model.errors import InputError, did_you_mean, note, shown
 
@@ -40,6 +41,7 @@ class Source:
     imbalance: float | str | None = None
     instance: int | None = None
     objective: str | None = None
+    selection: Selection = EVERYTHING
 
     def __post_init__(self) -> None:
         for option, choices in _CHOICES.items():
@@ -55,6 +57,10 @@ class Source:
     @property
     def is_folder(self) -> bool:
         return os.path.isdir(self.path)
+
+    def catalog_file(self) -> "Source":
+        """The file that `catalog` names, with the options that hold for it."""
+        return Source(path_of(self.catalog), encoding=self.encoding, decimal=self.decimal, selection=self.selection)
 
     def files(self) -> list[Path]:
         """The files in a folder, less hidden ones and the lock files of office programs."""

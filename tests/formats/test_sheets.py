@@ -301,7 +301,7 @@ def test_a_problem_that_comes_with_a_catalog_needs_no_processors(tmp_path, name)
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("name,Price per core,kop\nx,5,1\n", 'unknown column "Price per core". Did you mean "price"'),
+        ("name,Price per core,kop\nx,5,1\n", 'no column "price", and "Price per core" could be it'),
         ("name,supplier,kop\nx,Acme,1\n", '"supplier". It holds no numbers'),
         ("name,price,kop\nx,5,1\nPrices exclude tax\n", 'row 3: "Prices exclude tax" has nothing but a name'),
         ("name,kop\nTür,1\n".encode() + "Größe,2\n".encode("cp1252"), "line 3: this is not utf-8"),

@@ -90,13 +90,13 @@ def test_a_quantity_makes_copies(tmp_path, heading):
     # The total is 2 × 50 + 30 and 2 × 10 + 20.
     tasks = [*column(TASKS, 3, heading, 2, "", 0), ["Total", 130, 40, ""]]
     problem, _ = read(as_csv(tmp_path, tasks=tasks, processors=column(PROCESSORS, 2, "Qty"), links=NO_LINKS))
-    assert [(task.name, task.demand["cpu"]) for task in problem.tasks] == [
-        ("camera#1", 50),
-        ("camera#2", 50),
-        ("radar", 30),
+    assert [(task.name, task.demand["cpu"], task.replicas) for task in problem.tasks] == [
+        ("camera", 50, 2),
+        ("radar", 30, 1),
     ]
     assert problem.processors == PROBLEM.processors
-    assert "they may share a processor" in caveats(problem)
+    assert problem.tasks[0].spread == ("processor" if heading == "replicas" else "none")
+    assert ("they may share a processor" in caveats(problem)) == (heading != "replicas")
 
 
 @pytest.mark.parametrize(

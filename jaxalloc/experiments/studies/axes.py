@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxalloc.experiments.studies.space import Catalog, Space, Variant
-from jaxalloc.formats.catalog import read_catalog
+from jaxalloc.formats.catalog import catalog_by_options, catalog_options
 from jaxalloc.model.caveats import collecting_caveats
 from jaxalloc.model.entities import Processor, amounts_of, entities_of, list_of, name_of, names_of
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
@@ -85,8 +85,8 @@ def _refuse_overlaps(axes: Mapping[str, list[Choice]]) -> None:
 
 
 @located("vary.catalog")
-def catalogs_of(problem: Problem, given: Any, folder: Path, **reading: str) -> dict[str, Catalog]:
-    """Each catalog, by its name. Files are looked for from `folder`."""
+def catalogs_of(problem: Problem, given: Any, folder: Path, **reading: Any) -> dict[str, Catalog]:
+    """Each catalog, by its name. Files are looked for from `folder`, and `reading` has the options of all."""
     if isinstance(given, Mapping):
         pairs = _values(given.items())
     else:
@@ -98,9 +98,9 @@ def catalogs_of(problem: Problem, given: Any, folder: Path, **reading: str) -> d
         label = name_of(os.fspath(name) if isinstance(name, os.PathLike) else name, "a catalog's name")
         if label in catalogs:
             raise InputError(f'it lists "{label}" twice.')
-        if isinstance(source, str | os.PathLike):
+        if isinstance(source, str | os.PathLike | Mapping):
             with collecting_caveats() as caveats:
-                entries = read_catalog(folder / os.path.expanduser(source), resources=problem.resources, **reading)
+                entries = catalog_by_options(reading | catalog_options(source, folder), problem.resources)
             catalogs[label] = Catalog(entries, tuple(caveats))
         elif isinstance(source, Catalog):
             catalogs[label] = source

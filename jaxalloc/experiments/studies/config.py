@@ -8,6 +8,7 @@ from typing import Any
 from jaxalloc.experiments.studies.axes import KEYS as VARIED
 from jaxalloc.experiments.studies.axes import catalogs_of
 from jaxalloc.experiments.sweeps.config import flags_as_keys, reading_options
+from jaxalloc.formats.catalog import catalog_options
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.files import read
 from jaxalloc.model.entities import check_keys
@@ -27,37 +28,36 @@ def read_config(path: Path) -> dict[str, Any]:
         reading = reading_options(config.pop("reading", {}), path.parent)
         if not isinstance(source := config["problem"], str) or not source.strip():
             raise InputError(f"problem must be the path of one file, but is {shown(source)}.")
-        catalogs = [path.parent / os.path.expanduser(file) for file in _catalog_files(config)]
+        catalogs = [catalog_options(file, path.parent) for file in _catalog_files(config)]
         config["problem"] = _problem(path.parent / os.path.expanduser(source), reading, catalogs)
         if isinstance(vary := config.get("vary"), dict) and "catalog" in vary:
-            text_options = {key: reading[key] for key in ("encoding", "decimal") if key in reading}
-            vary["catalog"] = catalogs_of(config["problem"], vary["catalog"], path.parent, **text_options)
+            vary["catalog"] = catalogs_of(config["problem"], vary["catalog"], path.parent, **reading)
         return config
 
 
-def _catalog_files(config: dict[str, Any]) -> list[str]:
+def _catalog_files(config: dict[str, Any]) -> list[Any]:
     """Those that `vary` names. Whether its value is valid is checked later."""
     given = config["vary"].get("catalog") if isinstance(config.get("vary"), dict) else None
     sources = list(given.values()) if isinstance(given, dict) else given
-    return [source for source in sources if isinstance(source, str)] if isinstance(sources, list) else []
+    return [source for source in sources if isinstance(source, str | dict)] if isinstance(sources, list) else []
 
 
-def _problem(file: Path, reading: dict[str, Any], catalogs: list[Path]) -> Problem:
+def _problem(file: Path, reading: dict[str, Any], catalogs: list[dict[str, Any]]) -> Problem:
     """The problem on its own or, if it cannot be read so, with the first of the study's catalogs that fits it."""
     try:
         return read(file, **reading)
     except InputError:
-        if not catalogs or "catalog" in reading:
+        if not catalogs:
             raise
     errors = []
-    for catalog in catalogs:
+    for options in (reading | catalog for catalog in catalogs):
         try:
-            problem = read(file, catalog=catalog, **reading)
+            problem = read(file, **options)
         except InputError as error:
             errors.append(error)
         else:
             # What was assumed of that catalog holds only for its own scenarios.
-            own = [caveat for caveat in problem.caveats if not caveat.message.startswith(str(catalog))]
+            own = [caveat for caveat in problem.caveats if not caveat.message.startswith(str(options["catalog"]))]
             return dataclasses.replace(problem, caveats=tuple(own))
     raise errors[0]
 

@@ -22,7 +22,8 @@ from jaxalloc.model.problem import Problem
 
 CONFIG_FORMAT = 1
 KEYS = ("problems", "method", "seeds", "generations", "population_size", "history", "settings", "grid", "reading")
-_FLAG_VALUES = "point|comma|once|sum|runnables"
+_FLAG_VALUES = "point|comma|once|sum|runnables|signals|unlimited"
+_NOT_ONLY_TEXT = ("parts", "imbalance", "instance", "resources", "count", "keep", "bus", "period")
 _WRITTEN = (MANIFEST, FINISHED, CHECKPOINTS, *OUTPUTS)
 
 
@@ -60,7 +61,7 @@ def reading_options(table: object, folder: Path) -> dict[str, Any]:
             raise InputError(f'expected a table such as {{ format = "ctap" }}, but found {shown(table)}.')
         check_keys(table, list(inspect.signature(read).parameters)[1:])
         for key, value in table.items():
-            if key not in ("parts", "imbalance", "instance") and not isinstance(value, str):
+            if key not in _NOT_ONLY_TEXT and not isinstance(value, str):
                 raise InputError(f"{key} must be text, but is {shown(value)}.")
     return table | ({"catalog": folder / os.path.expanduser(table["catalog"])} if "catalog" in table else {})
 

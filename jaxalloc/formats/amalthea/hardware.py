@@ -9,7 +9,7 @@ from jaxalloc.formats.amalthea.model import CORES, DEFINITIONS, DOMAINS, Model
 from jaxalloc.formats.amalthea.ticks import ANY_DEFINITION
 from jaxalloc.formats.amalthea.xmi import HERTZ, measure
 from jaxalloc.formats.catalog import catalog_in
-from jaxalloc.formats.source import Source, path_of
+from jaxalloc.formats.source import Source
 from jaxalloc.model.entities import Processor
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.numbers import Number, plain
@@ -48,8 +48,7 @@ def catalog_of(model: Model, source: Source) -> list[Entry]:
             raise InputError(f"the model has no processors. Give --catalog, a table of name, price, count, {RESOURCE}.")
         model.account.assume("the processors are the model's cores, one of each, at no price (--catalog gives prices)")
         return [_entry(Processor(name, {}), cores, model) for name in cores]
-    file = Source(path_of(source.catalog), encoding=source.encoding, decimal=source.decimal)
-    processors = catalog_in(file, [RESOURCE])
+    processors = catalog_in(source.catalog_file(), [RESOURCE])
     with located(str(source.catalog)):
         return [_entry(processor, cores, model) for processor in processors]
 

@@ -9,8 +9,10 @@ from jaxalloc.formats.sheets import csv_files, workbook
 from jaxalloc.formats.sheets.grid import Grid
 from jaxalloc.formats.sheets.headings import Layout, is_notes, key_of
 from jaxalloc.formats.sheets.layouts import READABLE, TITLES
+from jaxalloc.formats.sheets.settings import states_format
 from jaxalloc.formats.sheets.table import Table, settle_numbers
 from jaxalloc.formats.source import Source
+from jaxalloc.model.caveats import caveat
 from jaxalloc.model.errors import InputError, located, note
 
 CSV_SUFFIXES = (".csv", ".tsv")
@@ -28,14 +30,23 @@ def problem_tables(source: Source) -> dict[str, Table]:
             missing = f"{name}.csv" if source.is_folder else f'sheet "{name}"'
             hint = "" if name == "tasks" else " Add one, or give --catalog."
             raise InputError(f"it has no {missing}.{hint}")
+    _drop_foreign_signals(grids, source)
+    resources = _written_resources(grids)
     tables = {
-        name: Table(grids.get(name, Grid(name, [])), layout, str(source.path)) for name, layout in READABLE.items()
+        name: Table(grids.get(name, Grid(name, [])), layout, str(source.path), resources)
+        for name, layout in READABLE.items()
     }
     settle_numbers(list(tables.values()), source.decimal)
     return tables
 
 
-def single_table(source: Source, layout: Layout, titles: Sequence[str], synonyms: Collection[str] = ()) -> Table:
+def single_table(
+    source: Source,
+    layout: Layout,
+    titles: Sequence[str],
+    synonyms: Collection[str] = (),
+    known_resources: Collection[str] = (),
+) -> Table:
     """A CSV file, or from a workbook the sheet with one of `titles` or `synonyms`, or else the only sheet in use."""
 
     def choose(_: list[str], in_use: list[str]) -> list[str]:
@@ -50,7 +61,7 @@ def single_table(source: Source, layout: Layout, titles: Sequence[str], synonyms
         grid = csv_files.grid_of(source.text, layout)
     if not grid.rows:
         raise InputError("the file is empty.")
-    table = Table(grid, layout, str(source.path))
+    table = Table(grid, layout, str(source.path), known_resources)
     settle_numbers([table], source.decimal)
     return table
 
@@ -61,16 +72,40 @@ def names_table(stem: str) -> bool:
     return any(f"_{key_of(stem)}".endswith(f"_{title}") for title in titles)
 
 
+def _written_resources(grids: Mapping[str, Grid]) -> set[str]:
+    """The keys of the resources in a file that jaxalloc wrote: it gives each a column in three tables."""
+    listing = [grids[name] for name, layout in READABLE.items() if layout.resources and name in grids]
+    if len(listing) < len(("tasks", "processors", "demand_on")) or "settings" not in grids:
+        return set()
+    if not all(grid.rows for grid in listing) or not states_format(Table(grids["settings"], READABLE["settings"])):
+        return set()
+    return set.intersection(*({key_of(heading) for heading in grid.rows[0][1]} for grid in listing)) - {""}
+
+
+def _drop_foreign_signals(grids: dict[str, Grid], source: Source) -> None:
+    """Many workbooks list signals for other purposes. Such a sheet must not keep the problem from opening."""
+    layout = READABLE["signals"]
+    if "signals" in grids and grids["signals"].rows and layout.header(grids["signals"].rows)[0] < layout.required:
+        place = grids.pop("signals").place
+        caveat(f'{source.path}: {place} lacks the columns "name", "sender" and "receivers", so it is ignored.')
+
+
 def _workbook(source: Source) -> dict[str, Grid]:
     if not workbook.is_workbook(source.data):
+        if source.catalog:
+            return {"tasks": csv_files.grid_of(source.nonempty_text, READABLE["tasks"], "tasks")}
         if source.path.suffix.lower() in CSV_SUFFIXES:
             raise InputError(
-                "a problem takes several CSV files: tasks.csv, processors.csv, links.csv. Give their folder."
+                "a problem takes several CSV files: tasks.csv, processors.csv, links.csv. Give their folder. "
+                "If this is a table of tasks, give the processors with --catalog."
             )
         raise InputError("this is neither an .xlsx or .ods workbook nor a folder of CSV files.")
     titles: dict[str, str] = {}
 
     def choose(all_titles: list[str], in_use: list[str]) -> Collection[str]:
+        if source.catalog and len(in_use) == 1 and key_of(in_use[0]) not in READABLE:
+            titles["tasks"] = in_use[0]
+            return in_use
         places = {workbook.place_of(t): t for t in all_titles if t in in_use or key_of(t) in READABLE}
         titles.update({name: places[place] for name, place in _recognised(places, source).items()})
         return titles.values()
@@ -128,6 +163,8 @@ def _recognised(titles: Mapping[str, str], source: Source) -> dict[str, str]:
 def _pass_over(place: str, key: str, missing: list[str], source: Source) -> None:
     """A title that nearly names a missing table is a mistake. Any other gets a note."""
     close = difflib.get_close_matches(key, missing, n=1, cutoff=_MISSPELT_TITLE) or [n for n in missing if n in key]
-    if close:
+    # Only the other tables are errors: a sheet such as "signal list" is common, and seldom meant for us.
+    if close and close[0] != "signals":
         raise InputError(f'{place} is unknown. Did you mean "{close[0]}"? To have it ignored, start its name with #.')
-    note(f"{source.path}: {place} is not one of the tables of a problem, so it is ignored.")
+    hint = f' To have it read, name it "{close[0]}".' if close else ""
+    note(f"{source.path}: {place} is not one of the tables of a problem, so it is ignored.{hint}")

@@ -1,25 +1,30 @@
 """What the further columns of `tasks` and `processors` are: resources, or something else under another heading."""
 
+import shlex
 from collections.abc import Collection, Mapping
 
 from jaxalloc.formats.sheets.headings import bare_key, key_of, quantity_in
-from jaxalloc.formats.sheets.layouts import COPIES, QUANTITY, REPLICAS
+from jaxalloc.formats.sheets.layouts import COPIES, QUANTITY, SPREAD, ZONE, ZONES, is_replicas
 from jaxalloc.formats.sheets.table import Table, unknown_column
 from jaxalloc.formats.sheets.totals import is_total_column
 from jaxalloc.formats.sheets.units import unit_of
-from jaxalloc.model.errors import InputError, did_you_mean
+from jaxalloc.model.errors import InputError, did_you_mean, listed
+
+_MOST_LISTED = 40
 
 
 def settle_catalog_columns(table: Table, demanded: Collection[str]) -> None:
-    """Find the price and the count under other headings. A column that tasks demand is a resource, unless "Qty"."""
+    """Find the price, the count and the zone. A column that tasks demand is a resource, unless "Qty"."""
     for column in ("price", "count"):
         free = {key: text for key, text in table.resources.items() if key not in demanded or _is_quantity(text)}
         if column not in table.columns and (key := table.layout.stand_in(column, free)):
             table.rename(key, column)
+    if zones := [key for key in ZONES if key in table.resources and key not in demanded]:
+        table.rename(zones[0], ZONE)
 
 
 def settle_task_columns(table: Table, offered: Mapping[str, str], entries: Collection[str]) -> dict[str, int]:
-    """Find `allowed`, `replicas` and marks among the columns that are not resources of the catalog.
+    """Find `allowed`, `replicas`, `spread` and marks among the columns that are not resources of the catalog.
 
     Returns:
         The index of each column of marks, by the catalog entry that heads it.
@@ -35,9 +40,11 @@ def settle_task_columns(table: Table, offered: Mapping[str, str], entries: Colle
             del free[key]
     if "allowed" not in table.columns and (synonym := table.layout.stand_in("allowed", free)):
         table.rename(synonym, "allowed")
-    copies = [key for key, heading in free.items() if bare_key(heading).rstrip(".") in REPLICAS]
+    copies = [key for key, heading in free.items() if is_replicas(heading)]
     if len(copies) == 1:
         table.rename(copies[0], COPIES)
+    if "spread" in free:
+        table.rename("spread", SPREAD)
     return marks
 
 
@@ -99,4 +106,7 @@ def _not_offered(table: Table, heading: str, offered: Mapping[str, str], catalog
                 "Give the resource one column in each table, with its numbers in the same unit."
             )
     hint = did_you_mean(heading, [*offered.values(), *table.layout.columns])
+    if offered and not catalog.endswith((".toml", ".json")):
+        flag = shlex.quote(f"{heading}=COLUMN")
+        hint += f" If it is one of {listed(offered.values(), _MOST_LISTED)} there, say which with --resources {flag}."
     return unknown_column(heading, f" It is not a resource in {catalog}.{hint}")

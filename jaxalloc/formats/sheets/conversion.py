@@ -10,7 +10,7 @@ from jaxalloc.formats.sheets.units import SHARE, Unit, known_unit, rescaled, uni
 from jaxalloc.model.caveats import caveat
 from jaxalloc.model.errors import InputError
 
-_PERCENT, _BYTE = unit_of("%"), unit_of("B")
+_PERCENT, _BYTE, _CORE = unit_of("%"), unit_of("B"), unit_of("cores")
 _MOST_DECIMALS = 6
 _WHOLE = Unit("fractions of 1", SHARE)
 # Beside percentages, a plain capacity up to here is a number of cores, and one from 100 on is a percentage.
@@ -46,7 +46,9 @@ def convert_resource(key: str, name: str, tables: Sequence[Table], *, is_fixed: 
         target = named
     else:
         target = _exact_target(measured, [named or smallest, smallest]) if is_mixed else smallest
-    if bare or (is_fixed and not named):
+    # Plain numbers beside "vCPUs" need no remark: they can only count the same.
+    is_count = not is_mixed and (smallest.dimension, smallest.scale) == (_CORE.dimension, _CORE.scale)
+    if (bare or (is_fixed and not named)) and not is_count:
         _assume((bare or [measured[0][0]])[0], name, target if is_fixed else smallest)
     _warn_of_ambiguous_symbols(name, measured, target)
     for amount, unit in measured:

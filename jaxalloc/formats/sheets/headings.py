@@ -42,6 +42,11 @@ def is_notes(heading: Cell) -> bool:
     return _NOTES.fullmatch(key_of(heading)) is not None
 
 
+def is_never_resource(heading: Cell) -> bool:
+    """Whether a heading means notes in every file. In one that jaxalloc wrote, "Notiz" may be a resource."""
+    return is_notes(heading) and not key_of(heading).startswith("notiz")
+
+
 def is_identifier(heading: Cell) -> bool:
     """Whether a column numbers or labels its rows, as "ID" and "No." do."""
     return _IDENTIFIER.fullmatch(key_of(heading)) is not None

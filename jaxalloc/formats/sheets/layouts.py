@@ -1,6 +1,6 @@
 """The tables of a problem, with the other names that people give to them and to their columns."""
 
-from jaxalloc.formats.sheets.headings import Layout
+from jaxalloc.formats.sheets.headings import Layout, bare_key
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -14,7 +14,7 @@ _TASK = _words(
 )
 _PROCESSOR = _words(
     "processor processor_name processor_type processors prozessor processeur procesador ecu ecu_name ecu_type "
-    "steuergerät instance_type instance_name instance machine_type machine node_type node server host device "
+    "steuergerät instance_type instance_name instance api_name machine_type machine node_type node server host device "
     "hardware board model modell part type typ"
 )
 _PRICE = _words(
@@ -36,6 +36,9 @@ QUANTITY = _words("qty quantity count anzahl menge stückzahl stück quantité c
 REPLICAS = (*QUANTITY, *_words("replicas replica copies"))
 COPIES = "#copies"
 """The key of such a column of `tasks`. No heading has it, so a resource may still be named "replicas"."""
+SPREAD, ZONE = "#spread", "#zone"
+"""The keys of a task's `spread` and a processor's `zone`, which are free for resources in the same way."""
+ZONES = _words("zone availability_zone")
 _COUNT = (
     *QUANTITY,
     *_words("max_count max_qty max_quantity available availability stock in_stock units number verfügbar"),
@@ -43,21 +46,28 @@ _COUNT = (
 _ALLOWED = _words("allowed_on allowed_processors allowed_ecus runs_on can_run_on erlaubt erlaubt_auf zulässig")
 
 _PAIR = {"from": _FROM, "to": _TO}
+_TRAFFIC = {"cost": _COST, "load": _words("bus_load buslast")}
 _PLACEMENT = {"task": (*_TASK, "name"), "processor": _PROCESSOR}
 _GROUPS = Layout(("group", "task"), 2, ("group", "task"), {"group": _GROUP, "task": (*_TASK, "name")}, matrix=True)
 
 LAYOUTS = {
     "tasks": Layout(
-        ("name", "allowed"), 1, ("name", "allowed"), {"name": (*_TASK, *_NAME), "allowed": _ALLOWED}, resources=True
+        ("name", "allowed"),
+        1,
+        ("name", "allowed", SPREAD),
+        {"name": (*_TASK, *_NAME), "allowed": _ALLOWED},
+        resources=True,
     ),
     "processors": Layout(
         ("name", "price", "count"),
         1,
-        ("name",),
+        ("name", ZONE),
         {"name": (*_NAME, *_PROCESSOR), "price": _PRICE, "count": _COUNT},
         resources=True,
     ),
-    "links": Layout(("from", "to", "cost"), 3, ("from", "to"), {**_PAIR, "cost": _COST}, matrix=True, is_square=True),
+    "links": Layout(
+        ("from", "to", "cost", "load"), 3, ("from", "to"), {**_PAIR, **_TRAFFIC}, matrix=True, is_square=True
+    ),
     "together": _GROUPS,
     "apart": _GROUPS,
     "cost_on": Layout(
@@ -76,9 +86,30 @@ LAYOUTS = {
         ("setting", "value"), 2, ("setting",), {"setting": _words("key parameter option"), "value": ("wert",)}
     ),
 }
-"""The tables that are both read and written."""
+"""The tables that are always written."""
 
-READABLE = {**LAYOUTS, "allowed": Layout(("task", "processor"), 2, ("task", "processor"), _PLACEMENT, matrix=True)}
+OPTIONAL = {
+    "signals": Layout(
+        ("name", "sender", "receivers", "cost", "load"),
+        3,
+        ("name", "sender", "receivers"),
+        {
+            "name": _words("signal signal_name message"),
+            "sender": ("from", *_FROM),
+            "receivers": ("to", *_TO),
+            **_TRAFFIC,
+        },
+    ),
+    "prefer_apart": Layout(("group", "task", "cost"), 3, ("group", "task"), {**_GROUPS.synonyms, "cost": _COST}),
+    "apart_zones": _GROUPS,
+}
+"""The tables that are written only if they have rows."""
+
+READABLE = {
+    **LAYOUTS,
+    **OPTIONAL,
+    "allowed": Layout(("task", "processor"), 2, ("task", "processor"), _PLACEMENT, matrix=True),
+}
 """`allowed` is written as a column of `tasks`, but may be read from a table of its own."""
 
 TITLES = {
@@ -91,3 +122,8 @@ TITLES = {
     "allowed": _words("allowed_on compatibility erlaubt"),
 }
 """Other titles for a sheet or a CSV file. One counts if the table is not there under its own name."""
+
+
+def is_replicas(heading: str) -> bool:
+    """Whether a column of `tasks` could hold the number of copies."""
+    return bare_key(heading).rstrip(".") in REPLICAS

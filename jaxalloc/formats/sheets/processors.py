@@ -5,9 +5,10 @@ import difflib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from jaxalloc.formats.sheets.cells import is_blank, readings
+from jaxalloc.formats.sheets.cells import is_blank, name_in, readings
 from jaxalloc.formats.sheets.grid import filled
 from jaxalloc.formats.sheets.headings import bare_key
+from jaxalloc.formats.sheets.layouts import ZONE
 from jaxalloc.formats.sheets.records import new_name, resource_amounts
 from jaxalloc.formats.sheets.table import Record, Table, unknown_column
 from jaxalloc.model import limits
@@ -39,7 +40,8 @@ def processors_in(table: Table, demanded: Collection[str]) -> list[Processor]:
                 raise InputError(f'"{name}" has nothing but a name. If the row is a remark, start it with #.')
             price = 0 if is_blank(record["price"]) else table.number(record, "price")
             capacity = resource_amounts(table, record, resources)
-            processors.append(Processor(name, capacity, price=price, count=_count(table, record)))
+            zone = None if record.get(ZONE, "") == "" else name_in(record[ZONE], "zone")
+            processors.append(Processor(name, capacity, price=price, count=_count(table, record), zone=zone))
         if is_blank(record["price"]):
             unpriced.append(name)
         if record["count"] == "":
@@ -70,7 +72,9 @@ def _check_unused(table: Table, key: str) -> None:
             raise unknown_column(heading, f' Did you mean "{_MEANT[close]}"?')
     texts = [str(cell) for cell in table.cells(key) if not is_blank(cell)]
     if texts and not any(map(readings, texts)):
-        raise unknown_column(heading, " It holds no numbers, so it is not a resource.")
+        raise unknown_column(
+            heading, " It holds no numbers, so it is not a resource. --resources names those that are."
+        )
 
 
 def _count(table: Table, record: Record) -> Any:
@@ -94,6 +98,7 @@ def _warn_of_defaults(table: Table, rows: Mapping[str, int], unpriced: list[str]
     advice = 'Give a number, or "unlimited".'
     if uncounted and "count" not in table.columns:
         text = f'there is no column "count", so only one of each processor can be bought. {advice}'
+        text += " --count sets it for all."
         caveat(table.message(table.header_number, text), uncounted=uncounted)
     else:
         for name in uncounted:

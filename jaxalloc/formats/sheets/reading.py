@@ -5,17 +5,17 @@ from collections.abc import Iterator, Mapping
 from jaxalloc.formats.catalog import catalog_table, read_catalog, require_capacity
 from jaxalloc.formats.sheets import matrix
 from jaxalloc.formats.sheets.book import problem_tables
-from jaxalloc.formats.sheets.cells import name_in
-from jaxalloc.formats.sheets.marks import marked_pairs
+from jaxalloc.formats.sheets.groups import groups_in, wishes_in
 from jaxalloc.formats.sheets.matrix import Names
 from jaxalloc.formats.sheets.reconciling import Catalog, reconcile_with_entries, reconcile_with_table
-from jaxalloc.formats.sheets.records import listed_pairs, reference
+from jaxalloc.formats.sheets.records import listed_pairs
+from jaxalloc.formats.sheets.replicas import refuse_related_copies, with_replicas
 from jaxalloc.formats.sheets.settings import settings_in
 from jaxalloc.formats.sheets.table import Table
-from jaxalloc.formats.sheets.tasks import A_TASK, tasks_in, with_replicas
-from jaxalloc.formats.source import Source, path_of
-from jaxalloc.model import limits
-from jaxalloc.model.entities import Distance, Link
+from jaxalloc.formats.sheets.tasks import A_TASK, tasks_in
+from jaxalloc.formats.sheets.traffic import links_in, require_one_unit_of_load, signals_in
+from jaxalloc.formats.source import Source
+from jaxalloc.model.entities import Distance
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.problem import Problem
@@ -27,29 +27,39 @@ def read(source: Source) -> Problem:
     catalog = _catalog(tables, source)
     settings = settings_in(tables["settings"], catalog.resources)
     entries = Names(dict.fromkeys(entry.name for entry in catalog.processors), "in the catalog")
-    tasks = tasks_in(tables, entries, catalog.resources, catalog.mark_columns)
-    names = Names({task.name for task in tasks}, A_TASK)
-    links = list(_links(tables["links"], names, source.matrix))
-    together, apart = _groups(tables["together"], names), _groups(tables["apart"], names)
-    related = {name for group in (*together, *apart, *(link.between for link in links)) for name in group}
+    tasks = with_replicas(tables["tasks"], tasks_in(tables, entries, catalog.resources, catalog.mark_columns))
+    replicas = (f"{task.name}#{n + 1}" for task in tasks if task.replicas > 1 for n in range(task.replicas))
+    names = Names({*(task.name for task in tasks), *replicas}, A_TASK)
+    require_one_unit_of_load([tables["links"], tables["signals"]])
+    links = list(links_in(tables["links"], names, source.matrix))
+    signals = list(signals_in(tables["signals"], names))
+    groups = {key: groups_in(tables[key], names) for key in ("together", "apart", "apart_zones")}
+    wishes = list(wishes_in(tables["prefer_apart"], names))
+    related = [
+        *(link.ends for link in links),
+        *(signal.ends for signal in signals),
+        *(wish.tasks for wish in wishes),
+        *(group for listed in groups.values() for group in listed),
+    ]
+    refuse_related_copies(tables["tasks"], tasks, {name for group in related for name in group})
     return Problem(
-        tasks=with_replicas(tables["tasks"], tasks, related),
+        tasks=tasks,
         processors=catalog.processors,
         links=links,
+        signals=signals,
+        prefer_apart=wishes,
         distances=list(_distances(tables["distances"], entries)),
-        together=together,
-        apart=apart,
-        **{"name": source.name, **settings},
+        **{"name": source.name, **groups, **settings},
     )
 
 
 def _catalog(tables: Mapping[str, Table], source: Source) -> Catalog:
     if source.catalog is None:
-        return reconcile_with_table(tables, tables["processors"])
-    file = Source(path_of(source.catalog), encoding=source.encoding, decimal=source.decimal)
-    if (table := catalog_table(file)) is None:
+        return reconcile_with_table(tables, tables["processors"], source.selection)
+    file = source.catalog_file()
+    if (table := catalog_table(file, tables["tasks"].known_resources)) is None:
         return reconcile_with_entries(tables, read_catalog(file.path, encoding=file.encoding), str(file.path))
-    catalog = reconcile_with_table(tables, table)
+    catalog = reconcile_with_table(tables, table, source.selection)
     require_capacity(catalog.processors, file.path)
     return catalog
 
@@ -57,17 +67,8 @@ def _catalog(tables: Mapping[str, Table], source: Source) -> Catalog:
 def _listed_values(table: Table, names: Names) -> Iterator[matrix.Entry]:
     for number, first, second, record in listed_pairs(table, names, names):
         with table.at(number):
-            value = table.number(record, table.layout.columns[2])
+            value = table.number(record, "factor")
         yield number, first, second, value
-
-
-def _links(table: Table, tasks: Names, counting: str | None) -> Iterator[Link]:
-    limits.check_size(links=len(table.rows))
-    entries = matrix.links(table, tasks, counting) if table.is_matrix else _listed_values(table, tasks)
-    for number, first, second, cost in entries:
-        with table.at(number):
-            link = Link((first, second), cost)
-        yield link
 
 
 def _distances(table: Table, catalog: Names) -> Iterator[Distance]:
@@ -83,31 +84,3 @@ def _distances(table: Table, catalog: Names) -> Iterator[Distance]:
             table.note(number, f'0 on the diagonal is ignored: links between two of "{first}" keep the factor 1.')
         elif row == number:
             yield Distance((first, second), factor)
-
-
-def _groups(table: Table, tasks: Names) -> list[list[str]]:
-    if table.is_matrix:
-        return _marked_groups(table, tasks)
-    groups: dict[str, dict[str, int]] = {}
-    for number, record in table.records():
-        with table.at(number):
-            group, task = name_in(record["group"], '"group"'), reference(record, "task", tasks)
-            if groups.setdefault(group, {}).setdefault(task, number) != number:
-                raise InputError(f'group "{group}" already holds "{task}".')
-    for group, members in groups.items():
-        if len(members) == 1:
-            table.note(min(members.values()), f'group "{group}" has only this task, so it has no effect.')
-    return [list(members) for members in groups.values()]
-
-
-def _marked_groups(table: Table, tasks: Names) -> list[list[str]]:
-    """With tasks on both sides, each mark is a pair. With tasks only to the left, each column is a group."""
-    headings = matrix.headings_of(table)
-    if any(heading in tasks.known for heading in headings):
-        marks = [mark for mark in matrix.cells(table, tasks, tasks) if mark[1] != mark[2]]
-        return [list(pair) for pair in dict.fromkeys(tuple(sorted(pair)) for pair in marked_pairs(table, marks))]
-    groups: dict[str, list[str]] = {}
-    labels = Names([heading for heading in headings if not matrix.is_passed_over(heading)], "a group")
-    for task, group in marked_pairs(table, list(matrix.cells(table, tasks, labels))):
-        groups.setdefault(group, []).append(task)
-    return list(groups.values())

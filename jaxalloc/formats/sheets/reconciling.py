@@ -3,8 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from jaxalloc.formats.sheets import columns, references
+from jaxalloc.formats.selection import Selection
+from jaxalloc.formats.sheets import columns, references, selecting
 from jaxalloc.formats.sheets.conversion import convert_resource
+from jaxalloc.formats.sheets.headings import key_of
 from jaxalloc.formats.sheets.money_conversion import convert_money
 from jaxalloc.formats.sheets.processors import processors_in, respelt
 from jaxalloc.formats.sheets.settings import states_format
@@ -15,7 +17,7 @@ from jaxalloc.model.entities import Processor
 from jaxalloc.model.errors import InputError
 
 _OF_DEMANDS = ("demand_on", "tasks")
-_OF_COSTS = ("links", "cost_on")
+_OF_COSTS = ("links", "cost_on", "signals", "prefer_apart")
 
 
 class Catalog(NamedTuple):
@@ -31,20 +33,24 @@ class Catalog(NamedTuple):
     mark_columns: dict[str, int]
 
 
-def reconcile_with_table(tables: Mapping[str, Table], catalog: Table) -> Catalog:
+def reconcile_with_table(tables: Mapping[str, Table], catalog: Table, selection: Selection) -> Catalog:
     """The catalog is a table: the problem's own, or that of another file, which takes the problem's headings."""
     is_own = catalog is tables["processors"]
     tables = {**tables, "processors": catalog}
-    columns.settle_catalog_columns(catalog, _demanded(tables))
+    selecting.choose_columns(catalog, selection, _demanded(tables))
     entries = [str(cell) for cell in catalog.cells("name")]
     mark_columns = columns.settle_task_columns(tables["tasks"], catalog.resources, entries)
     references.resolve_identifiers(tables, "processors")
     in_use = references.referenced(tables, "processors")
     drop_total_rows(catalog, in_use, is_generated=states_format(tables["settings"]))
+    selecting.choose_rows(catalog, selection)
     catalog.warn_of_unseen()
     _tidy(tables, catalog.resources, catalog.place, [str(cell) for cell in catalog.cells("name")])
     demanded = _demanded(tables)
-    names = {key: heading if is_own else demanded.get(key, heading) for key, heading in catalog.resources.items()}
+    names = {
+        key: heading if is_own and key == key_of(heading) else demanded.get(key, heading)
+        for key, heading in catalog.resources.items()
+    }
     sources = [catalog, *(tables[name] for name in _OF_DEMANDS)]
     names = {key: convert_resource(key, name, sources) for key, name in names.items()}
     convert_money([catalog, *(tables[name] for name in _OF_COSTS)])
@@ -68,11 +74,12 @@ def reconcile_with_entries(tables: Mapping[str, Table], processors: Sequence[Pro
     return Catalog(processors, resources, mark_columns)
 
 
-def catalog_alone(table: Table, resources: Sequence[str]) -> list[Processor]:
+def catalog_alone(table: Table, resources: Sequence[str], selection: Selection) -> list[Processor]:
     """The entries of a catalog for a problem that is no table, in the spelling and the units of its `resources`."""
     wanted = columns.by_key(resources)
-    columns.settle_catalog_columns(table, wanted)
+    selecting.choose_columns(table, selection, wanted)
     drop_total_rows(table)
+    selecting.choose_rows(table, selection)
     table.warn_of_unseen()
     names = {key: wanted[own] for own, key in columns.matching_resources(wanted, table.resources).items()}
     demanded = set(names) or set(wanted)
@@ -91,11 +98,12 @@ def _tidy(tables: Mapping[str, Table], offered: Mapping[str, str], place: str, e
     tasks = tables["tasks"]
     limits.check_size(resources=max(len(offered), len(_demanded(tables))))
     references.resolve_identifiers(tables, "tasks")
-    drop_total_rows(tasks, references.referenced(tables, "tasks"), is_generated=states_format(tables["settings"]))
+    is_generated = states_format(tables["settings"])
+    drop_total_rows(tasks, references.referenced(tables, "tasks"), is_generated=is_generated)
     names = {*map(str, tasks.cells("name")), *entries} - {""}
     for name, table in tables.items():
         if name not in ("tasks", "processors", "settings"):
-            drop_total_rows(table, names)
+            drop_total_rows(table, names, is_generated=is_generated)
         if name in _OF_DEMANDS:
             columns.drop_total_columns(table, offered)
             columns.align_resources(table, offered, place)

@@ -10,7 +10,10 @@ from jaxalloc.formats.sheets.table import Table
 _REFERRING = {
     "tasks": {
         "links": ("from", "to"),
-        **dict.fromkeys(("together", "apart", "cost_on", "demand_on", "allowed"), ("task",)),
+        "signals": ("sender", "receivers"),
+        **dict.fromkeys(
+            ("together", "apart", "apart_zones", "prefer_apart", "cost_on", "demand_on", "allowed"), ("task",)
+        ),
     },
     "processors": {"distances": ("from", "to"), **dict.fromkeys(("cost_on", "demand_on", "allowed"), ("processor",))},
 }
@@ -45,7 +48,7 @@ def _referring_cells(tables: Mapping[str, Table], listing: str) -> Iterator[tupl
         table = tables[name]
         if table.is_matrix:
             continue
-        first, second = (table.columns[column] for column in table.layout.names)
+        first, second = (table.columns[column] for column in table.layout.names[-2:])
         for _, row in table.rows:
             one, other = cell_at(row, first), cell_at(row, second)
             if "" not in (one, other) and one != other:

@@ -13,6 +13,8 @@ from jaxalloc.model.numbers import Number, exact, plain
 from jaxalloc.model.validation import check_share
 
 _SHARE = "max_utilization"
+BUS_CAPACITY = "bus.capacity"
+_BUS_SPELLINGS = (BUS_CAPACITY, "bus_capacity", "bus")
 
 
 def settings_in(table: Table, resources: Mapping[str, str]) -> dict[str, Any]:
@@ -22,13 +24,15 @@ def settings_in(table: Table, resources: Mapping[str, str]) -> dict[str, Any]:
     spellings = (short if len(short) == len(resources) else {}) | dict(resources)
     shares = {key_of(f"{_SHARE}.{spelling}"): name for spelling, name in spellings.items() if spelling}
     shares |= {key_of(f"{_SHARE}.{name}"): name for name in resources.values()}
-    values = _values(table, ["format", "name", _SHARE, *shares])
+    values = _values(table, ["format", "name", BUS_CAPACITY, _SHARE, *shares])
     by_resource = {shares[key]: share for key, share in values.items() if key in shares}
     if by_resource:
         general = values.get(_SHARE)
         given = ((name, by_resource.get(name, general)) for name in resources.values())
         values[_SHARE] = {name: share for name, share in given if share is not None}
-    return {key: values[key] for key in ("name", _SHARE) if key in values}
+    if BUS_CAPACITY in values:
+        values["bus"] = {"capacity": values[BUS_CAPACITY]}
+    return {key: values[key] for key in ("name", "bus", _SHARE) if key in values}
 
 
 def states_format(table: Table) -> bool:
@@ -41,12 +45,15 @@ def _values(table: Table, known: list[str]) -> dict[str, Any]:
     for number, record in table.records():
         with table.at(number):
             key, cell = key_of(record["setting"]), record["value"]
+            key = BUS_CAPACITY if key in _BUS_SPELLINGS else key
             if key not in known:
                 raise InputError(f"unknown setting {shown(record['setting'])}.{did_you_mean(key, known)}")
             if key in values:
                 raise InputError(f"{key} is given twice.")
             if key == "name":
                 values[key] = name_in(cell, key)
+            elif key == BUS_CAPACITY:
+                values[key] = table.spelling.number(cell, key)
             elif key == "format":
                 values[key] = without_version({key: table.spelling.number(cell, key)}, PROBLEM_FORMAT)
             else:

@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager
 
 from jaxalloc.formats.sheets import cells
 from jaxalloc.formats.sheets.cells import Cell, Spelling
 from jaxalloc.formats.sheets.grid import Grid, Row, cell_at, filled
-from jaxalloc.formats.sheets.headings import MOST_TITLE_ROWS, Layout, is_identifier, is_notes, key_of
+from jaxalloc.formats.sheets.headings import MOST_TITLE_ROWS, Layout, is_identifier, is_never_resource, is_notes, key_of
 from jaxalloc.model.caveats import caveat
 from jaxalloc.model.errors import InputError, did_you_mean, listed, located, note, shown
 from jaxalloc.model.numbers import Number
@@ -24,6 +24,7 @@ class Table:
 
     Args:
         file: Put before the table's place in notes. Errors get it from the caller.
+        known_resources: The keys of headings that are resources, even if they read "ID" or "Total".
 
     Attributes:
         rows: Those under the header.
@@ -33,7 +34,8 @@ class Table:
         identifier: The index of a column such as "ID", if there is one beside the names.
     """
 
-    def __init__(self, grid: Grid, layout: Layout, file: str = "") -> None:
+    def __init__(self, grid: Grid, layout: Layout, file: str = "", known_resources: Collection[str] = ()) -> None:
+        self.known_resources = known_resources if layout.resources else ()
         self.grid, self.place, self.layout, self.file = grid, grid.place, layout, file
         self.spelling = Spelling()
         self.columns: dict[str, int] = {}
@@ -124,17 +126,22 @@ class Table:
     def _find_columns(self) -> None:
         layout, repeated = self.layout, []
         for index, heading in enumerate(self.headings):
-            if heading == "" or is_notes(heading):
+            is_resource = key_of(heading) in self.known_resources and not is_never_resource(heading)
+            if heading == "" or (is_notes(heading) and not is_resource):
                 continue
-            if self.columns.setdefault(layout.column(heading), index) != index:
+            if self.columns.setdefault(key_of(heading) if is_resource else layout.column(heading), index) != index:
                 repeated.append(heading)
         for column in layout.columns[: layout.required]:
             if column not in self.columns:
                 self.rename(self._stand_in(column), column)
+        # Beside resources, the optional columns can be told only once the other tables are known.
+        for column in () if layout.resources else layout.columns[layout.required :]:
+            if column not in self.columns and (synonym := layout.stand_in(column, self._further_columns())):
+                self.rename(synonym, column)
         if repeated:
             raise InputError(f"there are two columns {shown(repeated[0])}.")
         for key, heading in self._further_columns().items():
-            if is_identifier(heading):
+            if is_identifier(heading) and key not in self.known_resources:
                 index = self.columns.pop(key)
                 self.identifier = index if self.identifier is None else self.identifier
                 self.note(self.header_number, f"the column {shown(heading)} only labels the rows.")
@@ -222,7 +229,7 @@ def _find_header(rows: Sequence[Row], layout: Layout) -> tuple[int, bool]:
     found, start = layout.header(rows)
     is_complete = found >= layout.required
     if layout.is_square:
-        by_own_names = is_complete and {*map(layout.column, rows[start][1])} >= {*layout.columns}
+        by_own_names = is_complete and {*map(layout.column, rows[start][1])} >= {*layout.columns[: layout.required]}
         matrix_start = None if by_own_names else _square_matrix_header(rows)
         # Under a header of synonyms, a row of a list can look like the header of a matrix.
         if matrix_start is not None and (not is_complete or matrix_start <= start):

@@ -1,13 +1,11 @@
 """The tasks table, and the tables that add to a task: `allowed`, `cost_on` and `demand_on`."""
 
-import dataclasses
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jaxalloc.formats.sheets import matrix
 from jaxalloc.formats.sheets.cells import is_blank, name_in, names_in
 from jaxalloc.formats.sheets.grid import cell_at
-from jaxalloc.formats.sheets.layouts import COPIES
 from jaxalloc.formats.sheets.marks import Mark, marked_pairs
 from jaxalloc.formats.sheets.matrix import Names
 from jaxalloc.formats.sheets.records import listed_pairs, new_name, resource_amounts
@@ -16,7 +14,6 @@ from jaxalloc.model import limits
 from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Task
 from jaxalloc.model.errors import InputError, listed
-from jaxalloc.model.numbers import whole
 from jaxalloc.model.validation import require_known
 
 A_TASK = "a task"
@@ -51,39 +48,6 @@ def tasks_in(
     return [Task(**draft) for draft in drafts.values()]
 
 
-def with_replicas(table: Table, tasks: list[Task], related: Collection[str]) -> list[Task]:
-    """The tasks, each as often as its quantity says. `related` are those that have a link or are in a group."""
-    if COPIES not in table.columns:
-        return tasks
-    heading = str(table.headings[table.columns[COPIES]])
-    expanded: list[Task] = []
-    repeated = []
-    for task, (number, record) in zip(tasks, table.records(), strict=True):
-        with table.at(number):
-            cell = record[COPIES]
-            copies = 1 if cell == "" else whole(table.spelling.number(cell, heading), heading, 0)
-            limits.check_size(tasks=len(expanded) + copies)
-            if copies != 1 and task.name in related:
-                raise InputError(
-                    f'"{task.name}" has {heading} {copies}, but also a link or a group, and it is not clear which '
-                    "copies that holds for. Give each copy its own row."
-                )
-        if copies == 0:
-            table.note(number, f'"{task.name}" has {heading} 0, so it is left out.')
-        elif copies == 1:
-            expanded.append(task)
-        else:
-            repeated.append(task.name)
-            expanded += [dataclasses.replace(task, name=f"{task.name}#{copy}") for copy in range(1, copies + 1)]
-    if repeated:
-        text = (
-            f'"{heading}" makes copies of {listed(repeated)}, numbered from #1. '
-            "Each has the whole demand of its row, and they may share a processor."
-        )
-        caveat(table.message(table.header_number, text))
-    return expanded
-
-
 def _drafts(table: Table, catalog: Names, resources: Mapping[str, str]) -> Drafts:
     with table.at(table.header_number):
         limits.check_size(tasks=len(table.rows), processors=len(catalog.known), resources=len(resources))
@@ -109,8 +73,15 @@ def _allowed_in(record: Record, task: str, catalog: Names) -> list[str] | None:
     if text not in catalog.known and text.casefold() in _ANYWHERE:
         return None
     allowed = names_in(record["allowed"], catalog.known, "allowed")
-    require_known(allowed, catalog.known, f'task "{task}" is allowed on', catalog.kind)
+    entries = [name for name in allowed if not _is_pin(name, catalog)]
+    require_known(entries, catalog.known, f'task "{task}" is allowed on', catalog.kind)
     return allowed
+
+
+def _is_pin(name: str, catalog: Names) -> bool:
+    """Whether a name is that of a single processor, such as "ecu#2"."""
+    entry, _, number = name.rpartition("#")
+    return entry in catalog.known and number.isdigit()
 
 
 def _add_allowed(table: Table, drafts: Drafts, catalog: Names) -> None:
@@ -120,7 +91,8 @@ def _add_allowed(table: Table, drafts: Drafts, catalog: Names) -> None:
         _allow_marked(table, list(matrix.cells_by_task(table, tasks, catalog)), drafts, catalog)
         return
     allowed: dict[str, list[str]] = {}
-    for _, task, entry, _ in listed_pairs(table, tasks, catalog):
+    pins = [name for name in map(str, table.cells("processor")) if _is_pin(name, catalog)]
+    for _, task, entry, _ in listed_pairs(table, tasks, Names({*catalog.known, *pins}, catalog.kind)):
         allowed.setdefault(task, []).append(entry)
     for task, entries in allowed.items():
         _restrict(drafts[task], entries)

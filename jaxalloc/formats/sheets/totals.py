@@ -26,6 +26,8 @@ _TOTAL = re.compile(rf"\W*(?:{_TOTAL_WORDS})\W*\d*", re.IGNORECASE)
 _STATISTIC = re.compile(rf"\W*(?:{_STATISTIC_WORDS})\W*", re.IGNORECASE)
 # A word of its own, as in "Total chassis". In "total_power" or "sum-node" it is part of a name.
 _HOLDS_TOTAL = re.compile(rf"(?:^|[\s(#])(?:{_TOTAL_WORDS}|all|alle)(?:$|[\s:(),])", re.IGNORECASE)
+# Every version writes a task of such a name with something under `allowed`.
+_ALWAYS_MARKED = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
 
 # Totals are often rounded to the digits shown.
 _TOLERANCE = 1e-3
@@ -96,6 +98,8 @@ def drop_total_rows(table: Table, referenced: Collection[str] = (), *, is_genera
 def is_total_column(table: Table, key: str, *, is_offered: bool) -> bool:
     """Whether a further column holds totals. One that the catalog offers as a resource must also prove it."""
     heading, index = table.resources[key], table.columns[key]
+    if key in table.known_resources:
+        return False
     if not is_offered:
         return len(table.resources) > 1 and any(map(is_total, bare_key(heading).split("_")))
     others = [table.columns[other] for other in table.resources if other != key]
@@ -157,8 +161,14 @@ def _is_summary(table: Table, line: _Line, entries: list[_Line], candidates: set
             f"{shown(line.label)} holds only sums of other rows. If it is a subtotal, put that word in its name. "
             "If not, replace its formulas by their values."
         )
-    if line.summaries or _matches_sums(table, line, entries, candidates) or _matches_statistic(line, entries):
+    if line.summaries:
         return True
+    if _matches_sums(table, line, entries, candidates) or _matches_statistic(line, entries):
+        if not (is_generated and _could_be_written(table, line)):
+            return True
+        doubt = f"{shown(line.label)} holds the sums of other rows, or the like, but is read like them."
+        caveat(table.message(line.number, f"{doubt} Delete it if it is a total."))
+        return False
     if line.number - 1 in candidates and all((line.number, index) in table.grid.formulas for index in line.values):
         # It is worked out from the total above, as "Total with 20% margin" is.
         return True
@@ -171,6 +181,17 @@ def _is_summary(table: Table, line: _Line, entries: list[_Line], candidates: set
             raise InputError(f"{doubt}. Delete it, or rename it if it is none.")
         caveat(table.message(line.number, f"{doubt}, so it is read like them."))
     return False
+
+
+def _could_be_written(table: Table, line: _Line) -> bool:
+    """Whether jaxalloc could have written this row as a task or a catalog entry."""
+    if not line.label or "name" not in table.columns:
+        return False
+    if "count" in table.columns:
+        return all(table.columns.get(column) in line.values for column in ("price", "count"))
+    row = dict(table.rows)[line.number]
+    is_restricted = "allowed" in table.columns and cell_at(row, table.columns["allowed"]) != ""
+    return is_restricted or not _ALWAYS_MARKED.fullmatch(line.label)
 
 
 def _matches_sums(table: Table, line: _Line, entries: list[_Line], candidates: set[int]) -> bool:

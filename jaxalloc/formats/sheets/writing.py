@@ -1,16 +1,17 @@
-"""A problem as tables. All are written, even the empty ones, so that the result serves as a template."""
+"""A problem as tables. The basic ones are written even if empty, so that the result serves as a template."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 from jaxalloc.formats.documents import PROBLEM_FORMAT
 from jaxalloc.formats.sheets import csv_files, xlsx_writing
 from jaxalloc.formats.sheets.cells import joined
-from jaxalloc.formats.sheets.headings import is_identifier, is_notes, key_of
-from jaxalloc.formats.sheets.layouts import LAYOUTS
+from jaxalloc.formats.sheets.headings import is_never_resource, key_of
+from jaxalloc.formats.sheets.layouts import LAYOUTS, OPTIONAL
+from jaxalloc.formats.sheets.settings import BUS_CAPACITY
 from jaxalloc.formats.sheets.totals import could_be_total
 from jaxalloc.model.entities import Amounts, Task
 from jaxalloc.model.errors import InputError
-from jaxalloc.model.features import refuse_features
 from jaxalloc.model.problem import Problem
 
 
@@ -24,9 +25,14 @@ def to_folder(problem: Problem) -> dict[str, str]:
     return {f"{name}.csv": csv_files.to_csv(rows) for name, rows in _tables(problem).items()}
 
 
+def emptied_tables(folder: Path) -> dict[str, str]:
+    """Just the header for each optional table in a folder, whose rows would otherwise join the next problem written."""
+    headers = {f"{name}.csv": csv_files.to_csv([layout.columns]) for name, layout in OPTIONAL.items()}
+    return {name: text for name, text in headers.items() if (folder / name).exists()}
+
+
 def _tables(problem: Problem) -> dict[str, list[list[object]]]:
     resources, tasks, shares = problem.resources, problem.tasks, problem.max_utilization
-    refuse_features(problem, "a spreadsheet")
     _check_headings(resources)
 
     def spread(amounts: Amounts) -> list[object]:
@@ -42,26 +48,59 @@ def _tables(problem: Problem) -> dict[str, list[list[object]]]:
         "tasks": [[t.name, *spread(t.demand or {resources[0]: 0}), allowed(t)] for t in tasks],
         "processors": [[p.name, p.price, p.count, *spread(p.capacity)] for p in problem.processors],
         "links": [[*link.between, link.cost] for link in problem.links],
-        "together": [[number, task] for number, group in enumerate(problem.together, start=1) for task in group],
-        "apart": [[number, task] for number, group in enumerate(problem.apart, start=1) for task in group],
+        "together": _members(problem.together),
+        "apart": _members(problem.apart),
         "cost_on": [[t.name, entry, cost] for t in tasks for entry, cost in t.cost_on.items()],
         "demand_on": [[t.name, entry, *spread(demand)] for t in tasks for entry, demand in t.demand_on.items()],
         "distances": [[*distance.between, distance.factor] for distance in problem.distances],
         "settings": [["format", PROBLEM_FORMAT], ["name", problem.name]],
+        "signals": [[s.name, s.sender, joined(s.receivers), s.cost, s.load] for s in problem.signals],
+        "prefer_apart": [
+            [number, task, wish.cost]
+            for number, wish in enumerate(problem.prefer_apart, start=1)
+            for task in wish.tasks
+        ],
+        "apart_zones": _members(problem.apart_zones),
     }
     if isinstance(shares, Mapping):
         rows["settings"] += [[f"max_utilization.{name}", share] for name, share in shares.items()]
     else:
         rows["settings"].append(["max_utilization", shares])
-    headers = {name: [*layout.columns, *(resources if layout.resources else ())] for name, layout in LAYOUTS.items()}
-    headers["tasks"] = ["name", *resources, "allowed"]
-    return {name: [list(headers[name]), *rows[name]] for name in LAYOUTS}
+    if problem.bus:
+        rows["settings"].append([BUS_CAPACITY, problem.bus["capacity"]])
+    layouts = LAYOUTS | {name: layout for name, layout in OPTIONAL.items() if rows[name]}
+    headers = {name: [*layout.columns, *(resources if layout.resources else ())] for name, layout in layouts.items()}
+    headers |= {"tasks": ["name", *resources, "allowed"], "links": ["from", "to", "cost"]}
+    tables: dict[str, list[list[object]]] = {name: [list(headers[name]), *rows[name]] for name in layouts}
+    _add_column(tables["tasks"], "replicas", [task.replicas for task in tasks], default=1)
+    _add_column(tables["tasks"], "spread", [task.spread for task in tasks], default="processor")
+    _add_column(tables["processors"], "zone", [entry.zone or "" for entry in problem.processors], default="")
+    _add_column(tables["links"], "load", [link.load for link in problem.links], default=0)
+    return tables
+
+
+def _members(groups: Iterable[Sequence[str]]) -> list[list[object]]:
+    return [[number, task] for number, group in enumerate(groups, start=1) for task in group]
+
+
+def _add_column(table: list[list[object]], heading: str, values: Sequence[object], *, default: object) -> None:
+    """Append a column, unless all its values are the default."""
+    if all(value == default for value in values):
+        return
+    for other in table[0]:
+        if key_of(str(other)) == heading:
+            raise _clash(str(other))
+    for row, value in zip(table, [heading, *values], strict=True):
+        row.append(value)
 
 
 def _check_headings(resources: tuple[str, ...]) -> None:
     keys = [key_of(name) for name in resources]
-    layouts = [layout for layout in LAYOUTS.values() if layout.resources]
+    fixed = {column for layout in LAYOUTS.values() if layout.resources for column in layout.columns}
     for name, key in zip(resources, keys, strict=True):
-        is_fixed_column = any(layout.column(name) in layout.columns for layout in layouts)
-        if not key or is_notes(name) or is_identifier(name) or keys.count(key) > 1 or is_fixed_column:
-            raise InputError(f'as a heading, the resource "{name}" would be taken for another column. Rename it.')
+        if not key or is_never_resource(name) or keys.count(key) > 1 or key in fixed:
+            raise _clash(name)
+
+
+def _clash(resource: str) -> InputError:
+    return InputError(f'as a heading, the resource "{resource}" would be taken for another column. Rename it.')
