@@ -11,8 +11,6 @@ import time
 import jaxalloc
 from jaxalloc.runtime.devices import cores
 
-TARGET = 3
-
 
 def grid_of(problem: jaxalloc.Problem, name: str) -> dict[str, list]:
     # The cheapest entries for their capacity are the ones whose loss or price changes the answer.
@@ -66,16 +64,14 @@ def main() -> None:
     found = [sum(pair[side] is not None for pair in pairs) for side in (0, 1)]
     sample = "" if len(pairs) == count else f" The loop solved a random {len(pairs)}; its time is scaled to {count}."
     print(f"{count} scenarios ({arguments.grid}) of {problem.name}, on {cores()} cores.{sample}\n")
-    print("| | study | loop over `solve` | result | target |\n|---|---|---|---|---|")
+    print("| | study | loop over `solve` | result |\n|---|---|---|---|")
     speed = f"{loop_seconds / study_seconds:.1f} times faster"
-    print(f"| seconds | {study_seconds:.1f} | {loop_seconds:.1f} | {speed} | at least {TARGET} times |")
-    print(f"| CPU seconds | {study_cpu:.1f} | {loop_cpu:.1f} | {loop_cpu / study_cpu:.1f} times fewer | |")
-    print(
-        f"| mean cost of {len(both)} scenarios | {ours:,.1f} | {theirs:,.1f} | {ours / theirs - 1:+.3%} | no higher |"
-    )
-    print(f"| scenarios in which it is cheaper | {lower} | {higher} | {len(both) - lower - higher} equal | |")
-    print(f"| scenarios with a design | {found[0]} | {found[1]} | | |")
-    print(f"| searches | {study.stats['searches']} | {count} | | |")
+    print(f"| seconds | {study_seconds:.1f} | {loop_seconds:.1f} | {speed} |")
+    print(f"| CPU seconds | {study_cpu:.1f} | {loop_cpu:.1f} | {loop_cpu / study_cpu:.1f} times fewer |")
+    print(f"| mean cost of {len(both)} scenarios | {ours:,.1f} | {theirs:,.1f} | {ours / theirs - 1:+.3%} |")
+    print(f"| scenarios in which it is cheaper | {lower} | {higher} | {len(both) - lower - higher} equal |")
+    print(f"| scenarios with a design | {found[0]} | {found[1]} | |")
+    print(f"| searches | {study.stats['searches']} | {count} | |")
 
 
 if __name__ == "__main__":

@@ -81,23 +81,23 @@ def measure(what: str, *arguments: int, cores: int = 2) -> dict[str, float]:
 
 
 def report(count: int, generations: int, few: int) -> None:
-    def row(measure: str, target: str, measured: str) -> None:
-        print(f"| {measure} | {target} | {measured} |", flush=True)
+    def row(measure: str, measured: str) -> None:
+        print(f"| {measure} | {measured} |", flush=True)
 
-    print("| measure | target | measured |\n|---|--:|--:|")
+    print("| measure | measured |\n|---|--:|")
     whole = measure("cold", count, generations)
     rate = whole["runs"] * generations / whole["seconds"]
     size = f"{whole['runs']:,} runs of {generations:,} generations on {count} problems, from cold"
-    row(size, "", f"{whole['seconds']:.1f} s, {rate:,.0f} generations a second")
-    row("programs compiled", "at most 6", f"{whole['programs']}")
-    row("share of the single-shape throughput", "at least 80%", f"{whole['single_shape'] / whole['seconds']:.0%}")
-    row("faster than a loop over `solve`", "", f"{whole['loop'] / whole['seconds']:.2f} times")
+    row(size, f"{whole['seconds']:.1f} s, {rate:,.0f} generations a second")
+    row("programs compiled", f"{whole['programs']}")
+    row("share of the single-shape throughput", f"{whole['single_shape'] / whole['seconds']:.0%}")
+    row("faster than a loop over `solve`", f"{whole['loop'] / whole['seconds']:.2f} times")
     one, two = (measure("warm", count, generations, cores=cores)["seconds"] for cores in (1, 2))
-    row("2 cores against 1", "at least 1.7 times", f"{one / two:.2f} times")
+    row("2 cores against 1", f"{one / two:.2f} times")
     small, large = measure("many", few, 10, 3), measure("many", 10 * few, 10, 1)
     growth = f"{large['seconds'] / small['seconds']:.1f} times ({small['seconds']:.1f} s to {large['seconds']:.1f} s)"
-    row(f"time, from {few:,} to {10 * few:,} runs of 10 generations", "at most 11 times", growth)
-    row(f"peak memory for {10 * few:,} runs", "under 2 GB", f"{large['megabytes']:,.0f} MB")
+    row(f"time, from {few:,} to {10 * few:,} runs of 10 generations", growth)
+    row(f"peak memory for {10 * few:,} runs", f"{large['megabytes']:,.0f} MB")
 
 
 if __name__ == "__main__":
