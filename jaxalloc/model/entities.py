@@ -95,7 +95,7 @@ class Link:
     """Traffic between two tasks, paid for when they are on different processors. Repeated pairs add up.
 
     Args:
-        load: What it then puts on the bus.
+        load: What it puts on the bus when its tasks are on different processors.
     """
 
     between: tuple[str, str]

@@ -40,10 +40,10 @@ class Result(Solution):
     Attributes:
         status: `optimal` (proved), `feasible`, `infeasible` (proved; see `reasons`), or `unknown`: nothing feasible
             was found, and the design is the least violating one.
-        stop_reason: Why the search ended.
+        stop_reason: `proved`, `converged`, `generations`, `time_limit`, `interrupted` or `finished`.
         lower_bound: No feasible design costs less. `None` if there is no feasible design.
         reasons: Why no feasible design exists.
-        nearest: With those, the design that came nearest, and what it `lacks`.
+        nearest: If none exists, the design that came nearest, and what it `lacks`.
         stats: Counts and timings. Which keys there are depends on the method.
         history: How the best run of "hybrid" or "ga" converged, as three arrays of one length: `generation`, the
             `cost` of the best feasible design by then (NaN while there is none), and the penalty's `multiplier`.

@@ -37,7 +37,7 @@ class Solution:
         cost: The total, or `None` if the design is not feasible.
         breakdown: `purchase`, `communication` and `execution`; `separation` with `prefer_apart`, and `migration` with
             a current design.
-        processors: What is bought, and what runs on each.
+        processors: What is bought. Each has a `name`, a `type`, its `tasks`, and its `load` by resource.
         violations: One sentence for each constraint that the design breaks.
         warnings: One sentence for each assumption or circumstance that shaped this answer, such as a missing price.
         bus_load: The load of the links and signals between processors. `None` if there is no bus and no load.
@@ -58,6 +58,7 @@ class Solution:
 
     @property
     def feasible(self) -> bool:
+        """Whether there is a design, and it meets every constraint."""
         return self.cost is not None
 
     @property
