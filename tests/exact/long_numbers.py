@@ -1,6 +1,6 @@
 """Tight problems with long numbers, whose answers turn on the last digits. To run many of them:
 
-python -m tests.exact.long_numbers FIRST_SEED LAST_SEED
+python -m tests.exact.long_numbers FIRST_SEED END_SEED [WAY ...]
 """
 
 import itertools
@@ -65,9 +65,10 @@ def is_right(problem, way):
 
 if __name__ == "__main__":
     highs._work = lambda folder, keep_waiting: highs_worker.solve(folder) or True
-    # Shrinking the conflict of an infeasible problem would take most of the time.
-    sys.modules[jaxalloc.solve.__module__].explanation = lambda problem, control: ["proved"]
-    seeds = range(*map(int, sys.argv[1:]))
-    wrong = [(seed, way) for seed in seeds for way in WAYS if not is_right(long_problem(seed), way)]
-    print(f"{len(seeds):,} problems, each by {', '.join(WAYS)}. Wrong: {wrong}")
+    # The conflict and the nearest design of an infeasible problem would take most of the time.
+    solving = sys.modules[jaxalloc.solve.__module__]
+    solving.explanation, solving.nearest = lambda *_: ["proved"], lambda *_: None
+    seeds, ways = range(*map(int, sys.argv[1:3])), sys.argv[3:] or WAYS
+    wrong = [(seed, way) for seed in seeds for way in ways if not is_right(long_problem(seed), way)]
+    print(f"{len(seeds):,} problems, each by {', '.join(ways)}. Wrong: {wrong}")
     sys.exit(bool(wrong))
