@@ -67,9 +67,9 @@ def step_work(problem: SearchProblem) -> float:
 
 
 def _usual_passes(problem: SearchProblem) -> float:
-    """From 300 to 600 steps for each task. Problems of about 40 tasks gain most from the longer searches."""
+    """From 300 to 1,000 steps for each task: small problems need few, and large ones cannot afford many."""
     tasks = int(problem.packed.tasks)
-    return max(300, min(15 * tasks, 600, 40_000 / tasks)) * tasks / len(problem.start.slot_of)
+    return max(300, min(0.625 * tasks**2, 40_000 / tasks)) * tasks / len(problem.start.slot_of)
 
 
 def _initial_length(tasks: int) -> float:
