@@ -1,5 +1,7 @@
+import atexit
 import csv
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,13 @@ import pytest
 # Strict, so that a kernel cannot widen a type by accident.
 os.environ.setdefault("JAX_NUMPY_DTYPE_PROMOTION", "strict")
 os.environ.setdefault("JAX_NUMPY_RANK_PROMOTION", "raise")
+
+# All test processes share their compiled searches. JAX's own entries stay out, since it writes them in place.
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    CACHE = tempfile.TemporaryDirectory(prefix="jaxalloc-tests-")
+    atexit.register(CACHE.cleanup)
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = CACHE.name
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "1e9"
 
 
 @pytest.fixture(scope="session")

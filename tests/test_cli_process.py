@@ -27,9 +27,10 @@ def cache_home(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def private_environment(monkeypatch, tmp_path, cache_home):
-    for name in [name for name in os.environ if name.startswith("JAX_") and "CACHE" in name]:
-        monkeypatch.delenv(name)
+def private_environment(request, monkeypatch, tmp_path, cache_home):
+    if "cache" in request.node.name or "folder" in request.node.name:
+        for name in [name for name in os.environ if name.startswith("JAX_") and "CACHE" in name]:
+            monkeypatch.delenv(name)
     for name, value in {"HOME": cache_home, "XDG_CACHE_HOME": cache_home, "TERM": "xterm", "COLUMNS": 80}.items():
         monkeypatch.setenv(name, str(value))
     monkeypatch.chdir(tmp_path)

@@ -85,7 +85,7 @@ def test_the_copy_is_whole_and_unchanged():
 def test_the_released_program_runs_under_a_later_version(tmp_path):
     package = shutil.copytree(provenance.PACKAGE, tmp_path / "later" / "jaxalloc")
     (package / "version.py").write_text('VERSION = "7.0.0"\n')
-    environment = os.environ | {"PYTHONPATH": str(package.parent), "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}
+    environment = os.environ | {"PYTHONPATH": str(package.parent)}
     done = subprocess.run([sys.executable, "program.py"], env=environment, capture_output=True, text=True, timeout=900)
     assert (done.returncode, done.stdout) == (0, "all held\n"), done.stderr
     assert [row["version"][:5] for row in rows("cut_sweep/runs.csv")] == ["0.1.0", "0.1.0", "7.0.0", "7.0.0"]

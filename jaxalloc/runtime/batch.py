@@ -168,7 +168,7 @@ def program_for(kernel: Kernel, arguments: tuple, backend: str, *, serial: bool)
         return _programs[key]
 
 
-def _compile(kernel: Kernel, arguments: tuple, backend: str, serial: bool) -> Any:
+def _compile(kernel: Kernel, arguments: tuple, backend: str, serial: bool, name: str) -> Any:
     sharding = _sharding(backend)
     function = over_batch(kernel, serial=serial)
     shardings = tuple(_sharding(backend, split=not isinstance(argument, Shared)) for argument in arguments)
@@ -179,6 +179,7 @@ def _compile(kernel: Kernel, arguments: tuple, backend: str, serial: bool) -> An
         jax.tree.map(lambda leaf, each=each: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=each), argument)
         for argument, each in zip(arguments, shardings, strict=True)
     ]
+    function.__name__ = name
     program = jax.jit(function, out_shardings=sharding).lower(*shapes)
     if backend != "cpu":
         return program.compile()

@@ -10,6 +10,7 @@ import os
 import pickle
 import platform
 import tempfile
+import uuid
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from pathlib import Path
@@ -26,24 +27,28 @@ SOURCES = ("kernels/**/*.py", "runtime/batch.py")
 CONFIGURATION = ("jax_enable_x64", "jax_default_matmul_precision", "jax_debug_nans")
 
 
-def cached(kernel: Callable, description: Hashable, backend: str, compile_: Callable[[], Any]) -> Any:
-    """The program that `compile_` makes. `description` must print as all else that it depends on."""
+def cached(kernel: Callable, description: Hashable, backend: str, compile_: Callable[[str], Any]) -> Any:
+    """The program that `compile_` makes under a given name. `description` must print as all else that shapes it."""
     path = _path(kernel, description, backend)
     if path is None:
-        return compile_()
+        return compile_("search")
     # A file that is missing, cut short or from another machine fails in many ways, and all mean the same.
     with suppress(Exception):
         digest, content = (data := path.read_bytes())[:32], data[32:]
         if hashlib.sha256(content).digest() == digest:
             (code, inputs, outputs), devices = pickle.loads(content), jax.local_devices(backend=backend)
             return serialize_executable.deserialize_and_load(code, inputs, outputs, backend, devices)
-    program = compile_()
+    # A program from JAX's cache would be saved without its machine code. Under a new name it cannot come from there.
+    name = f"search_{uuid.uuid4().hex}"
+    program = compile_(name)
     with suppress(OSError, ValueError, RuntimeError, pickle.PicklingError):
         content = pickle.dumps(serialize_executable.serialize(program))
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, suffix="-cache", delete=False) as file:
             file.write(hashlib.sha256(content).digest() + content)
         os.replace(file.name, path)
+        for never_found_again in path.parent.glob(f"jit_{name}-*"):
+            never_found_again.unlink()
     return program
 
 

@@ -1,5 +1,6 @@
 """Budgets, starts and repeatability."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -155,11 +156,26 @@ def test_a_cached_program_is_loaded_without_tracing_and_a_damaged_one_is_made_ag
     made = []
 
     def load():
-        return executables.cached(abs, (), "cpu", lambda: made.append(1) or jax.jit(abs).lower(np.int32(0)).compile())
+        return executables.cached(abs, (), "cpu", lambda _: made.append(1) or jax.jit(abs).lower(np.int32(0)).compile())
 
     assert (load()(np.int32(-3)), load()(np.int32(-4)), len(made)) == (3, 4, 1)
     (tmp_path / "program").write_bytes((tmp_path / "program").read_bytes()[:-9])
     assert (load()(np.int32(-5)), load()(np.int32(-6)), len(made)) == (5, 6, 2)
+
+
+def test_a_lost_program_is_not_saved_again_from_jaxs_own_cache(tmp_path):
+    """It would load, and then fail for lack of its machine code."""
+    code = (
+        "import numpy as np; from jaxalloc.kernels.hashing import uniform; from jaxalloc.runtime.batch import Batch;"
+        "from jaxalloc.runtime.control import Control;"
+        "print(Batch(1, Control()).call(uniform, [np.uint32([2**31])])[0])"
+    )
+    cache = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    for lose in (True, False, False):
+        assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | cache, text=True) == "[0.5]\n"
+        (entry,) = tmp_path.iterdir()
+        if lose:
+            entry.unlink()
 
 
 def test_a_problem_too_large_for_the_device_is_refused(monkeypatch):

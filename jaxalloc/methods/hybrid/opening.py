@@ -50,7 +50,9 @@ def reduced(request: Request) -> Request:
     catalog = presolved(request.tables)
     if catalog.tables is request.tables:
         return request
-    return dataclasses.replace(request, tables=catalog.tables, start=_reduced_start(catalog, _Same(request.start)))
+    return dataclasses.replace(
+        request, tables=catalog.tables, start=_reduced_start(request.tables, _Same(request.start))
+    )
 
 
 def opening(request: Request, control: Control) -> Opening:
@@ -126,8 +128,8 @@ class _Same:
 
 
 @functools.lru_cache(maxsize=64)
-def _reduced_start(catalog: SmallerCatalog, start: _Same) -> Design | None:
-    return None if start.design is None else catalog.reduce(start.design)
+def _reduced_start(tables: Tables, start: _Same) -> Design | None:
+    return None if start.design is None else presolved(tables).reduce(start.design)
 
 
 _known: "weakref.WeakKeyDictionary[Tables, tuple[threading.Lock, dict[Hashable, Opening]]]" = (
