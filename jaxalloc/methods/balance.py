@@ -35,7 +35,7 @@ SOLVER_MARGIN = 0.1
 """A solver may give up this many seconds before the limit, which is no proof."""
 TINY = 12
 TINY_NODES = 50_000
-"""Up to `TINY` tasks, this much enumeration comes first. It usually settles a probe."""
+"""Up to `TINY` tasks, this much enumeration comes first. It usually settles a probe, and compiles nothing."""
 UNFINISHED = "The search ended before the balance was settled, so a design of this cost may have a lower peak."
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxalloc.exact.bounds import lower_bound
 from jaxalloc.exact.reasons import evident_reasons
 from jaxalloc.methods.first_fit import completed, constructive
+from jaxalloc.methods.needless_moves import taken_back
 from jaxalloc.methods.table import METHODS, require_terms
 from jaxalloc.model.change import earlier_design, named_design, partial_design
 from jaxalloc.model.errors import located
@@ -114,7 +115,8 @@ class Prepared:
         (violation, cost), design = self._ranked(found if any(found) else [self.fallback])
         if outcome.design is None or (violation and outcome.stop_reason in ("time_limit", "interrupted")):
             (violation, cost), design = self._ranked([design, self.fallback])
-        if self.kept is not None and not violation and not outcome.balanced:
+        if self.current is not None and not violation and not outcome.balanced:
+            design = taken_back(self.expanded, self.current, self.tables, self.merged_of, design)
             # A design that is no cheaper than the current one is not worth a move.
             (violation, cost), design = self._ranked([self.kept, design])
         bound, unit = max(request.lower_bound, outcome.lower_bound), self.tables.money_unit

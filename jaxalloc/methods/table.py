@@ -56,7 +56,7 @@ class Method:
 
 METHODS = {
     "hybrid": Method("hybrid", _terms(*SEARCHED_TERMS), HybridSettings, search="HybridSearch"),
-    "ga": Method("ga.search", _terms(), GaSettings, search="GaSearch", baseline=True),
+    "ga": Method("ga.search", _terms(*SEARCHED_TERMS), GaSettings, search="GaSearch", baseline=True),
     "first-fit": Method("first_fit", _terms(), baseline=True),
     "milp": Method("milp", _terms(but="distances"), exact=True),
     "cpsat": Method("cpsat", lambda term: term.rows is not None, exact=True),

@@ -7,6 +7,9 @@ import pytest
 import jaxalloc
 from jaxalloc import InputError, Link, Problem, Processor, Task
 from jaxalloc.cli.main import main
+from jaxalloc.methods.preparation import Prepared
+from jaxalloc.model.change import current_design
+from jaxalloc.model.request import Outcome
 
 CURRENT = {"a": "ecu#3", "b": "ecu#1"}
 
@@ -32,7 +35,7 @@ def test_names_stay_and_a_new_processor_gets_a_free_number(method, option):
 
 def test_names_go_by_the_greatest_overlap_in_all():
     """Both new processors overlap most with ecu#1. Giving it to the one with three keeps 3 tasks, and not 2 + 2."""
-    links = [Link(pair, 9) for pair in ("ab", "bc", "cd", "de", "fg") for pair in [tuple(pair)]]
+    links = [Link(tuple(pair), 9) for pair in ("ab", "bc", "cd", "de", "fg")]
     current = dict.fromkeys("abcfg", "ecu#1") | dict.fromkeys("de", "ecu#2")
     result = solve(problem_of(links=links, **dict.fromkeys("abcdefg", 2)), current=current)
     assert result.moves == tuple({"task": task, "from": "ecu#1", "to": "ecu#2"} for task in "abc")
@@ -48,6 +51,14 @@ def test_a_move_that_saves_a_processor_of_5(options, cost, moves):
     assert result.breakdown["migration"] == moves * options.get("move_cost", 0)
 
 
+def test_a_move_that_gains_nothing_is_taken_back():
+    """Only `c` has to move to save a processor. The start is as cheap, but moves `d` too."""
+    current = {"a": "ecu#1", "b": "ecu#2", "c": "ecu#3", "d": "ecu#2"}
+    start = {"a": "ecu#1", "b": "ecu#2", "c": "ecu#1", "d": "ecu#1"}
+    problem = problem_of(a=6, b=6, c=1, d=1, links=[Link(("a", "c"), 1)])
+    assert [move["task"] for move in solve(problem, current=current, start=start).moves] == ["c"]
+
+
 def test_an_entry_that_is_gone_forces_moves():
     problem, current = problem_of(a=3, b=3), {"a": "old#1", "b": "ecu#2"}
     result = solve(problem, current=current, move_cost=2, time_limit=0)
@@ -59,6 +70,11 @@ def test_an_entry_that_is_gone_forces_moves():
 def test_a_lower_count_retires_the_processor_that_is_cheapest_to_empty():
     problem, current = problem_of(count=1, a=1, b=1, c=1), {"a": "ecu#1", "b": "ecu#2", "c": "ecu#2"}
     assert solve(problem, current=current, move_cost=1).moves == ({"task": "a", "from": "ecu#1", "to": "ecu#2"},)
+    # A search that cannot make that choice is given one, and what it proves then counts for nothing.
+    prepared = Prepared(problem, current_design(problem, current, 1))
+    request = prepared.request("hybrid", {}, None)
+    assert request.tables.count.tolist() == [0, 0, 1]
+    assert not prepared.trusted(request, Outcome(None, "proved", infeasible=True)).infeasible
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,22 @@ import random
 import subprocess
 import sys
 
+import jax
 import numpy as np
 import pytest
 
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
+from jaxalloc.kernels.ga.cost import evaluate
+from jaxalloc.methods.ga.search import GaSearch, packed
 from jaxalloc.methods.preparation import Prepared
+from jaxalloc.methods.table import METHODS
 from jaxalloc.model.change import current_design
 from jaxalloc.model.expansion import expanded
+from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design
+from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.padding import padded
 from jaxalloc.runtime.scaling import for_device
 from jaxalloc.terms import costing
 from jaxalloc.terms.tabulation import tables_of
@@ -79,6 +86,46 @@ def test_exact_methods_find_the_optimum(method):
     for seed in SEEDS:
         problem, options, best = case(seed)
         assert_is_optimum(jaxalloc.solve(problem, method=method, **options), problem, options, best)
+
+
+@functools.cache
+def every_term(count):
+    """Cases whose tables have all the terms, and the same shapes, so that one compilation serves them all."""
+    shapes = {}
+    for seed in range(400):
+        problem, options = oracle.mixed_case(seed, chance=1, features=oracle.FEATURES[2:], max_tasks=4)
+        prepared = Prepared(problem, current_design(problem, **options))
+        if len(options) == 3 and len(prepared.tables.data) == 6 and not prepared.reasons:
+            alike = shapes.setdefault(GaSearch.shape_key(prepared.request("ga", {}, None)), [])
+            alike.append((problem, options, prepared))
+            if len(alike) == count:
+                return alike
+    raise AssertionError(f"at most {max(map(len, shapes.values()))} cases are alike")
+
+
+@pytest.mark.parametrize(("kernel", "serial"), [("link-list", True), ("one-hot", False)])
+def test_the_genetic_algorithm_prices_every_term(kernel, serial):
+    rng, verdicts, evaluated = np.random.default_rng(0), [], jax.jit(evaluate)
+    for problem, options, prepared in every_term(4):
+        arrays, type_of = packed(prepared.tables, kernel, serial)
+        names = [prepared.expanded.processors[p].name for p in type_of]
+        names = [name if "#" in name else f"{name}#{100 + slot}" for slot, name in enumerate(names)]
+        genes = np.array([rng.choice(np.flatnonzero(row), 256) for row in prepared.tables.allowed[:, type_of]])
+        scores = jax.device_get(evaluated(padded(genes, len(arrays.choices), dtype=arrays.choices.dtype), arrays, None))
+        for slots, cost, violation in zip(genes[prepared.merged_of].T, scores.cost, scores.violation, strict=True):
+            home = {task.name: names[slot] for task, slot in zip(problem.tasks, slots, strict=True)}
+            expected = oracle.judge(problem, home, **options)[:2]
+            assert (int(cost) * prepared.tables.money_unit, violation == 0) == expected
+            verdicts.append(expected[1])
+    assert 5 <= sum(verdicts) < len(verdicts)
+
+
+def test_the_genetic_algorithm_finds_the_optimum():
+    """With no start, so that it is the search that finds it."""
+    for problem, options, prepared in every_term(4):
+        outcome = METHODS["ga"].run(Request(prepared.tables, generations=200), Control())
+        solution = prepared.solution(outcome.design._replace(slot_of=outcome.design.slot_of[prepared.merged_of]))
+        assert solution.cost == oracle.mixed_optimum(problem, **options)
 
 
 def test_the_quick_answers_never_pass_the_optimum():

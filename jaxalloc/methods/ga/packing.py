@@ -11,7 +11,7 @@ from jaxalloc.runtime import packing
 from jaxalloc.runtime.devices import on_cpu
 from jaxalloc.runtime.padding import bucket, padded
 from jaxalloc.runtime.scaling import for_device
-from jaxalloc.terms import costing
+from jaxalloc.terms import costing, prefer_apart
 
 KERNELS = ("link-list", "one-hot")
 SPARE_CAPACITY = 1.5
@@ -40,8 +40,16 @@ def slot_types(tables: Tables, first_fit: Design) -> np.ndarray:
     demand = (tables.typed_demand * tables.fits[:, :, None]).sum(axis=0)
     to_hold_all = (demand * SPARE_CAPACITY / np.maximum(tables.capacity, 1)).max(axis=1).astype(float)
     bought = np.bincount(first_fit.type_of[np.unique(first_fit.slot_of)], minlength=tables.types)
-    useful = np.maximum(np.ceil(to_hold_all).astype(int) + max(map(len, tables.apart), default=1), bought)
+    useful = np.maximum(np.ceil(to_hold_all).astype(int) + _most_kept_apart(tables), bought)
     return np.repeat(np.arange(tables.types), np.minimum(tables.count, useful))
+
+
+def _most_kept_apart(tables: Tables) -> int:
+    """How many processors a design may buy only to separate tasks."""
+    most = max(map(len, tables.apart), default=1)
+    if prefer_apart.TERM.present(tables):
+        most += int(np.bincount(prefer_apart.table(tables).ends.ravel(), minlength=1).max())
+    return most
 
 
 def pack(tables: Tables, first_fit: Design, *, kernel: str | None = None, serial: bool | None = None) -> ProblemArrays:
