@@ -25,11 +25,12 @@ def climb(
     later ones, so that they do not all compete for the same few tasks.
 
     Args:
-        stock: [classes] How many of each class a pattern may hold. Members beyond that are dropped from a start.
+        stock: [classes] How many of each class a pattern may hold.
         threshold: [entries]
         entries: [patterns]
         keep_first: Never remove the first member.
         patterns: [patterns, 2 + longest] Each one's gain at `dual`, its length and its members. Changed in place.
+            A start must have no two tasks that are apart. Those of its members that do not fit are dropped.
     """
     link_start, link_to, link_cost, clash = arrays.link_start, arrays.link_to, arrays.link_cost, arrays.clash
     classes, resources = arrays.demand.shape[1:]
@@ -58,9 +59,12 @@ def climb(
             task, sign = coming, 1
             coming = -1
             while task < 0 and read < given:
-                if stock[members[read]] > 0 and spare[members[read]] > 0:
-                    task = members[read]
-                read += 1
+                i, read = members[read], read + 1
+                fits = stock[i] > 0 and spare[i] > 0 and arrays.fits[entry, i]
+                for r in range(resources):
+                    fits &= demand[i, r] <= room[r]
+                if fits:
+                    task = i
             if task < 0:
                 for r in range(resources):
                     per_room[r] = 1 / (room[r] + 1e-9)

@@ -16,64 +16,82 @@ SMOOTHING = 0.8
 NOISE_BITS = 27
 # Nominal seconds.
 ROUND = 400e-6
-FIRST_SEARCH = 2e-3
-QUICK_SEARCH = 3e-4
+QUICK_SEARCH = 1e-3
+FIRST_THOROUGH_SEARCH = 0.02
+SEARCH_GROWTH = 4
+# The share of the budget that is kept for a thorough search, should the master not converge.
+CLOSING_SHARE = 0.2
+# Without links, a longer search that closes less than this share of its gap is the last.
+LEAST_PROGRESS = 0.25
 WEIGH_EVERY = 8
-# The search gets more work once the duals leave less than this share of the gap, and its cut-off the rest.
-SETTLED = 0.3
+KICKS = 4
+# The noise of a kick, in mean link costs.
+KICK = 1.5
 
 
 class Generation:
-    """Raises a bound on one master program.
+    """Solves one master program, and bounds it.
 
     Attributes:
         bound: No design within the master's order costs less.
         proof: The duals that gave it, and for each entry a gain that no pattern exceeds at them.
         centre: The duals that would give the best bound, if the searches that were cut short missed nothing.
         relaxed: The master's last optimum.
+        search_work: What the last thorough search was given.
     """
 
     def __init__(
         self, master: Master, pricer: Pricer, centre: Duals, on_bound: Callable[[int], None] = lambda bound: None
     ) -> None:
         self.master, self.pricer, self.centre, self.on_bound = master, pricer, centre, on_bound
-        self.bound, self.search_work = 0, FIRST_SEARCH
+        self.bound, self.search_work = 0, FIRST_THOROUGH_SEARCH
         self.proof: tuple[Duals, np.ndarray] | None = None
         self.relaxed: Relaxed | None = None
         self._estimate, self._searches = -math.inf, 0
 
     def run(self, budget: Budget, tolerance: float, enough: float = math.inf) -> None:
         """Go on until the bound reaches `enough`, or the master's value to within a share `tolerance`."""
+        rounds = budget.share(1 - CLOSING_SHARE)
+        while budget.left:
+            converged = self.converge(rounds, tolerance, enough)
+            if self._reached(self.bound, tolerance, enough):
+                return
+            if not self._search_thoroughly(budget, tolerance, enough) or not converged:
+                return
+            rounds = budget.share(1 - CLOSING_SHARE)
+
+    def converge(self, budget: Budget, tolerance: float, enough: float = math.inf) -> bool:
+        """Add patterns until quick searches find none that matter. Returns false if the budget ran out first."""
         master, idle = self.master, 0
-        in_money = master.packing.in_money
-        while budget.left and self.bound < enough:
+        self._estimate = -math.inf
+        self.search(self.centre, budget)
+        while budget.left:
             before = budget.spent
             if (relaxed := master.solve(budget)) is None:
-                return
-            self.relaxed, value = relaxed, relaxed.value
-            if value - self.bound <= tolerance * value or in_money(int(value * (1 - 1e-9))) <= in_money(self.bound):
-                return
+                break
+            self.relaxed = relaxed
+            if self._reached(self.bound, tolerance, enough):
+                return True
             # Each round that finds nothing moves the pricing nearer to the master's own duals.
-            smoothing = max(0.0, 1 - (1 - SMOOTHING) * 2**idle)
+            near = relaxed.value - self._estimate <= tolerance * relaxed.value
+            smoothing = 0 if near else max(0.0, 1 - (1 - SMOOTHING) * 2**idle)
             duals = relaxed.duals.towards(self.centre, smoothing)
             found = _climbed(master, self.pricer, relaxed, duals, budget)
-            searched, cut_short = self.search(duals, budget, max(self.search_work, (budget.spent - before) / 4), found)
-            new = master.add(_paying(master, relaxed.duals, found + searched), budget)
-            idle = 0 if new else idle + 1
-            stuck = not new and not smoothing
-            if stuck and not cut_short:
-                return
-            if cut_short and (stuck or value - self._estimate < SETTLED * (value - self.bound)):
-                if stuck and self.search_work > budget.left:
-                    return
-                self.search_work, self._estimate = 2 * self.search_work, -math.inf
-                self.search(self.centre, budget, self.search_work)
+            found += self.search(duals, budget, max(QUICK_SEARCH, (budget.spent - before) / 4), found)
+            new = master.add(_paying(master, relaxed.duals, found), budget)
             budget.spend(ROUND)
+            if near and not master.packing.linked:
+                return True
+            if not new and not smoothing:
+                self.centre = duals
+                return True
+            idle = 0 if new else idle + 1
+        return False
 
     def search(
-        self, duals: Duals, budget: Budget, work: float, known: list[Pattern] | None = None
-    ) -> tuple[list[Pattern], bool]:
-        """Take the bound that `duals` give. Returns the patterns found, and whether a search was cut short."""
+        self, duals: Duals, budget: Budget, work: float = QUICK_SEARCH, known: list[Pattern] | None = None
+    ) -> list[Pattern]:
+        """Take the bound that `duals` give. Returns the patterns found that are better than the `known` ones."""
         master, order = self.master, self.master.order
         entries = np.flatnonzero(order.most).tolist()
         if self._searches % WEIGH_EVERY == 0:
@@ -81,16 +99,52 @@ class Generation:
         self._searches += 1
         threshold = master.thresholds(duals)
         if known:
-            # The search need only look for better patterns than these.
-            entry, gain = _gains(master, duals, known)
-            np.maximum.at(threshold, entry, gain)
-        priced = self.pricer.search(entries, duals.task, order.stock, threshold, min(work, budget.left), budget)
+            np.maximum.at(threshold, *_gains(master, duals, known))
+        priced = self.pricer.search(entries, duals.task, order.stock, threshold, work, budget)
         if (estimate := master.bound(duals, priced.best)) > self._estimate:
             self.centre, self._estimate = duals, estimate
-        if (bound := master.bound(duals, priced.most)) > self.bound or self.proof is None:
-            self.bound, self.proof = max(bound, self.bound), (duals, priced.most)
+        self._take(duals, priced.most)
+        return priced.patterns
+
+    def _search_thoroughly(self, budget: Budget, tolerance: float, enough: float) -> bool:
+        """Ever longer searches at the centre, for its bound. Returns whether they found new patterns instead."""
+        master, order, duals = self.master, self.master.order, self.centre
+        entries, threshold = np.flatnonzero(order.most), master.thresholds(duals)
+        self.pricer.weigh(entries.tolist(), duals.task, order.stock, budget)
+        hoped = master.bound(duals, threshold)
+        if self.relaxed is not None:
+            # What the bound can spare is shared among the processors, and shortens each search.
+            spare = max(hoped - enough, tolerance * hoped)
+            threshold = threshold + int(spare / (2 * self.relaxed.bought.sum() + 1))
+        gain, before = None, self.bound
+        while budget.left:
+            work = min(self.search_work, budget.left)
+            priced = self.pricer.search(entries.tolist(), duals.task, order.stock, threshold, work, budget)
+            if gain is None:
+                gain = priced.most
+            gain[entries] = np.minimum(gain, priced.most)[entries]
+            self._take(duals, gain.copy())
+            new = master.add(priced.patterns, budget)
+            entries, threshold = entries[(priced.most > priced.best)[entries]], priced.best
+            if self._reached(self.bound, tolerance, enough):
+                break
+            if new or not len(entries):
+                return new > 0
+            if not master.packing.linked and self.bound - before < LEAST_PROGRESS * (hoped - before):
+                break
+            self.search_work, before = SEARCH_GROWTH * self.search_work, self.bound
+        return False
+
+    def _take(self, duals: Duals, gain: np.ndarray) -> None:
+        if (bound := self.master.bound(duals, gain)) > self.bound or self.proof is None:
+            self.bound, self.proof = max(bound, self.bound), (duals, gain)
             self.on_bound(self.bound)
-        return priced.patterns, bool((priced.most > priced.best).any())
+
+    def _reached(self, bound: int, tolerance: float, enough: float) -> bool:
+        if bound >= enough or self.relaxed is None:
+            return bound >= enough
+        value, in_money = self.relaxed.value, self.master.packing.in_money
+        return value - bound <= tolerance * value or in_money(int(value * (1 - 1e-9))) <= in_money(bound)
 
 
 def reoptimise(master: Master, pricer: Pricer, rounds: int, budget: Budget) -> Relaxed | None:
@@ -116,7 +170,17 @@ def _climbed(master: Master, pricer: Pricer, relaxed: Relaxed, duals: Duals, bud
     order = master.order
     starts = [Pattern(entry, (), 0) for entry in np.flatnonzero(order.most).tolist()]
     starts += [pattern for pattern, _ in relaxed.used if order.most[pattern.entry]]
-    climbed = pricer.climb(starts, duals.task, order.stock, master.thresholds(duals), budget)
+    threshold = master.thresholds(duals)
+    climbed = pricer.climb(starts, duals.task, order.stock, threshold, budget)
+    for _ in range(KICKS if master.packing.linked else 0):
+        if any(gain > threshold[pattern.entry] + (master.packing.top >> NOISE_BITS) for pattern, gain in climbed):
+            break
+        # Links make many local optima. Leave them on another entry, with the duals shaken.
+        entries = pricer.rng.choice(np.flatnonzero(order.most), len(starts)).tolist()
+        noise = pricer.rng.normal(0, KICK * master.packing.arrays.link_cost.mean(), len(duals.task)).astype(np.int64)
+        moved = [start._replace(entry=entry) for start, entry in zip(starts, entries, strict=True)]
+        shaken = pricer.climb(moved, duals.task + noise, order.stock, threshold, budget)
+        climbed = pricer.climb([pattern for pattern, _ in shaken], duals.task, order.stock, threshold, budget)
     return [pattern for pattern, _ in climbed if pattern.members]
 
 

@@ -8,8 +8,10 @@ multiplier m >= 0, no completion gains more than
 
     gain(chosen)  +  m * room  +  sum over candidates of copies * max(0, profit - m * size)
 
-A candidate's profit is what it adds now, plus half of the most that its links to other candidates could add.
+A candidate's profit is what it adds now, plus its part of the most that its links to other candidates could add.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,121 +19,180 @@ from jaxalloc.exact.patterns.packing import Arrays
 from jaxalloc.runtime.native import native
 
 NO_SIZE_RATIO = 1 << 62
+# How far one pass goes towards making two linked candidates equally attractive.
+EVENING = 0.75
+# The places in `Workspace.state`.
+NODES, STEPS, DEPTH, GAIN, RECORDED, BEST, LEVEL, ROOT_BOUND, SURROGATE_ROOM, BULK_ROOM = range(10)
+
+
+class Workspace(NamedTuple):
+    """All that a search remembers, so that it can return for a look at the clock and go on."""
+
+    state: np.ndarray
+    room: np.ndarray
+    """[resources]"""
+    by_class: np.ndarray
+    """[6, classes + 2]"""
+    by_link: np.ndarray
+    """[3, link ends]"""
+    stack: np.ndarray
+    """[2, enough] The candidates of one depth after another, and how many copies of each fit."""
+
+    @staticmethod
+    def of(arrays: Arrays, longest: int) -> "Workspace":
+        classes, resources = arrays.demand.shape[1:]
+        return Workspace(
+            state=np.zeros(10, np.int64),
+            room=np.zeros(resources, np.int64),
+            by_class=np.zeros((6, classes + 2), np.int64),
+            by_link=np.zeros((3, len(arrays.link_to)), np.int64),
+            stack=np.empty((2, (min(longest, classes) + 2) * classes), np.int32),
+        )
 
 
 @native
 def branch_and_bound(
     arrays: Arrays,
+    space: Workspace,
     entry: int,
     dual: np.ndarray,
     stock: np.ndarray,
     size: np.ndarray,
-    surrogate_room: int,
     threshold: int,
     list_all: bool,
     most_steps: int,
-    stack: np.ndarray,
+    pause_at: int,
     found: np.ndarray,
-) -> tuple[int, int, int, int]:
-    """Search the non-empty patterns of one entry that gain more than `threshold`.
+) -> bool:
+    """Search the non-empty patterns of one entry that gain more than `threshold`. Returns whether it has ended.
 
-    After half of `most_steps`, the level at which nodes are pruned rises steadily to the root's bound. So the search
-    always ends, and no pattern that it skipped gains more than the last level.
+    To begin, zero the state but for SURROGATE_ROOM. At the end RECORDED patterns were found, of which the best gains
+    BEST, and none that was skipped gains more than LEVEL. After half of `most_steps`, that level rises steadily to the
+    root's bound, so the search ends in time and still gives a bound.
 
     Args:
         stock: [classes] How many of each class a pattern may hold.
-        size: [classes] Surrogate sizes: those of a set that fits add up to at most `surrogate_room`.
-        list_all: Record every such pattern, and stop when `found` is full. Otherwise each one raises the threshold,
+        size: [classes] Surrogate sizes: those of a set that fits add up to at most the surrogate room.
+        list_all: Record every such pattern, and end when `found` is full. Otherwise each one raises the level,
             and `found` is overwritten from its start when full.
-        stack: [2, enough] Room for the candidates of all depths, and their copies.
+        pause_at: Return at this many steps, to be called again.
         found: [patterns, 2 + longest] Receives each pattern's gain, its length and its members.
-
-    Returns:
-        The number of patterns found; the highest gain among them, or the threshold; a gain that no pattern left
-        unrecorded exceeds; and the steps taken.
     """
     demand, clash = arrays.demand[entry % len(arrays.demand)], arrays.clash
     link_start, link_to, link_cost, bulk = arrays.link_start, arrays.link_to, arrays.link_cost, arrays.bulk
+    state, room, by_class, by_link, stack = space
     classes, resources = demand.shape
     linked = len(link_to) > 0
-    candidate, copies = stack[0], stack[1]
-    room, bulk_room = arrays.capacity[entry].copy(), arrays.bulk_capacity[entry]
-    offer, profit, ratio = np.empty(classes, np.int64), np.empty(classes, np.int64), np.empty(classes, np.int64)
-    seen_at = np.zeros(classes, np.int64)
     # The candidates of depth d are at head[d]:tail[d]. The first of them is the one branched on.
-    head, tail = np.zeros(classes + 2, np.int64), np.zeros(classes + 2, np.int64)
-    for i in range(classes):
-        offer[i] = dual[i] - arrays.alone[entry % len(arrays.alone), i]
-        if stock[i] > 0 and arrays.fits[entry, i]:
-            most = stock[i]
-            for r in range(resources):
-                if most > 1 and demand[i, r] > 0:
-                    most = min(most, room[r] // demand[i, r])
-            candidate[tail[0]], copies[tail[0]] = i, most
-            tail[0] += 1
+    candidate, copies, head, tail = stack[0], stack[1], by_class[0], by_class[1]
+    offer, profit, ratio, seen_at = by_class[2], by_class[3], by_class[4], by_class[5]
+    giver, taker, movable = by_link[0], by_link[1], by_link[2]
+    if state[NODES] == 0:
+        head[0] = tail[0] = 0
+        state[STEPS], state[BULK_ROOM] = 4 * classes, arrays.bulk_capacity[entry]
+        state[BEST] = state[LEVEL] = threshold
+        for r in range(resources):
+            room[r] = arrays.capacity[entry, r]
+        for i in range(classes):
+            offer[i], seen_at[i] = dual[i] - arrays.alone[entry % len(arrays.alone), i], 0
+            if stock[i] > 0 and arrays.fits[entry, i]:
+                most = stock[i]
+                for r in range(resources):
+                    if most * demand[i, r] > room[r]:
+                        most = room[r] // demand[i, r]
+                candidate[tail[0]], copies[tail[0]] = i, most
+                tail[0] += 1
 
-    depth = gain = recorded = nodes = 0
-    steps, best, level, root_bound = 4 * classes, threshold, threshold, threshold
-    while True:
+    while state[STEPS] < pause_at:
+        state[NODES] += 1
+        node, depth, steps = state[NODES], state[DEPTH], 12
         first, last = head[depth], tail[depth]
-        nodes += 1
-        steps += 8
 
         # Profits, and the candidates by falling profit for their size. Without links these never change.
-        if linked or nodes == 1:
+        if linked or node == 1:
             for at in range(first, last):
-                seen_at[candidate[at]] = nodes
+                seen_at[candidate[at]] = node
+            arcs = 0
             for at in range(first, last):
-                i = candidate[at]
-                kept, beside = 0, bulk_room - bulk[i]
+                # Half of a fractional knapsack of the neighbours that fit beside this candidate.
+                i, own_arcs = candidate[at], arcs
+                kept, beside, rate = 0, state[BULK_ROOM] - bulk[i], 0
                 for link in range(link_start[i], link_start[i + 1]):
                     j = link_to[link]
-                    if seen_at[j] == nodes:
+                    if seen_at[j] == node:
                         if bulk[j] > beside:
-                            kept += link_cost[link] * beside // bulk[j] + 1
+                            rate = link_cost[link] // bulk[j] + 1
                             break
-                        kept += link_cost[link]
-                        beside -= bulk[j]
-                steps += 8 + link_start[i + 1] - link_start[i]
-                profit[i] = offer[i] + (kept + 1) // 2
+                        kept, beside = kept + link_cost[link], beside - bulk[j]
+                        giver[arcs], taker[arcs], movable[arcs] = i, j, link_cost[link]
+                        arcs += 1
+                profit[i] = offer[i] + (kept + rate * beside + 1) // 2
+                for arc in range(own_arcs, arcs):
+                    movable[arc] = (movable[arc] - rate * bulk[taker[arc]]) // 2
+                steps += 10 + link_start[i + 1] - link_start[i]
+            # What a link adds to one end's profit is earned only with both ends, so any part of it may be credited to
+            # the other end instead. That lowers the bound if the other is less attractive. Floats only pick the part.
+            for arc in range(arcs):
+                i, j = giver[arc], taker[arc]
+                even = (float(profit[i]) * size[j] - float(profit[j]) * size[i]) / (size[i] + size[j] + 1)
+                moved = max(0, min(int(EVENING * even), movable[arc]))
+                profit[i] -= moved
+                profit[j] += moved
+            for at in range(first, last):
+                i = candidate[at]
                 if profit[i] <= 0:
                     ratio[i] = 0
                 else:
                     ratio[i] = (profit[i] + size[i] - 1) // size[i] if size[i] > 0 else NO_SIZE_RATIO
-            steps += _sort(candidate, copies, ratio, first, last)
+            steps += 5 * arcs + _sort(candidate, copies, ratio, first, last)
 
         # The best multiplier is the ratio of the first candidate that overflows. Later ones then add nothing.
         multiplier, filled, critical = 0, 0, first
         while critical < last and ratio[candidate[critical]] > 0:
             filled += size[candidate[critical]] * copies[critical]
-            if filled > surrogate_room:
+            if filled > state[SURROGATE_ROOM]:
                 multiplier = ratio[candidate[critical]]
                 break
             critical += 1
-        bound = gain + multiplier * surrogate_room
+        bound, leading, lead = state[GAIN] + multiplier * state[SURROGATE_ROOM], first, 0
         for at in range(first, critical):
-            bound += copies[at] * max(0, profit[candidate[at]] - multiplier * size[candidate[at]])
-        steps += 2 * (critical - first)
+            surplus = profit[candidate[at]] - multiplier * size[candidate[at]]
+            bound += copies[at] * max(0, surplus)
+            if surplus > lead:
+                leading, lead = at, surplus
+        state[STEPS] += steps + 2 * (critical - first)
 
-        if nodes == 1:
-            root_bound = max(bound, threshold)
-        if 2 * steps > most_steps:
-            share = 2 * steps / most_steps - 1
-            if share >= 1:
-                return recorded, best, max(level, root_bound), steps
-            level = max(level, threshold + int(share * (root_bound - threshold)))
+        if node == 1:
+            state[ROOT_BOUND] = max(bound, threshold)
+        if 2 * state[STEPS] > most_steps:
+            if state[STEPS] >= most_steps:
+                state[LEVEL] = state[ROOT_BOUND]
+                return True
+            rise = (state[ROOT_BOUND] - threshold) * (2 * state[STEPS] / most_steps - 1)
+            state[LEVEL] = max(state[LEVEL], threshold + int(rise))
+        # A candidate whose surplus is this low cannot be in a pattern above the level.
+        hopeless = state[LEVEL] - bound
 
-        if bound > level and first < last:
+        if hopeless < 0 and first < last:
+            if linked:
+                # The next node sorts again, so branch on the largest surplus, and drop the hopeless for good.
+                candidate[first], candidate[leading] = candidate[leading], candidate[first]
+                copies[first], copies[leading] = copies[leading], copies[first]
+                end = first + 1
+                for at in range(first + 1, last):
+                    if profit[candidate[at]] - multiplier * size[candidate[at]] > hopeless:
+                        candidate[end], copies[end] = candidate[at], copies[at]
+                        end += 1
+                last = tail[depth] = end
             # Take all the copies of the first candidate. The child keeps the others that still fit and could pay.
-            i, number, sign = candidate[first], copies[first], 1
-            end = last
+            i, taken, end = candidate[first], copies[first], last
             for at in range(first + 1, last):
                 j = candidate[at]
-                if clash[i, j] or bound + min(0, profit[j] - multiplier * size[j]) <= level:
+                if clash[i, j] or profit[j] - multiplier * size[j] <= hopeless:
                     continue
                 most = copies[at]
                 for r in range(resources):
-                    left = room[r] - number * demand[i, r]
+                    left = room[r] - taken * demand[i, r]
                     if demand[j, r] > left:
                         most = 0
                     elif most * demand[j, r] > left:
@@ -139,40 +200,44 @@ def branch_and_bound(
                 if most > 0:
                     candidate[end], copies[end] = j, most
                     end += 1
-            steps += (last - first) * (1 + resources)
+            state[STEPS] += (last - first) * (1 + resources)
             depth += 1
             head[depth], tail[depth] = last, end
         elif depth == 0:
-            return recorded, best, level, steps
+            return True
         else:
-            # Back in the parent, take one copy fewer next time.
+            # Back in the parent, put the copies back, and take one fewer next time.
             depth -= 1
             at = head[depth]
-            i, number, sign = candidate[at], copies[at], -1
+            i, taken = candidate[at], -copies[at]
             copies[at] -= 1
             if copies[at] == 0:
                 head[depth] += 1
 
-        gain += sign * number * offer[i]
-        surrogate_room -= sign * number * size[i]
-        bulk_room -= sign * number * bulk[i]
+        state[DEPTH] = depth
+        state[GAIN] += taken * offer[i]
+        state[SURROGATE_ROOM] -= taken * size[i]
+        state[BULK_ROOM] -= taken * bulk[i]
         for r in range(resources):
-            room[r] -= sign * number * demand[i, r]
+            room[r] -= taken * demand[i, r]
         for link in range(link_start[i], link_start[i + 1]):
-            offer[link_to[link]] += sign * link_cost[link]
+            offer[link_to[link]] += taken * link_cost[link]
 
-        if sign > 0 and gain > (threshold if list_all else best):
-            if list_all and recorded == len(found):
-                return recorded, best, root_bound, steps
-            row, length = found[recorded % len(found)], 0
+        if taken > 0 and state[GAIN] > (threshold if list_all else state[BEST]):
+            if list_all and state[RECORDED] == len(found):
+                state[LEVEL] = state[ROOT_BOUND]
+                return True
+            row, length = state[RECORDED] % len(found), 0
             for d in range(depth):
                 for _ in range(copies[head[d]]):
-                    row[2 + length] = candidate[head[d]]
+                    found[row, 2 + length] = candidate[head[d]]
                     length += 1
-            row[0], row[1] = gain, length
-            recorded, best = recorded + 1, max(best, gain)
+            found[row, 0], found[row, 1] = state[GAIN], length
+            state[RECORDED] += 1
+            state[BEST] = max(state[BEST], state[GAIN])
             if not list_all:
-                level = max(level, best)
+                state[LEVEL] = max(state[LEVEL], state[BEST])
+    return False
 
 
 @native

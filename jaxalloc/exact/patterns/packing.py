@@ -14,7 +14,8 @@ from jaxalloc.exact.presolve import task_classes
 from jaxalloc.exact.purchase_bound import least_demand
 from jaxalloc.model.tables import Design, Tables, sum_by
 
-DEMAND_BITS = 61
+# Any number of copies of a demand adds up to less than 2^SUM_BITS.
+SUM_BITS = 62
 # The sizes in the bounds of pricing are multiplied by money, so they are shorter.
 SIZE_BITS = 19
 MONEY_BITS = 42
@@ -97,14 +98,15 @@ class Packing:
 
         bits = [int(most).bit_length() for most in tables.capacity.max(axis=0)]
         demand = np.minimum(tables.demand[first], tables.capacity.max(axis=0)).transpose(1, 0, 2)
+        shifts = [min(0, SUM_BITS - int(self.most.max()).bit_length() - each) for each in bits]
         scarcest = scarcest_first(tables)[0]
         bulk_shift = min(0, SIZE_BITS - bits[scarcest])
         bulk = _shifted(np.minimum(least_demand(tables)[first], tables.capacity.max(axis=0))[:, scarcest], bulk_shift)
         neighbour = class_of[tables.link_ends[:, ::-1]].ravel()
         order = _by_class_and_ratio(ends, half, bulk[neighbour])
         self.arrays = Arrays(
-            capacity=_narrowed(tables.capacity, bits),
-            demand=_narrowed(demand, bits),
+            capacity=_narrowed(tables.capacity, shifts),
+            demand=_narrowed(demand, shifts),
             fits=np.ascontiguousarray(tables.fits[first].T),
             alone=_shifted(execution, self.shift) + sum_by(ends, half, self.classes),
             clash=clash,
@@ -165,10 +167,9 @@ def _shifted(values: np.ndarray, shift: int) -> np.ndarray:
     return np.ascontiguousarray(values << shift if shift >= 0 else values >> -shift, np.int64)
 
 
-def _narrowed(amounts: np.ndarray, bits: list[int]) -> np.ndarray:
-    return np.ascontiguousarray(
-        np.stack([_shifted(amounts[..., r], min(0, DEMAND_BITS - each)) for r, each in enumerate(bits)], axis=-1)
-    )
+def _narrowed(amounts: np.ndarray, shifts: list[int]) -> np.ndarray:
+    """Each resource, on the last axis, shifted by its own number of bits."""
+    return np.ascontiguousarray(np.stack([_shifted(amounts[..., r], each) for r, each in enumerate(shifts)], axis=-1))
 
 
 def _by_class_and_ratio(owner: np.ndarray, cost: np.ndarray, bulk: np.ndarray) -> np.ndarray:

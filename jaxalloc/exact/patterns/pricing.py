@@ -6,18 +6,18 @@ import numpy as np
 
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.climbing import climb
-from jaxalloc.exact.patterns.knapsack import branch_and_bound
+from jaxalloc.exact.patterns import knapsack
 from jaxalloc.exact.patterns.packing import SIZE_BITS, Packing, Pattern
 
 # Nominal seconds.
-SEARCH_STEP = 1.6e-9
-CLIMB_STEP = 0.9e-9
+SEARCH_STEP = 2.5e-9
+CLIMB_STEP = 1.4e-9
 CALL = 25e-6
 PATTERN = 3e-6
 WEIGHING_CELL = 40e-9
 
 # A kernel cannot be interrupted, so one call is kept to a fraction of a second.
-MOST_STEPS = 150_000_000
+STEPS_A_CALL = 30_000_000
 CLIMB_CELLS = 400_000
 PATTERNS_A_SEARCH = 6
 WEIGHT_BITS = 16
@@ -38,12 +38,11 @@ class Pricer:
     In each method, `stock` [classes] is how many tasks of each class are still to be placed.
     """
 
-    def __init__(self, packing: Packing) -> None:
-        self.packing, arrays = packing, packing.arrays
+    def __init__(self, packing: Packing, rng: np.random.Generator) -> None:
+        self.packing, self.rng, arrays = packing, rng, packing.arrays
         self.weights = np.ones(arrays.capacity.shape)
         """[entries, resources] What each resource's whole capacity counts for in the surrogate size."""
-        depth = min(packing.longest, packing.classes) + 2
-        self._stack = np.empty((2, depth * packing.classes), np.int32)
+        self._space = knapsack.Workspace.of(arrays, packing.longest)
         self._width = 2 + packing.longest
         bits = np.array([[int(each).bit_length() for each in row] for row in arrays.capacity.tolist()])
         self._coarser = np.maximum(bits - SIZE_BITS, 0)
@@ -84,17 +83,19 @@ class Pricer:
         work: float,
         budget: Budget,
     ) -> Priced:
-        """Branch and bound on each of `entries`, with about `work` for all. What one leaves goes to the next."""
+        """Branch and bound on each of `entries`, with about `work` for all. The small ones leave theirs to the large."""
         best, most, patterns = threshold.copy(), threshold.copy(), []
         rows = np.empty((PATTERNS_A_SEARCH, self._width), np.int64)
         stock, steps_left = np.minimum(stock, self.packing.most), work / SEARCH_STEP
-        for done, entry in enumerate(entries):
+        state, capacity = self._space.state, self.packing.arrays.bulk_capacity.tolist()
+        for done, entry in enumerate(sorted(entries, key=capacity.__getitem__)):
             allowed = max(steps_left / (len(entries) - done), 60.0 * self.packing.classes + 2000)
-            number, best[entry], most[entry], steps = self._run(entry, dual, stock, threshold, False, allowed, rows)
+            self._run(entry, dual, stock, threshold, False, allowed, rows, budget)
+            number, best[entry], most[entry] = state[knapsack.RECORDED], state[knapsack.BEST], state[knapsack.LEVEL]
             if number:
                 patterns += self._patterns(np.full(len(rows), entry)[:number], rows[:number], dual)
-            steps_left -= steps
-            budget.spend(CALL * (2 if number else 0.5) + steps * SEARCH_STEP)
+                budget.spend(2 * CALL)
+            steps_left -= state[knapsack.STEPS]
         return Priced(patterns, best, most)
 
     def list_all(
@@ -102,10 +103,9 @@ class Pricer:
     ) -> np.ndarray | None:
         """Rows of gain, length and members: all patterns above the threshold, unless that is too many or too slow."""
         rows = np.empty((most, self._width), np.int64)
-        allowed = 2 * min(budget.left / SEARCH_STEP, MOST_STEPS)
-        number, _, missed, steps = self._run(entry, dual, self.packing.most, threshold, True, allowed, rows)
-        budget.spend(CALL + steps * SEARCH_STEP)
-        return rows[:number] if missed <= threshold[entry] else None
+        self._run(entry, dual, self.packing.most, threshold, True, 2 * budget.left / SEARCH_STEP, rows, budget)
+        state = self._space.state
+        return rows[: state[knapsack.RECORDED]].copy() if state[knapsack.LEVEL] <= threshold[entry] else None
 
     def weigh(self, entries: list[int], dual: np.ndarray, stock: np.ndarray, budget: Budget) -> None:
         """Tighten the surrogate sizes: a resource gains weight while the fractional knapsack overfills it."""
@@ -147,13 +147,21 @@ class Pricer:
         list_all: bool,
         steps: float,
         rows: np.ndarray,
-    ) -> tuple[int, int, int, int]:
+        budget: Budget,
+    ) -> None:
+        """One search, which leaves its results in the workspace's state."""
         if entry not in self._sizes:
             self._sizes[entry] = self._surrogate(entry)
-        size, room = self._sizes[entry]
-        most_steps = int(min(steps, 2 * MOST_STEPS)) + 1
-        arrays, level = self.packing.arrays, int(threshold[entry])
-        return branch_and_bound(arrays, entry, dual, stock, size, room, level, list_all, most_steps, self._stack, rows)
+        arrays, space, state = self.packing.arrays, self._space, self._space.state
+        state[:] = 0
+        size, state[knapsack.SURROGATE_ROOM] = self._sizes[entry]
+        level, most_steps, ended = int(threshold[entry]), int(min(steps, 1e18)) + 1, False
+        while not ended:
+            before = int(state[knapsack.STEPS])
+            ended = knapsack.branch_and_bound(
+                arrays, space, entry, dual, stock, size, level, list_all, most_steps, before + STEPS_A_CALL, rows
+            )
+            budget.spend(CALL + (int(state[knapsack.STEPS]) - before) * SEARCH_STEP)
 
     def _surrogate(self, entry: int) -> tuple[np.ndarray, int]:
         """Sizes and a room from a weighted sum of the resources. Rounding down keeps every set that fits."""

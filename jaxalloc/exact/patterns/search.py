@@ -47,7 +47,8 @@ class Search:
     def __init__(self, best: Incumbent, tables: Tables, left_out: int = 0) -> None:
         self.best, self.left_out, self.catalog = best, left_out, drop_dominated(tables)
         self.packing = packing = Packing(self.catalog.tables, best.cost)
-        self.pricer, self.order, self.rng = Pricer(packing), Order.whole(packing), np.random.default_rng(best.seed)
+        self.order, self.rng = Order.whole(packing), np.random.default_rng(best.seed)
+        self.pricer = Pricer(packing, self.rng)
         self.plan = [] if best.design is None else packing.patterns_of(self.catalog.reduce(best.design))
         self.cost, self.bound = total_cost(self.plan) if self.plan else math.inf, 0
         self._root: Generation | None = None
@@ -79,7 +80,7 @@ class Search:
         master = Master(packing, self.order, needs)
         self._root = root = Generation(master, self.pricer, duals, self._raise_bound)
         master.add(self.plan, budget)
-        master.add(root.search(duals, budget, root.search_work)[0], budget)
+        master.add(root.search(duals, budget), budget)
         if not self.settled():
             self._pack(master, duals.task, budget.share(GREEDY_SHARE))
 

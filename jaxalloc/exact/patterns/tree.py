@@ -4,8 +4,6 @@ The master program's largest error is that it buys parts of processors. Each nod
 has its own column generation. Where they come out whole, the designs near the node's bound are all tried.
 """
 
-import heapq
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,30 +15,43 @@ from jaxalloc.exact.patterns.listing import try_all
 from jaxalloc.exact.patterns.master import Duals, Order, most_fractional
 from jaxalloc.exact.patterns.packing import Pattern
 
-# Shares of the cost. A node that will be split anyway needs no exact bound.
-BRANCHING_TOLERANCE = 5e-4
-LISTING_TOLERANCE = 1e-5
-FIRST_SLACK = 5e-4
-SLACK_GROWTH = 1.5
+# Shares of the cost. A node that will be split anyway needs no exact value.
+BRANCHING_TOLERANCE = 3e-4
+LISTING_TOLERANCE = 5e-5
+FIRST_SLACK = 1.5e-3
+SLACK_GROWTH = 1.6
+# Nominal seconds.
+NODE = 3e-4
+OPEN_NODE = 4e-7
 
 
 @dataclass
 class Node:
+    """A part of the purchases.
+
+    Attributes:
+        bound: No design in it that has not been tried costs less.
+        estimate: What its bound is likely to become.
+        centre: Duals to begin with.
+        bought: The numbers of processors in its master's optimum.
+        proof: Set once it is solved, and those numbers are whole.
+        slack: The designs within this of the proof's bound have been tried.
+    """
+
     order: Order
     bound: int
+    estimate: float
     centre: Duals
-    proof: tuple[Duals, np.ndarray] | None = None
-    """Set once the node is solved, and its purchase is whole."""
     bought: np.ndarray | None = None
+    proof: tuple[Duals, np.ndarray] | None = None
     slack: int = 0
-    """The designs within this of the proof's bound have been tried."""
 
 
 class Tree:
-    """Always works on the node of the least bound, which is the bound of the whole problem.
+    """Always works on the node of the least estimate. The least bound of a node is the bound of the whole problem.
 
     Args:
-        root: Column generation on the whole problem, whose master has a row for each entry.
+        root: Column generation on the whole problem.
         most_cost: The highest cost, in the packing's money, that a design better than the best known can have.
         on_plan: Takes each plan that may be better.
     """
@@ -50,59 +61,61 @@ class Tree:
     ) -> None:
         self.master, self.pricer, self.on_bound = root.master, root.pricer, root.on_bound
         self.most_cost, self.on_plan, self.search_work = most_cost, on_plan, root.search_work
-        self._open: list[tuple[int, int, Node]] = []
-        self._numbers = itertools.count()
-        self._push(Node(Order.whole(root.master.packing), root.bound, root.centre))
+        self.open = [Node(Order.whole(root.master.packing), root.bound, root.bound, root.centre)]
 
     def run(self, budget: Budget) -> bool:
         """Returns whether no better design is left. It stops early at a node that it can neither split nor list."""
-        while self._open and self._open[0][0] <= self.most_cost():
-            self.on_bound(self._open[0][0])
+        while True:
+            most_cost = self.most_cost()
+            self.open = [node for node in self.open if node.bound <= most_cost]
+            if not self.open:
+                return True
+            self.on_bound(min(node.bound for node in self.open))
+            budget.spend(NODE + OPEN_NODE * len(self.open))
             if not budget.left:
                 return False
-            node = heapq.heappop(self._open)[2]
+            node = min(self.open, key=lambda node: max(node.estimate, node.bound))
             self.master.restrict(node.order)
             if node.proof is None:
                 self._solve(node, budget)
             elif not self._list(node, budget):
-                self._push(node)
                 return False
-        return True
-
-    def _push(self, node: Node) -> None:
-        heapq.heappush(self._open, (node.bound, next(self._numbers), node))
 
     def _solve(self, node: Node, budget: Budget) -> None:
-        generation, price = Generation(self.master, self.pricer, node.centre), self.master.packing.price
+        """Split the node if its purchase is fractional. Only one that is not split needs a thorough search."""
+        generation, enough = Generation(self.master, self.pricer, node.centre), self.most_cost() + 1
         generation.search_work = self.search_work
-        self.master.add(generation.search(node.centre, budget, self.search_work)[0], budget)
-        for tolerance in (BRANCHING_TOLERANCE, LISTING_TOLERANCE):
-            generation.run(budget, tolerance, enough=self.most_cost() + 1)
-            node.bound, node.centre = max(node.bound, generation.bound), generation.centre
-            if node.bound > self.most_cost():
-                return
-            if generation.relaxed is None:
-                break
-            node.bought = generation.relaxed.bought
-            if (entry := most_fractional(node.bought, price)) is not None:
-                self._split(node, entry, int(node.bought[entry]))
-                return
-        node.proof = generation.proof
-        self._push(node)
+        generation.converge(budget, BRANCHING_TOLERANCE, enough)
+        if not self._update(node, generation):
+            generation.run(budget, LISTING_TOLERANCE, enough)
+            if not self._update(node, generation):
+                node.proof = generation.proof
+
+    def _update(self, node: Node, generation: Generation) -> bool:
+        """Take over what was found. Returns whether the node is done with, by its bound or by a split."""
+        node.bound, node.centre = max(node.bound, generation.bound), generation.centre
+        if node.bound > self.most_cost() or generation.relaxed is None:
+            return node.bound > self.most_cost()
+        node.estimate, node.bought = generation.relaxed.value, generation.relaxed.bought
+        entry = most_fractional(node.bought, self.master.packing.price)
+        if entry is None or node.estimate > self.most_cost():
+            return False
+        self._split(node, entry, int(node.bought[entry]))
+        return True
 
     def _split(self, node: Node, entry: int, number: int) -> None:
-        for order in node.order.split(entry, number):
-            self._push(Node(order, node.bound, node.centre))
+        self.open = [other for other in self.open if other is not node]
+        self.open += [Node(order, node.bound, node.estimate, node.centre) for order in node.order.split(entry, number)]
 
     def _list(self, node: Node, budget: Budget) -> bool:
         """Try the designs a little farther from the bound than last time. Returns whether that made progress."""
         assert node.proof is not None
         base, most_cost = self.master.bound(*node.proof, scale=False), self.most_cost()
         slack = max(int(SLACK_GROWTH * node.slack), int(FIRST_SLACK * most_cost), node.bound - base, 1)
-        slack = most_cost - base if base + slack * SLACK_GROWTH**0.5 >= most_cost else slack
+        if base + slack * SLACK_GROWTH**0.5 >= most_cost:
+            slack = most_cost - base
         if try_all(self.master, self.pricer, node.proof, slack, self.most_cost, self.on_plan, budget):
             node.slack, node.bound = slack, max(node.bound, base + slack + 1)
-            self._push(node)
             return True
         _, fewest, most = node.order
         if node.bought is None or not len(loose := np.flatnonzero((fewest < most) & (node.bought > 0.5))):
