@@ -23,6 +23,8 @@ from jaxalloc.runtime.control import Control
 from jaxalloc.terms.tabulation import tables_of
 
 MOST_CLASSES = 6000
+# A master program with more rows is slow, so parts of the design are solved first, for as long as that pays.
+FEW_CLASSES = 250
 MOST_CELLS = 4_000_000
 # With more tasks than this on a typical processor, packing is easy and patterns are slow.
 MOST_TASKS_A_PROCESSOR = 500
@@ -77,6 +79,8 @@ def improve(best: Incumbent, work: float) -> float:
         return budget.spent
     search = Search(best, _relaxed(tables, links=False), _least_communication(tables))
     search.start(budget)
+    if search.packing.classes > FEW_CLASSES:
+        search.repair(budget.share(0.8), least_share=0.5)
     search.generate(budget.share(0.5))
     search.round(budget.share(0.6))
     branches = can_close(tables)

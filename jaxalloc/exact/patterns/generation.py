@@ -1,11 +1,13 @@
 """Column generation: solve the master program, add the patterns that pay at its duals, and repeat."""
 
+import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from jaxalloc.exact.patterns.budget import Budget
+from jaxalloc.exact.patterns.grid import best_patterns
 from jaxalloc.exact.patterns.master import Duals, Master, Relaxed
 from jaxalloc.exact.patterns.packing import Pattern
 from jaxalloc.exact.patterns.pricing import Pricer
@@ -21,9 +23,12 @@ FIRST_THOROUGH_SEARCH = 0.02
 SEARCH_GROWTH = 4
 # The share of the budget that is kept for a thorough search, should the master not converge.
 CLOSING_SHARE = 0.2
-# Without links, a longer search that closes less than this share of its gap is the last.
+# Without links, a search that takes much of the work and closes less than this share of its gap is the last.
 LEAST_PROGRESS = 0.25
 WEIGH_EVERY = 8
+UNKNOWN_GAIN = 1 << 62
+REOPTIMISING_ROUNDS = 3
+REOPTIMISING_TOLERANCE = 2e-4
 KICKS = 4
 # The noise of a kick, in mean link costs.
 KICK = 1.5
@@ -48,6 +53,8 @@ class Generation:
         self.proof: tuple[Duals, np.ndarray] | None = None
         self.relaxed: Relaxed | None = None
         self._estimate, self._searches = -math.inf, 0
+        # The entries on which the last search could not rule out a pattern that pays.
+        self._promising = master.order.most > 0
 
     def run(self, budget: Budget, tolerance: float, enough: float = math.inf) -> None:
         """Go on until the bound reaches `enough`, or the master's value to within a share `tolerance`."""
@@ -60,13 +67,13 @@ class Generation:
                 return
             rounds = budget.share(1 - CLOSING_SHARE)
 
-    def converge(self, budget: Budget, tolerance: float, enough: float = math.inf) -> bool:
+    def converge(self, budget: Budget, tolerance: float, enough: float = math.inf, rounds: float = math.inf) -> bool:
         """Add patterns until quick searches find none that matter. Returns false if the budget ran out first."""
         master, idle = self.master, 0
         self._estimate = -math.inf
-        self.search(self.centre, budget)
-        while budget.left:
-            before = budget.spent
+        master.add(self.search(self.centre, budget), budget)
+        while budget.left and rounds > 0:
+            before, rounds = budget.spent, rounds - 1
             if (relaxed := master.solve(budget)) is None:
                 break
             self.relaxed = relaxed
@@ -76,7 +83,7 @@ class Generation:
             near = relaxed.value - self._estimate <= tolerance * relaxed.value
             smoothing = 0 if near else max(0.0, 1 - (1 - SMOOTHING) * 2**idle)
             duals = relaxed.duals.towards(self.centre, smoothing)
-            found = _climbed(master, self.pricer, relaxed, duals, budget)
+            found = _climbed(master, self.pricer, relaxed, duals, self._promising, budget)
             found += self.search(duals, budget, max(QUICK_SEARCH, (budget.spent - before) / 4), found)
             new = master.add(_paying(master, relaxed.duals, found), budget)
             budget.spend(ROUND)
@@ -94,9 +101,9 @@ class Generation:
         """Take the bound that `duals` give. Returns the patterns found that are better than the `known` ones."""
         master, order = self.master, self.master.order
         entries = np.flatnonzero(order.most).tolist()
+        self._searches += 1
         if self._searches % WEIGH_EVERY == 0:
             self.pricer.weigh(entries, duals.task, order.stock, budget)
-        self._searches += 1
         threshold = master.thresholds(duals)
         if known:
             np.maximum.at(threshold, *_gains(master, duals, known))
@@ -104,6 +111,7 @@ class Generation:
         if (estimate := master.bound(duals, priced.best)) > self._estimate:
             self.centre, self._estimate = duals, estimate
         self._take(duals, priced.most)
+        self._promising = priced.most > master.thresholds(duals)
         return priced.patterns
 
     def _search_thoroughly(self, budget: Budget, tolerance: float, enough: float) -> bool:
@@ -116,21 +124,28 @@ class Generation:
             # What the bound can spare is shared among the processors, and shortens each search.
             spare = max(hoped - enough, tolerance * hoped)
             threshold = threshold + int(spare / (2 * self.relaxed.bought.sum() + 1))
-        gain, before = None, self.bound
+        gain, before = np.where(order.most > 0, UNKNOWN_GAIN, threshold), self.bound
+        new = 0
+        if not master.packing.linked:
+            limits, patterns = best_patterns(master.packing, entries.tolist(), duals.task, order.stock, budget)
+            for entry, limit in limits.items():
+                gain[entry] = max(limit, threshold[entry])
+            np.maximum.at(threshold, *_gains(master, duals, [each for each in patterns if each.members]))
+            new = master.add(_paying(master, duals, patterns), budget)
+            entries = entries[(gain > threshold)[entries]]
         while budget.left:
             work = min(self.search_work, budget.left)
             priced = self.pricer.search(entries.tolist(), duals.task, order.stock, threshold, work, budget)
-            if gain is None:
-                gain = priced.most
             gain[entries] = np.minimum(gain, priced.most)[entries]
             self._take(duals, gain.copy())
-            new = master.add(priced.patterns, budget)
+            new += master.add(priced.patterns, budget)
             entries, threshold = entries[(priced.most > priced.best)[entries]], priced.best
             if self._reached(self.bound, tolerance, enough):
                 break
             if new or not len(entries):
                 return new > 0
-            if not master.packing.linked and self.bound - before < LEAST_PROGRESS * (hoped - before):
+            stalled = self.bound - before < LEAST_PROGRESS * (hoped - before)
+            if stalled and not master.packing.linked and work > budget.spent / SEARCH_GROWTH:
                 break
             self.search_work, before = SEARCH_GROWTH * self.search_work, self.bound
         return False
@@ -147,14 +162,14 @@ class Generation:
         return value - bound <= tolerance * value or in_money(int(value * (1 - 1e-9))) <= in_money(bound)
 
 
-def reoptimise(master: Master, pricer: Pricer, rounds: int, budget: Budget) -> Relaxed | None:
-    """A few rounds that seek patterns but no bound. Returns the master's last optimum."""
+def reoptimise(master: Master, pricer: Pricer, before: float, budget: Budget) -> Relaxed | None:
+    """After a restriction, a few rounds that try to bring the master's value back to what it was `before`."""
     relaxed, order = master.solve(budget), master.order
-    for _ in range(rounds):
-        if relaxed is None:
+    for _ in range(REOPTIMISING_ROUNDS):
+        if relaxed is None or relaxed.value <= before * (1 + REOPTIMISING_TOLERANCE):
             break
         duals = relaxed.duals
-        new = master.add(_paying(master, duals, _climbed(master, pricer, relaxed, duals, budget)), budget)
+        new = master.add(_paying(master, duals, _climbed(master, pricer, relaxed, duals, relaxed.bought > 0, budget)), budget)
         if not new:
             entries = np.flatnonzero(order.most).tolist()
             priced = pricer.search(entries, duals.task, order.stock, master.thresholds(duals), QUICK_SEARCH, budget)
@@ -165,10 +180,10 @@ def reoptimise(master: Master, pricer: Pricer, rounds: int, budget: Budget) -> R
     return relaxed
 
 
-def _climbed(master: Master, pricer: Pricer, relaxed: Relaxed, duals: Duals, budget: Budget) -> list[Pattern]:
-    """Local search from the patterns in use, whose reduced cost is zero already, and from each empty processor."""
+def _climbed(master: Master, pricer: Pricer, relaxed: Relaxed, duals: Duals, entries: np.ndarray, budget: Budget) -> list[Pattern]:
+    """Local search from the patterns in use, whose reduced cost is zero already, and from empty `entries`, a mask."""
     order = master.order
-    starts = [Pattern(entry, (), 0) for entry in np.flatnonzero(order.most).tolist()]
+    starts = [Pattern(entry, (), 0) for entry in np.flatnonzero(order.most * entries).tolist()]
     starts += [pattern for pattern, _ in relaxed.used if order.most[pattern.entry]]
     threshold = master.thresholds(duals)
     climbed = pricer.climb(starts, duals.task, order.stock, threshold, budget)
@@ -176,9 +191,9 @@ def _climbed(master: Master, pricer: Pricer, relaxed: Relaxed, duals: Duals, bud
         if any(gain > threshold[pattern.entry] + (master.packing.top >> NOISE_BITS) for pattern, gain in climbed):
             break
         # Links make many local optima. Leave them on another entry, with the duals shaken.
-        entries = pricer.rng.choice(np.flatnonzero(order.most), len(starts)).tolist()
+        others = pricer.rng.choice(np.flatnonzero(order.most), len(starts)).tolist()
         noise = pricer.rng.normal(0, KICK * master.packing.arrays.link_cost.mean(), len(duals.task)).astype(np.int64)
-        moved = [start._replace(entry=entry) for start, entry in zip(starts, entries, strict=True)]
+        moved = [start._replace(entry=entry) for start, entry in zip(starts, others, strict=True)]
         shaken = pricer.climb(moved, duals.task + noise, order.stock, threshold, budget)
         climbed = pricer.climb([pattern for pattern, _ in shaken], duals.task, order.stock, threshold, budget)
     return [pattern for pattern, _ in climbed if pattern.members]
@@ -192,7 +207,11 @@ def _gains(master: Master, duals: Duals, patterns: list[Pattern]) -> tuple[np.nd
     return entry, profit + master.packing.price[entry]
 
 
-def _paying(master: Master, duals: Duals, patterns: list[Pattern]) -> list[Pattern]:
+def reduced_costs(master: Master, duals: Duals, patterns: list[Pattern]) -> np.ndarray:
     entry, gain = _gains(master, duals, patterns)
-    pays = gain > master.thresholds(duals)[entry] + (master.packing.top >> NOISE_BITS)
-    return [pattern for pattern, each in zip(patterns, pays.tolist(), strict=True) if each]
+    return master.thresholds(duals)[entry] - gain
+
+
+def _paying(master: Master, duals: Duals, patterns: list[Pattern]) -> list[Pattern]:
+    pays = reduced_costs(master, duals, patterns) < -(master.packing.top >> NOISE_BITS)
+    return list(itertools.compress(patterns, pays.tolist()))

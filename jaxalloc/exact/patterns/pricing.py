@@ -87,9 +87,10 @@ class Pricer:
         best, most, patterns = threshold.copy(), threshold.copy(), []
         rows = np.empty((PATTERNS_A_SEARCH, self._width), np.int64)
         stock, steps_left = np.minimum(stock, self.packing.most), work / SEARCH_STEP
+        least_steps = 10.0 * len(stock) + 100.0 * np.count_nonzero(stock) + 2000
         state, capacity = self._space.state, self.packing.arrays.bulk_capacity.tolist()
         for done, entry in enumerate(sorted(entries, key=capacity.__getitem__)):
-            allowed = max(steps_left / (len(entries) - done), 60.0 * self.packing.classes + 2000)
+            allowed = max(steps_left / (len(entries) - done), least_steps)
             self._run(entry, dual, stock, threshold, False, allowed, rows, budget)
             number, best[entry], most[entry] = state[knapsack.RECORDED], state[knapsack.BEST], state[knapsack.LEVEL]
             if number:

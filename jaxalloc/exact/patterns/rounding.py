@@ -8,32 +8,36 @@ import numpy as np
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.generation import reoptimise
 from jaxalloc.exact.patterns.master import USED, Master, Order, Relaxed, most_fractional
-from jaxalloc.exact.patterns.packing import Packing, Pattern, total_cost
+from jaxalloc.exact.patterns.packing import DUAL_BITS, Packing, Pattern, total_cost
 from jaxalloc.exact.patterns.pricing import CALL, Pricer
 
 ENTRIES_TRIED = 5
-# The dearest task is worth this share more than its dual, so that of two equally full patterns the greedy packing
+# The largest task is worth this share more than its dual, so that of two equally full patterns the greedy packing
 # takes the one with larger tasks, and keeps the small ones to fill gaps.
 LARGE_TASK_BONUS = 0.02
-ROUNDS_A_STEP = 3
 # Each step of a dive buys at least this share of the processors that the master still uses.
 STEP_SHARE = 0.08
 # An entry is dear if its price is over this share of the whole cost, and this multiple of the lowest price.
 DEAR_SHARE = 0.005
 DEAR_RATIO = 2
 PURCHASE_SHARE = 0.5
+PURCHASE_STEPS = 16
 PURCHASE_NOISE = 0.05
 
 
-def pack_greedily(pricer: Pricer, order: Order, dual: np.ndarray, budget: Budget) -> list[Pattern] | None:
+def pack_greedily(pricer: Pricer, order: Order, dual: np.ndarray, budget: Budget, size_bonus: float = 0.0) -> list[Pattern] | None:
     """Fill one processor after another around the dearest task left, on the entry that gains most for its price.
 
-    Returns `None` if the processors run out.
+    `size_bonus` adds that share of the duals in proportion to size, so that tasks which are large only in a resource
+    that looks plentiful are not all left to the end. Returns `None` if the processors run out.
     """
     packing, stock, left = pricer.packing, order.stock.copy(), order.most.copy()
     floor = packing.top >> 20
-    value = (dual * (1 + LARGE_TASK_BONUS * dual / max(dual.max(), 1))).astype(np.int64)
-    value = np.maximum(value, packing.arrays.alone.min(axis=0) + floor)
+    demand = packing.arrays.demand.mean(axis=0)
+    size = (demand / np.maximum(stock @ demand / stock.sum(), 1e-9)).mean(axis=1) * (stock > 0)
+    value = dual + size_bonus * size * (dual @ stock / stock.sum())
+    value = np.minimum(value * (1 + LARGE_TASK_BONUS * size / max(size.max(), 1e-9)), packing.top << DUAL_BITS)
+    value = np.maximum(value.astype(np.int64), packing.arrays.alone.min(axis=0) + floor)
     price, never = packing.price + float(floor), np.full(len(left), np.iinfo(np.int64).max // 2)
     # What each entry gained for its price when it was last tried. Only the most promising are tried again.
     promise = np.full(len(left), np.inf)
@@ -89,7 +93,7 @@ def dive(
             return chosen
         master.restrict(order)
         budget.spend(20 * CALL)
-        solved = reoptimise(master, pricer, ROUNDS_A_STEP, budget) if step else None
+        solved = reoptimise(master, pricer, relaxed.value - total_cost(step), budget) if step else None
         if solved is None:
             rest = pack_greedily(pricer, order, relaxed.duals.task, budget)
             return None if rest is None else chosen + rest
@@ -101,14 +105,16 @@ def _round_purchase(
 ) -> Relaxed:
     """Settle the numbers of the dear entries first, while cheaper ones can still make up the difference."""
     price = master.packing.price
-    while budget.left and relaxed.value <= cutoff:
+    for _ in range(PURCHASE_STEPS):
+        if not budget.left or relaxed.value > cutoff:
+            break
         dear = (price > DEAR_SHARE * relaxed.value) & (price > DEAR_RATIO * price[master.order.most > 0].min())
         if (entry := most_fractional(relaxed.bought * dear, price)) is None:
             break
         original, outcomes = master.order, []
         for order in original.split(entry, int(relaxed.bought[entry])):
             master.restrict(order)
-            if (solved := reoptimise(master, pricer, ROUNDS_A_STEP, budget)) is not None:
+            if (solved := reoptimise(master, pricer, relaxed.value, budget)) is not None:
                 outcomes.append((solved.value + rng.uniform(0, PURCHASE_NOISE) * price[entry], order, solved))
         _, order, relaxed = min(outcomes, key=lambda outcome: outcome[0], default=(0, original, relaxed))
         master.restrict(order)

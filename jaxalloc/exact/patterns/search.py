@@ -7,7 +7,7 @@ import numpy as np
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.first_duals import first_duals, shared_out
-from jaxalloc.exact.patterns.generation import Generation, reoptimise
+from jaxalloc.exact.patterns.generation import Generation, reduced_costs
 from jaxalloc.exact.patterns.master import Master, Order
 from jaxalloc.exact.patterns.packing import Packing, Pattern, total_cost
 from jaxalloc.exact.patterns.pricing import Pricer
@@ -20,15 +20,23 @@ from jaxalloc.model.tables import Tables
 # Shares of the work that is left when a stage begins.
 FIRST_DUALS_SHARE = 0.5
 GREEDY_SHARE = 0.1
-GREEDY_PASSES = 4
+SIZE_BONUSES = 0.0, 0.5, 0.0, 1.5
 # Shares of the cost that are not worth more work: in the bound, and between the bound and the design.
 BOUND_TOLERANCE = 2e-4
 GAP_TOLERANCE = 2e-4
-FIRST_SUBSET = 8
-SUBSET_ROUNDS = 12
-SUBSET_GROWTH = 1.1
+# Numbers of processors that are solved again at once.
+SUBSETS = 6, 12, 24, 48, 96, 192
+MOST_SUBSET_CLASSES = 250
+SUBSET_ROUNDS = 15
+SUBSET_TOLERANCE = 5e-4
 MOST_FAILURES = 40
+# Each repair counts this much less in a size's record than the one after it.
+FORGETTING = 0.7
+# No size gets less than this share of the mean work.
+EXPLORING = 0.25
 # Nominal seconds.
+SUBSET = 1e-3
+SUBSET_TASK = 1e-6
 OFFER = 3e-4
 OFFER_ITEM = 0.3e-6
 
@@ -92,6 +100,7 @@ class Search:
 
     def generate(self, budget: Budget) -> None:
         if not self.settled():
+            self.root.master.add(self.plan, budget)
             self.root.run(budget, BOUND_TOLERANCE, enough=self.cost)
 
     def round(self, budget: Budget) -> None:
@@ -124,9 +133,9 @@ class Search:
     def _pack(self, master: Master, dual: np.ndarray, budget: Budget) -> None:
         """Greedy packings, each valuing the tasks by what they cost in the last: sequential value correction."""
         value = dual.astype(float)
-        for _ in range(GREEDY_PASSES):
-            if (plan := pack_greedily(self.pricer, self.order, value.astype(np.int64), budget)) is None:
-                return
+        for size_bonus in SIZE_BONUSES:
+            if (plan := pack_greedily(self.pricer, self.order, value.astype(np.int64), budget, size_bonus)) is None:
+                continue
             self.offer(plan, budget)
             master.add(plan, budget)
             if self.settled() or not budget.left:
@@ -137,28 +146,51 @@ class Search:
                 np.add.at(paid, members, pattern.cost * (value[members] + 1) / (value[members] + 1).sum())
             value = 0.7 * value + 0.3 * paid / self.order.stock
 
-    def repair(self, budget: Budget) -> None:
-        """Solve a few processors again: some of those with the highest reduced cost, and some at random."""
-        size, failures, duals = float(FIRST_SUBSET), 0, self.root.centre
-        value, scarcity = duals.task.tolist().__getitem__, (-duals.entry).tolist()
-        while self.plan and budget.left and not self.settled() and failures < MOST_FAILURES:
-            plan, cost = self.plan, self.cost
-            waste = np.array([each.cost + scarcity[each.entry] - sum(map(value, each.members)) for each in plan], float)
-            waste = np.maximum(waste, 0) + 1
-            chance = waste / waste.sum() + 1 / len(plan)
-            order = np.argsort(self.rng.exponential(size=len(plan)) / chance).tolist()
-            freed, kept = [plan[at] for at in order[: int(size)]], [plan[at] for at in order[int(size) :]]
-            budget.spend(4e-6 * len(plan) + 5e-4)
-            master = Master(self.packing, self.order.without(kept))
-            master.add(freed, budget)
-            if (relaxed := reoptimise(master, self.pricer, SUBSET_ROUNDS, budget)) is not None:
-                cutoff = total_cost(freed) * (1 + 1e-9)
-                if (repaired := dive(master, self.pricer, relaxed, cutoff, self.rng, budget)) is not None:
-                    self.offer(kept + repaired, budget)
-            if self.cost < cost:
-                size, failures = max(FIRST_SUBSET, size / SUBSET_GROWTH**2), 0
-            else:
-                size, failures = min(len(plan), size * SUBSET_GROWTH), failures + 1
+    def repair(self, budget: Budget, least_share: float = 0.0) -> None:
+        """Solve a few processors again, many times over: a large neighbourhood search.
+
+        Most of the work goes to the number of processors that has lately saved most for it. It ends after many
+        failures, or when at that rate the budget would close less than `least_share` of the gap.
+        """
+        if not self.plan:
+            return
+        classes_each = sum(len(set(pattern.members)) for pattern in self.plan) / len(self.plan)
+        sizes = [
+            size
+            for size in SUBSETS
+            if size == SUBSETS[0]
+            or (size < 2 * len(self.plan) and min(size * classes_each / 2, self.packing.classes) <= MOST_SUBSET_CLASSES)
+        ]
+        saved, lately, spent = np.zeros((3, len(sizes)))
+        failures = 0
+        while budget.left and not self.settled() and failures < MOST_FAILURES:
+            rate = saved / np.maximum(lately, 1e-9)
+            if spent.all() and rate.max() * budget.left < least_share * (self.cost - self.bound):
+                return
+            exploring = not spent.all() or not rate.any() or spent.min() < EXPLORING * spent.mean()
+            choice = spent.argmin() if exploring else rate.argmax()
+            cost, before = self.cost, budget.spent
+            self._solve_again(sizes[choice], budget)
+            saved[choice] = FORGETTING * saved[choice] + cost - self.cost
+            lately[choice] = FORGETTING * lately[choice] + budget.spent - before
+            spent[choice] += budget.spent - before
+            failures = 0 if self.cost < cost else failures + 1
+
+    def _solve_again(self, size: int, budget: Budget) -> None:
+        """Free `size` processors, about half of them picked for a high reduced cost, and dive on their tasks."""
+        plan, duals = self.plan, self.root.centre
+        waste = np.maximum(reduced_costs(self.root.master, duals, plan), 0) + 1.0
+        chance = waste / waste.sum() + 1 / len(plan)
+        shuffled = [plan[at] for at in np.argsort(self.rng.exponential(size=len(plan)) / chance).tolist()]
+        freed, kept = shuffled[:size], shuffled[size:]
+        budget.spend(SUBSET + SUBSET_TASK * self.packing.tables.tasks)
+        master, cutoff = Master(self.packing, self.order.without(kept)), total_cost(freed) * (1 + 1e-9)
+        master.add(freed, budget)
+        generation = Generation(master, self.pricer, duals._replace(need=duals.need[:0]))
+        generation.converge(budget, SUBSET_TOLERANCE, cutoff, SUBSET_ROUNDS)
+        if generation.relaxed is not None:
+            repaired = dive(master, self.pricer, generation.relaxed, cutoff, self.rng, budget)
+            self.offer(repaired and kept + repaired, budget)
 
 
 def _needs(tables: Tables) -> list[Need]:

@@ -1,0 +1,90 @@
+"""Limits on the gain of a pattern, by dynamic programming over every load up to the capacity.
+
+    best[load] = max(best[load], best[load - demand] + profit)        for one bundle of equal tasks after another
+
+Branch and bound is at its worst when every task is worth about its size, which is how column generation ends on
+tasks of small whole sizes. This takes the same time at any duals. It leaves out conflicts, which only raises limits.
+"""
+
+import math
+
+import numpy as np
+
+from jaxalloc.exact.patterns.budget import Budget
+from jaxalloc.exact.patterns.packing import Packing, Pattern
+
+MOST_CELLS = 300_000
+MOST_CHOICES = 100_000_000
+# Nominal seconds.
+BUNDLE = 8e-6
+CELL = 2e-9
+TRACE = 3e-6
+
+
+def best_patterns(
+    packing: Packing, entries: list[int], dual: np.ndarray, stock: np.ndarray, budget: Budget
+) -> tuple[dict[int, int], list[Pattern]]:
+    """For each of `entries` whose grid is small enough, a gain that no pattern exceeds. There must be no links.
+
+    Also returns the patterns that reach those gains, less any tasks that break what the grid leaves out.
+    """
+    arrays, limits, patterns = packing.arrays, {}, []
+    for group in _groups(packing, entries):
+        profit = (dual - arrays.alone[group[0] % len(arrays.alone)]) * arrays.fits[group].any(axis=0)
+        demand, capacity = arrays.demand[group[0] % len(arrays.demand)], arrays.capacity[group].max(axis=0)
+        fitting = np.where(demand > 0, capacity // np.maximum(demand, 1), stock[:, None]).min(axis=1)
+        most = np.minimum(np.minimum(stock, packing.most), fitting) * (profit > 0)
+        bundles = [(i, copies) for i in np.flatnonzero(most).tolist() for copies in _bundles(int(most[i]))]
+        bundle_work = BUNDLE + CELL * _cells(capacity)
+        if len(bundles) * bundle_work > budget.left or len(bundles) * _cells(capacity) > MOST_CHOICES:
+            continue
+        best, taken = np.zeros(capacity + 1, np.int64), []
+        for i, copies in bundles:
+            without = best[tuple(slice(copies * each, None) for each in demand[i].tolist())]
+            with_it = best[tuple(map(slice, without.shape))] + copies * profit[i]
+            taken.append(with_it > without)
+            np.maximum(without, with_it, out=without)
+            budget.spend(bundle_work)
+        for entry in group:
+            limits[entry] = int(best[tuple(arrays.capacity[entry])])
+            patterns.append(_traced(packing, entry, bundles, taken))
+            budget.spend(TRACE * len(bundles))
+    return limits, patterns
+
+
+def _traced(packing: Packing, entry: int, bundles: list[tuple[int, int]], taken: list[np.ndarray]) -> Pattern:
+    """Walk back through the choices. `taken[bundle]` is indexed by the room that is left beside the bundle."""
+    arrays, room = packing.arrays, packing.arrays.capacity[entry]
+    members: list[int] = []
+    for (i, copies), choice in zip(bundles[::-1], taken[::-1], strict=True):
+        beside = room - copies * arrays.demand[entry % len(arrays.demand), i]
+        if min(index := tuple(beside.tolist())) >= 0 and choice[index]:
+            room = beside
+            if arrays.fits[entry, i] and not arrays.clash[i, members].any():
+                members += [i] * copies
+    return packing.pattern(entry, members)
+
+
+def _groups(packing: Packing, entries: list[int]) -> list[list[int]]:
+    """Entries that share a grid: as many of the smallest as fit in one, unless demands or costs depend on the entry."""
+    arrays = packing.arrays
+    small = [entry for entry in entries if _cells(arrays.capacity[entry]) <= MOST_CELLS]
+    if len(arrays.demand) > 1 or len(arrays.alone) > 1:
+        return [[entry] for entry in small]
+    group, box = [], 0 * arrays.capacity[0]
+    for entry in sorted(small, key=lambda entry: _cells(arrays.capacity[entry])):
+        if _cells(wider := np.maximum(box, arrays.capacity[entry])) <= MOST_CELLS:
+            group.append(entry)
+            box = wider
+    return [group] if group else []
+
+
+def _cells(capacity: np.ndarray) -> int:
+    # Doubling for a resource of no capacity too keeps the number of axes within what NumPy takes.
+    return math.prod(max(2, each + 1) for each in capacity.tolist())
+
+
+def _bundles(copies: int) -> list[int]:
+    """1, 2, 4, ... and a remainder: some of these add up to any number up to `copies`."""
+    powers = [1 << bit for bit in range((copies + 1).bit_length() - 1)]
+    return powers + ([copies - sum(powers)] if copies > sum(powers) else [])
