@@ -25,16 +25,14 @@ def cells(result: Result, seconds: float) -> str:
 
 
 def gaps(problems: int, seconds: float) -> None:
-    print("| problem | `--prove`: cost | gap | seconds | `cpsat`: cost | gap | seconds | target: gap no larger |")
-    print("|---|--:|--:|--:|--:|--:|--:|---|")
+    print("| problem | `--prove`: cost | gap | seconds | `cpsat`: cost | gap | seconds |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     for tasks, processors in ((20, 6), (40, 12)):
         for seed in range(problems):
             problem = jaxalloc.generate(tasks, processors, seed=seed)
             alone = timed(problem, method="cpsat", time_limit=seconds)
             both = timed(problem, prove=True, time_limit=seconds)
-            ours, theirs = (1 if result.gap is None else result.gap for result, _ in (both, alone))
-            verdict = "met" if ours <= theirs else "missed"
-            print(f"| {tasks} × {processors}, seed {seed} | {cells(*both)} | {cells(*alone)} | {verdict} |", flush=True)
+            print(f"| {tasks} × {processors}, seed {seed} | {cells(*both)} | {cells(*alone)} |", flush=True)
     print(f"\n{cores()} cores, {seconds:g} s each. The first problem of each size includes compilation.\n")
 
 

@@ -175,9 +175,19 @@ def with_cliques(tables: Tables) -> Tables:
     A group of k tasks shows at once that k processors are needed, and is one strong row of an integer program where
     its pairs are many weak ones. The groups keep exactly the same pairs apart.
     """
+    if "_cliques" not in vars(tables):
+        vars(tables)["_cliques"] = _cliques(tables)
+    if (groups := vars(tables)["_cliques"]) is tables.apart:
+        return tables
+    result = with_same_pairs(tables, apart=groups)
+    vars(result)["_cliques"] = groups
+    return result
+
+
+def _cliques(tables: Tables) -> tuple[tuple[int, ...], ...]:
     pairs = np.array([group for group in tables.apart if len(group) == 2], np.int64).reshape(-1, 2)
     if len(pairs) < 3:
-        return tables
+        return tables.apart
     # Tasks that are listed near each other land in the same block.
     listed = pairs.ravel()[np.sort(np.unique(pairs, return_index=True)[1])]
     place = np.zeros(tables.tasks, np.int64)
@@ -188,7 +198,7 @@ def with_cliques(tables: Tables) -> Tables:
     for number, start in enumerate(range(0, len(listed), CLIQUE_BLOCK)):
         tasks = listed[start : start + CLIQUE_BLOCK]
         groups += _clique_cover(tasks, local[inside & (block[:, 0] == number)])
-    return with_same_pairs(tables, apart=tuple(groups))
+    return tuple(groups)
 
 
 def _clique_cover(tasks: np.ndarray, pairs: np.ndarray) -> Iterator[tuple[int, ...]]:
@@ -218,4 +228,6 @@ def with_same_pairs(tables: Tables, **fields: object) -> Tables:
     """Tables with other fields but the same apart pairs, which are slow to list again."""
     result = tables.changed(**fields)
     vars(result)["apart_pairs"] = tables.apart_pairs
+    if "_cliques" in vars(tables):
+        vars(result)["_cliques"] = vars(tables)["_cliques"]
     return result

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxalloc.exact.presolve import with_cliques
 from jaxalloc.model.tables import Tables
 
 MOST_SUBSETS = 24
@@ -45,7 +46,10 @@ def needs_of(tables: Tables) -> list[Need]:
         reach = fits[chosen].any(axis=0)
         found.append(_need(1, reach))
         found += [_need(total, capacity[:, r] * reach) for r, total in enumerate(demand[chosen].sum(axis=0))]
-    for group in (*sorted(tables.apart, key=len)[-MOST_SUBSETS:], _clashing_tasks(tables, demand, capacity)):
+    for group in (
+        *sorted(with_cliques(tables).apart, key=len)[-MOST_SUBSETS:],
+        _clashing_tasks(tables, demand, capacity),
+    ):
         found.append(_need(len(group), fits[list(group)].sum(axis=0) > 0))
     for r in range(tables.resources):
         found += _packing_needs(demand[:, r], capacity[:, r], usable, tables.price)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from jaxalloc.exact.formulation import formulate
 from jaxalloc.exact.link_bound import scarcest_first
+from jaxalloc.exact.presolve import with_cliques
 from jaxalloc.exact.purchase_bound import cheapest_cover, least_demand, needs_of
 from jaxalloc.exact.slots import Slots, fewest_slots, placing_order
 from jaxalloc.model.tables import Design, Tables
@@ -21,6 +22,7 @@ def strong_program(
 
     A `plain` program has no rows that only speed up a solver: it is for people to read and extend.
     """
+    tables = tables if plain else with_cliques(tables)
     slots, order = fewest_slots(tables, known), placing_order(tables)
     hint = None if known is None else slots.holding(known, order)
     program = formulate(tables, slots, hint, checkpoint)

@@ -4,32 +4,48 @@ import dataclasses
 import math
 from collections.abc import Callable
 
-from jaxalloc.exact import cp_sat, enumeration, pattern_bound
+from jaxalloc.exact import cp_sat, enumeration, patterns
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.model.request import Outcome, Request
-from jaxalloc.runtime.control import Control, Progress
+from jaxalloc.runtime.control import Control, Progress, in_background
 
 Method = Callable[[Request, Control], Outcome]
 
 # Up to this many tasks, enumeration finishes sooner than CP-SAT does. Up to twice as many, it is worth a try.
 FEW_TASKS = 25
+LIKELY_PROOF_TASKS = 64
 # Each stage takes at most this share of the time left, or this many seconds if there is no limit.
 FIRST_ENUMERATION = 0.05, 1.0
-PATTERNS = 0.7, 60.0
+CLOSING = 0.9, 300.0
+PATTERNS = 0.6, 30.0
 SECOND_ENUMERATION = 0.7, 60.0
+# More than any core does, so that it is the clock that ends a proof.
+WORK_A_SECOND = 3
 
 
 def run(search: Method, request: Request, control: Control) -> Outcome:
     tasks = request.tables.tasks
+    loading = in_background(patterns.warm_up) if tasks > FEW_TASKS and patterns.applies(request.tables) else None
     found = search(request, part_of(control, _search_share(request, control)))
     best = Incumbent(request, control)
     best.bound = max(best.bound, found.lower_bound)
     if found.design is not None:
         best.offer(found.design)
-    if tasks <= 2 * FEW_TASKS:
+    closes = patterns.can_close(best.tables)
+    if tasks <= (FEW_TASKS if closes else 2 * FEW_TASKS):
         best.attempt(enumeration.search, _seconds(control, *FIRST_ENUMERATION))
-    if best.design is not None and pattern_bound.applies(best.tables):
-        best.attempt(pattern_bound.raise_bound, _seconds(control, *PATTERNS))
+    if patterns.applies(best.tables):
+        closes &= tasks <= LIKELY_PROOF_TASKS
+        seconds = _seconds(control, *(CLOSING if closes else PATTERNS))
+
+        def use_patterns(best: Incumbent) -> None:
+            control.wait_for(loading or in_background(patterns.warm_up))
+            if closes:
+                patterns.close(best, WORK_A_SECOND * seconds)
+            else:
+                patterns.improve(best, seconds)
+
+        best.attempt(use_patterns, seconds)
     if tasks <= FEW_TASKS:
         best.attempt(enumeration.search, _seconds(control, *SECOND_ENUMERATION))
     best.attempt(cp_sat.search if cp_sat.applies(best.tables) else enumeration.search)
@@ -57,11 +73,11 @@ def part_of(control: Control, share: float) -> Control:
 
 def _search_share(request: Request, control: Control) -> float:
     tasks = request.tables.tasks
-    if tasks > pattern_bound.MOST_TASKS:
+    if tasks > LIKELY_PROOF_TASKS:
         # A proof is unlikely here, so most of the gap that can be closed lies in the design.
         return 0.6
     # However long the limit, a small problem should not wait long for a proof that may take a moment.
-    enough = max(5.0, tasks**2 / 50) if request.generations is None else math.inf
+    enough = max(5.0, tasks**2 / 200) if request.generations is None else math.inf
     return min(0.3, enough / max(control.time_limit or 1, 1))
 
 

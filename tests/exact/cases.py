@@ -9,7 +9,7 @@ from jaxalloc import Problem
 from jaxalloc.model.numbers import plain
 from jaxalloc.terms import costing, merge_together
 from jaxalloc.terms.tabulation import tables_of
-from tests.oracle import optimum
+from tests.oracle import optimum, tiny_problem
 from tests.wide import varied_problem
 
 
@@ -75,3 +75,16 @@ def catalog_problem(seed):
         links=[{"between": rng.sample(names, 2), "cost": rng.randint(1, 12)} for _ in range(6)],
         apart=[rng.sample(names, 2)],
     )
+
+
+def replicated_problem(seed):
+    """Six tasks that are copies of up to three, some of them apart, and no distances. One in three keeps its links."""
+    problem, rng = tiny_problem(seed, max_tasks=3), random.Random(seed)
+    tasks = list(problem.tasks)
+    tasks += [dataclasses.replace(rng.choice(problem.tasks), name=f"copy{t}") for t in range(6 - len(tasks))]
+    names = [task.name for task in tasks]
+    replicas = [task.name for task in tasks if task.demand == tasks[0].demand]
+    apart = [group for group in (replicas, rng.sample(names, 2)) if len(group) > 1 and rng.random() < 0.4]
+    links = () if seed % 3 else problem.links
+    processors = [dataclasses.replace(each, count=rng.choice([2, "unlimited"])) for each in problem.processors]
+    return Problem(tasks=tasks, processors=processors, links=links, apart=apart)

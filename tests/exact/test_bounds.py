@@ -4,19 +4,10 @@ import dataclasses
 import itertools
 import random
 
-import pytest
-
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
-from jaxalloc.exact import pattern_bound
 from jaxalloc.exact.bounds import lower_bound
-from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.purchase_bound import Need, cheapest_cover
-from jaxalloc.methods import enumerate as enumeration
-from jaxalloc.methods.first_fit import constructive
-from jaxalloc.model.request import Request
-from jaxalloc.runtime.control import Control
-from jaxalloc.terms import costing
 from jaxalloc.terms.linear import LinearModel, narrowed
 from tests.exact.cases import catalog_problem, in_money, merged, solved
 from tests.oracle import optimum
@@ -86,34 +77,6 @@ def test_a_cover_search_is_exact_when_it_ends_and_a_bound_when_it_is_cut_short()
         if prices:
             assert cheapest_cover(needs, price, count, most_steps=10) <= cheapest_cover(needs, price, count)
             assert cheapest_cover(needs, price, count) == min(prices)
-
-
-def pattern_bound_of(tables):
-    start = constructive(tables)
-    if costing.violation(tables, start):
-        start = enumeration.run(Request(tables), Control()).design
-    best = Incumbent(Request(tables, start=start), Control())
-    best.attempt(pattern_bound.raise_bound)
-    return in_money(tables, best.bound)
-
-
-@pytest.mark.parametrize("width", [1, 32])
-def test_the_pattern_bound_never_exceeds_the_optimum_however_narrow_its_beam(monkeypatch, width):
-    monkeypatch.setattr(pattern_bound, "FIRST_WIDTH", width)
-    monkeypatch.setattr(pattern_bound, "LARGEST_WIDTH", width)
-    reached = 0
-    for problem, best in (solved(seed, distances=False) for seed in range(100)):
-        if best is not None:
-            bound = pattern_bound_of(merged(problem))
-            assert bound <= best
-            reached += bound == best
-    assert reached > 25
-
-
-def test_the_pattern_bound_closes_most_of_the_default_gap():
-    problem = jaxalloc.generate(20, 6, seed=3)
-    best, tables = jaxalloc.solve(problem, method="enumerate").cost, merged(problem)
-    assert 0 <= best - pattern_bound_of(tables) < (best - in_money(tables, lower_bound(tables))) / 5
 
 
 def test_a_row_split_into_digits_admits_exactly_the_same_points():

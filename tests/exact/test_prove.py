@@ -25,20 +25,21 @@ def test_the_default_method_is_followed_by_a_proof():
 
 def test_cp_sat_finishes_what_the_earlier_stages_leave(monkeypatch):
     monkeypatch.setattr(prove, "FEW_TASKS", 0)
-    monkeypatch.setattr(prove.pattern_bound, "MOST_TASKS", 0)
+    monkeypatch.setattr(prove.patterns, "applies", lambda tables: False)
     problem = jaxalloc.generate(7, 3, seed=1)
     result = jaxalloc.solve(problem, method="first-fit", prove=True)
     assert (result.status, result.cost) == ("optimal", optimum(problem))
 
 
 def test_a_problem_too_large_for_cp_sat_keeps_its_design(monkeypatch):
+    monkeypatch.setattr(prove.patterns, "applies", lambda tables: False)
     monkeypatch.setattr("jaxalloc.terms.linear.MOST_TERMS", 100)
     problem = jaxalloc.generate(100, 20)
     searched, proved = (jaxalloc.solve(problem, method="first-fit", prove=prove) for prove in (False, True))
     assert (proved.status, proved.stop_reason, proved.cost) == ("feasible", "finished", searched.cost)
 
 
-@pytest.mark.parametrize(("tasks", "limit", "share"), [(10, 10, 3), (10, 3600, 5), (40, 3600, 32), (100, 100, 60)])
+@pytest.mark.parametrize(("tasks", "limit", "share"), [(10, 10, 3), (10, 3600, 5), (40, 3600, 8), (100, 100, 60)])
 def test_the_search_leaves_time_for_the_proof(tasks, limit, share):
     limits = []
 

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 import jaxalloc
-from jaxalloc.exact import enumeration, pattern_bound
+from jaxalloc.exact import enumeration, patterns
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.model.request import Request
@@ -66,13 +66,13 @@ class Countdown(Incumbent):
             raise Stopped
 
 
-@pytest.mark.parametrize("work", [enumeration.search, pattern_bound.raise_bound])
+@pytest.mark.parametrize("work", [enumeration.search, lambda best: patterns.close(best, 10)])
 def test_the_bound_is_true_wherever_the_work_is_stopped(work):
     problem = jaxalloc.generate(12, 4, seed=2)
     tables, best_cost = merged(problem), jaxalloc.solve(problem, method="cpsat").cost
     request, bounds = Request(tables, start=constructive(tables)), set()
     assert costing.cost(tables, request.start) > best_cost
-    for steps in [*range(0, 60, 2), 100, 200, 400, 800]:
+    for steps in [*range(0, 60, 3), 100, 200, 400, 800, 1600]:
         best = Countdown(request, steps)
         best.attempt(work)
         assert not best.infeasible

@@ -33,6 +33,8 @@ FEW_LINKED_TASKS = 64
 MOST_LINKED_TASKS = 256
 MOST_LINKED_TASKS_A_PROCESSOR = 12
 MOST_BRANCHED_TASKS = 512
+# With nothing to buy and more tasks than this on a processor, the first bound is nearly the last, and designs are poor.
+MOST_ASSIGNED_TASKS_A_PROCESSOR = 8
 
 
 def applies(tables: Tables) -> bool:
@@ -72,13 +74,15 @@ def improve(best: Incumbent, work: float) -> float:
     if prices_links(tables):
         search = Search(best, _relaxed(tables, links=True))
         search.start(budget)
-        search.generate(budget.share(0.7))
+        search.generate(budget.share(0.9))
         search.round(budget.share(0.3))
-        if can_close(tables):
+        if can_close(tables) and search.root.is_tight():
             search.branch(budget)
         return budget.spent
     search = Search(best, _relaxed(tables, links=False), _least_communication(tables))
     search.start(budget)
+    if not tables.price.any() and _tasks_a_processor(tables) > MOST_ASSIGNED_TASKS_A_PROCESSOR:
+        return budget.spent
     if search.packing.classes > FEW_CLASSES:
         search.repair(budget.share(0.8), least_share=0.5)
     search.generate(budget.share(0.5))

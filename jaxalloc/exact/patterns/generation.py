@@ -26,6 +26,7 @@ CLOSING_SHARE = 0.2
 # Without links, a search that takes much of the work and closes less than this share of its gap is the last.
 LEAST_PROGRESS = 0.25
 WEIGH_EVERY = 8
+TIGHT = 0.005
 UNKNOWN_GAIN = 1 << 62
 REOPTIMISING_ROUNDS = 3
 REOPTIMISING_TOLERANCE = 2e-4
@@ -53,6 +54,7 @@ class Generation:
         self.proof: tuple[Duals, np.ndarray] | None = None
         self.relaxed: Relaxed | None = None
         self._estimate, self._searches = -math.inf, 0
+        self._centre_gain = master.thresholds(centre)
         # The entries on which the last search could not rule out a pattern that pays.
         self._promising = master.order.most > 0
 
@@ -67,6 +69,10 @@ class Generation:
                 return
             rounds = budget.share(1 - CLOSING_SHARE)
 
+    def is_tight(self) -> bool:
+        """Whether the bound has come near the master's value. If not, pricing is too hard for more of it to pay."""
+        return self.relaxed is not None and self._reached(self.bound, TIGHT, math.inf)
+
     def converge(self, budget: Budget, tolerance: float, enough: float = math.inf, rounds: float = math.inf) -> bool:
         """Add patterns until quick searches find none that matter. Returns false if the budget ran out first."""
         master, idle = self.master, 0
@@ -79,6 +85,7 @@ class Generation:
             self.relaxed = relaxed
             if self._reached(self.bound, tolerance, enough):
                 return True
+            self._revise([pattern for pattern, _ in relaxed.used])
             # Each round that finds nothing moves the pricing nearer to the master's own duals.
             near = relaxed.value - self._estimate <= tolerance * relaxed.value
             smoothing = 0 if near else max(0.0, 1 - (1 - SMOOTHING) * 2**idle)
@@ -88,7 +95,9 @@ class Generation:
             new = master.add(_paying(master, relaxed.duals, found), budget)
             budget.spend(ROUND)
             if near and not master.packing.linked:
-                return True
+                self._revise(found)
+                if relaxed.value - self._estimate <= tolerance * relaxed.value:
+                    return True
             if not new and not smoothing:
                 self.centre = duals
                 return True
@@ -109,7 +118,7 @@ class Generation:
             np.maximum.at(threshold, *_gains(master, duals, known))
         priced = self.pricer.search(entries, duals.task, order.stock, threshold, work, budget)
         if (estimate := master.bound(duals, priced.best)) > self._estimate:
-            self.centre, self._estimate = duals, estimate
+            self.centre, self._centre_gain, self._estimate = duals, priced.best, estimate
         self._take(duals, priced.most)
         self._promising = priced.most > master.thresholds(duals)
         return priced.patterns
@@ -150,6 +159,11 @@ class Generation:
             self.search_work, before = SEARCH_GROWTH * self.search_work, self.bound
         return False
 
+    def _revise(self, patterns: list[Pattern]) -> None:
+        """Lower the centre's estimate if its search missed one of these patterns."""
+        np.maximum.at(self._centre_gain, *_gains(self.master, self.centre, patterns))
+        self._estimate = self.master.bound(self.centre, self._centre_gain)
+
     def _take(self, duals: Duals, gain: np.ndarray) -> None:
         if (bound := self.master.bound(duals, gain)) > self.bound or self.proof is None:
             self.bound, self.proof = max(bound, self.bound), (duals, gain)
@@ -169,7 +183,9 @@ def reoptimise(master: Master, pricer: Pricer, before: float, budget: Budget) ->
         if relaxed is None or relaxed.value <= before * (1 + REOPTIMISING_TOLERANCE):
             break
         duals = relaxed.duals
-        new = master.add(_paying(master, duals, _climbed(master, pricer, relaxed, duals, relaxed.bought > 0, budget)), budget)
+        new = master.add(
+            _paying(master, duals, _climbed(master, pricer, relaxed, duals, relaxed.bought > 0, budget)), budget
+        )
         if not new:
             entries = np.flatnonzero(order.most).tolist()
             priced = pricer.search(entries, duals.task, order.stock, master.thresholds(duals), QUICK_SEARCH, budget)
@@ -180,7 +196,9 @@ def reoptimise(master: Master, pricer: Pricer, before: float, budget: Budget) ->
     return relaxed
 
 
-def _climbed(master: Master, pricer: Pricer, relaxed: Relaxed, duals: Duals, entries: np.ndarray, budget: Budget) -> list[Pattern]:
+def _climbed(
+    master: Master, pricer: Pricer, relaxed: Relaxed, duals: Duals, entries: np.ndarray, budget: Budget
+) -> list[Pattern]:
     """Local search from the patterns in use, whose reduced cost is zero already, and from empty `entries`, a mask."""
     order = master.order
     starts = [Pattern(entry, (), 0) for entry in np.flatnonzero(order.most * entries).tolist()]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxalloc.exact.patterns import knapsack
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.climbing import climb
-from jaxalloc.exact.patterns import knapsack
 from jaxalloc.exact.patterns.packing import SIZE_BITS, Packing, Pattern
 
 # Nominal seconds.
@@ -83,7 +83,7 @@ class Pricer:
         work: float,
         budget: Budget,
     ) -> Priced:
-        """Branch and bound on each of `entries`, with about `work` for all. The small ones leave theirs to the large."""
+        """Branch and bound on each of `entries`, with about `work` for all. What one leaves goes to the larger."""
         best, most, patterns = threshold.copy(), threshold.copy(), []
         rows = np.empty((PATTERNS_A_SEARCH, self._width), np.int64)
         stock, steps_left = np.minimum(stock, self.packing.most), work / SEARCH_STEP

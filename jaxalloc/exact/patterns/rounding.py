@@ -25,7 +25,9 @@ PURCHASE_STEPS = 16
 PURCHASE_NOISE = 0.05
 
 
-def pack_greedily(pricer: Pricer, order: Order, dual: np.ndarray, budget: Budget, size_bonus: float = 0.0) -> list[Pattern] | None:
+def pack_greedily(
+    pricer: Pricer, order: Order, dual: np.ndarray, budget: Budget, size_bonus: float = 0.0
+) -> list[Pattern] | None:
     """Fill one processor after another around the dearest task left, on the entry that gains most for its price.
 
     `size_bonus` adds that share of the duals in proportion to size, so that tasks which are large only in a resource

@@ -165,7 +165,7 @@ class Search:
         failures = 0
         while budget.left and not self.settled() and failures < MOST_FAILURES:
             rate = saved / np.maximum(lately, 1e-9)
-            if spent.all() and rate.max() * budget.left < least_share * (self.cost - self.bound):
+            if spent.all() and float(rate.max()) * min(budget.left, 1e9) < least_share * (self.cost - self.bound):
                 return
             exploring = not spent.all() or not rate.any() or spent.min() < EXPLORING * spent.mean()
             choice = spent.argmin() if exploring else rate.argmax()
