@@ -7,6 +7,7 @@ from jaxalloc.methods.hybrid.multilevel import coarsening
 from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal, open_books
 from jaxalloc.methods.hybrid.multilevel.books import blank_books
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
+from jaxalloc.methods.hybrid.multilevel.tactics import RATINGS
 from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 from tests.multilevel.helpers import mixed_problem
@@ -62,7 +63,7 @@ def test_a_design_of_a_contracted_level_costs_what_it_does_on_the_problem(seed):
     _, level, catalog, _, unit = instance_of(tables_of(problem))
     cluster_of, type_of = np.arange(level.tasks), some_types(catalog)
     for _ in range(2):
-        label = coarsening.cluster(level, np.zeros(level.tasks, int), np.array([25, 25]), 1.0, rng)
+        label = coarsening.cluster(level, np.zeros(level.tasks, int), np.array([25, 25]), RATINGS[seed % 4], rng)
         level, cluster_of = coarsening.contract(level, label), label[cluster_of]
     assert level.tasks < 32
     assert (level.size <= 25).all() or level.demand.shape[1] > 1
@@ -78,5 +79,5 @@ def test_a_design_of_a_contracted_level_costs_what_it_does_on_the_problem(seed):
 def test_only_tasks_of_one_side_are_joined():
     level = instance_of(tables_of(mixed_problem(0))).level
     side = np.arange(level.tasks) % 2
-    label = coarsening.cluster(level, side, np.array([99, 99]), 1.0, np.random.default_rng(0))
+    label = coarsening.cluster(level, side, np.array([99, 99]), "size", np.random.default_rng(0))
     assert len(set(zip(label, side, strict=True))) == label.max() + 1 < level.tasks

@@ -9,13 +9,12 @@ import numpy as np
 from jaxalloc.methods.hybrid.multilevel.cycle import Cycle, Plan
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
 from jaxalloc.methods.hybrid.multilevel.purchases import Market, with_purchase
-from jaxalloc.methods.hybrid.multilevel.tactics import CLUSTERS_A_SLOT, HEATS, ORIGINS, Tactic
+from jaxalloc.methods.hybrid.multilevel.tactics import CLUSTERS_A_SLOT, HEATS, ORIGINS, RATINGS, Tactic
 from jaxalloc.model.entities import Link, Processor, Task
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.terms.tabulation import tables_of
 
-COVER_STEPS = 20_000
 SMALL_PROCESSOR = 6
 """With fewer tasks than this on each, processors are best bought and sold within the annealing."""
 
@@ -30,11 +29,11 @@ class Breeder:
         level, choice = self.instance.level, self._market.has_choice
         tied = bool(len(level.links.column) or len(level.net_cost))
         small = best is not None and level.tasks < SMALL_PROCESSOR * len(best.type_of)
-        origin = [1, tied and parents > 1, choice * (0.3 if small else 2), 0]
-        heat = [1, 2, 2, 1] if parents else [0, 1, 3, 1]
-        depth = [1, 2, 1, 1 if parents else 0]
+        origin = [1, 2 * (tied and parents > 1), choice * (0.3 if small else 2), 0] if parents else [0, 0, 0, 1]
+        heat = [1, 2, 2, 1] if parents else [0, 2, 3, 0.5]
+        depth = [2, 2, 1, 0.5 if parents else 0]
         shopping = [1, choice * (10 if small else 0.1), 0, 0]
-        return np.array([origin, heat, depth, shopping], float)
+        return np.array([origin, heat, depth, np.ones(len(RATINGS)), shopping], float)
 
     def job(
         self,
@@ -46,69 +45,53 @@ class Breeder:
         rng: np.random.Generator,
     ) -> Cycle:
         """From the first parent, or from nothing if there is none."""
+        origin, instance, market = ORIGINS[tactic.origin], self.instance, self._market
+        if retired := self._retired(parents[0] if parents and origin != "purchase" else None, rng):
+            market = market.without(retired)
+            instance = instance._replace(catalog=instance.catalog._replace(stock=market.stock), slots=market.slots)
         if parents:
-            start = self._within_counts(parents[0], rng)
-            if ORIGINS[tactic.origin] == "purchase":
-                start = with_purchase(start, self._other_purchase(start, rng), self._market, rng)
             side = parents[0].slot_of
-            if ORIGINS[tactic.origin] == "recombination":
+            start = with_purchase(parents[0], market.available(parents[0], rng), market, rng)
+            if origin == "purchase":
+                start = with_purchase(start, market.neighbour(start, rng), market, rng)
+            if origin == "recombination":
                 side = side * len(parents[1].type_of) + parents[1].slot_of
         else:
-            side = np.full(self.instance.level.tasks, -1)
-            purchase = self._first_purchase(best, rng)
-            start = Design(side, np.repeat(np.arange(len(purchase)), purchase))
+            side = np.full(instance.level.tasks, -1)
+            start = Design(side, np.repeat(np.arange(instance.tables.types), market.fresh(best, rng)))
         plan = Plan(
-            start, side, CLUSTERS_A_SLOT[tactic.depth], HEATS[tactic.heat], bool(tactic.shopping), work, deadline
+            start=start,
+            side=side,
+            clusters_a_slot=CLUSTERS_A_SLOT[tactic.depth],
+            rating=RATINGS[tactic.rating],
+            heat=HEATS[tactic.heat],
+            shopping=bool(tactic.shopping),
+            work=work,
+            deadline=deadline,
         )
-        return Cycle(self.instance, plan, rng)
+        return Cycle(instance, plan, rng)
 
-    def _within_counts(self, design: Design, rng: np.random.Generator) -> Design:
-        """Without the processors that are not for sale, and with all others if they are free."""
-        market = self._market
-        purchase = np.minimum(self._purchase_of(design), self.instance.catalog.stock)
-        if not market.has_choice:
-            purchase = np.maximum(purchase, market.count)
-        if not 0 < purchase.sum() <= market.slots:
-            purchase = self._first_purchase(None, rng)
-        return with_purchase(design, purchase, market, rng)
-
-    def _purchase_of(self, design: Design) -> np.ndarray:
-        return np.bincount(design.type_of, minlength=len(self._market.count))
-
-    def _first_purchase(self, best: Design | None, rng: np.random.Generator) -> np.ndarray:
-        market = self._market
-        if not market.has_choice:
-            return market.count
-        known = market.greedy() if best is None else np.minimum(self._purchase_of(best), market.count)
-        if market.slack(known) < 0:
-            known = market.greedy()
-        # The smaller the tasks are beside a processor, the tighter they can be packed.
-        grain = known.sum() / self.instance.level.tasks
-        slack = min(max(market.slack(known), 0) * rng.uniform(0, 1.5), grain * 10 ** rng.uniform(-2.5, -0.5))
-        return market.cover(known, slack, self._surcharge(known, rng), COVER_STEPS, rng)
-
-    def _other_purchase(self, design: Design, rng: np.random.Generator) -> np.ndarray:
-        """A few trades away. The cheapest covers often cannot be packed, so some of the present slack must remain."""
-        market, purchase = self._market, self._purchase_of(design)
-        grain = purchase.sum() / self.instance.level.tasks
-        slack = max(market.slack(purchase), 0) * rng.uniform(0, 1.3) + grain * 10 ** rng.uniform(-4, -1)
-        return market.cover(purchase, slack, self._surcharge(purchase, rng), int(10 ** rng.uniform(1.5, 3.7)), rng)
-
-    def _surcharge(self, purchase: np.ndarray, rng: np.random.Generator) -> float:
-        level = self.instance.level
-        ties = level.links.weight.sum() / 2 + level.net_cost.sum()
-        return float(ties / max(purchase.sum(), 1) * 10 ** rng.uniform(-2.5, -0.3))
+    def _retired(self, design: Design | None, rng: np.random.Generator) -> list[int]:
+        """Where an entry has more named processors than may be kept, the types that one job does without."""
+        retired = []
+        for surplus in self.instance.tables.data.get("surplus", ()):
+            in_use = np.isin(surplus.types, [] if design is None else design.type_of)
+            order = np.argsort(rng.random(len(in_use)) - in_use - self._market.needed[surplus.types] / 2)
+            retired += [surplus.types[index] for index in order[surplus.most :]]
+        return retired
 
 
 @functools.cache
 def compile_loops() -> None:
     """Run every compiled loop once, on a chain of a few tasks."""
-    names = [str(task) for task in range(12)]
+    names = [str(task) for task in range(40)]
     problem = Problem(
         tasks=[Task(name, 1) for name in names],
-        processors=[Processor("processor", 8, price=1, count=2)],
+        processors=[Processor("processor", 25, price=1, count=2)],
         links=[Link(pair, 1) for pair in itertools.pairwise(names)],
     )
-    job = Breeder(tables_of(problem)).job(Tactic(0, 0, 0, 0), [], None, 1000, math.inf, np.random.default_rng(0))
+    job = Breeder(tables_of(problem)).job(
+        Tactic(ORIGINS.index("nothing"), 0, 0, 0, 0), [], None, 1000, math.inf, np.random.default_rng(0)
+    )
     for _ in job.steps:
         pass

@@ -9,15 +9,15 @@ from jaxalloc.runtime.control import Control
 
 JOBS = 4
 """In a generation, unless only the clock limits the run."""
-DEFAULT_WORK = 1e9
+DEFAULT_WORK = 9e8
 """Without a budget, for each of the `JOBS`. Beyond `DEFAULT_TASKS` tasks it grows in step with them."""
 DEFAULT_TASKS = 5000
 FIRST_WORK = 100
 """For each entry of the problem. The first generation is brief: it gives an early answer, and measures a pass."""
 GIVEN_WORK = 1000
 """For each entry of the problem, when the number of generations is given."""
-LENGTH_EXPONENT = 0.7
-"""A budget of n passes is spent on jobs of about n ^ 0.7: more of it buys both longer jobs and more of them."""
+LENGTH_EXPONENT = 0.66
+"""A budget of n passes is spent on jobs of about n ^ 0.66: more of it buys both longer jobs and more of them."""
 MOST_PASSES = 50_000
 PATIENCE = 12
 """A run without a budget ends after so many generations with no gain, or as many as it took to its best design."""
@@ -62,7 +62,8 @@ class Budget:
             return GIVEN_WORK * entries
         if not generation:
             return FIRST_WORK * entries
-        work, fixed = self._usual_work() * (0.5 + self.progress(generation)), self.spending.fixed_work
+        work, fixed = self._usual_work() * (0.15 + 1.7 * self.progress(generation)), self.spending.fixed_work
+        work = max(work, fixed)
         if self._work_left() < 1.6 * work + 2 * fixed:
             work = self._work_left() - fixed
         return max(work, fixed / 4)

@@ -22,8 +22,8 @@ class Catalog(NamedTuple):
     """[types, types], or empty."""
     zone_of: np.ndarray
     """[types]"""
-    bus_capacity: float
-    most_moves: float
+    bus_capacity: int
+    most_moves: int
     by_rank: np.ndarray
     """[ranks] The types that can be bought."""
     next_larger: np.ndarray

@@ -48,8 +48,8 @@ def penalized(catalog: Catalog, books: Books, change: Change) -> float:
 
 
 @inlined
-def _more_excess(excess: float, change: int) -> float:
-    return max(excess + change, 0.0) - max(excess, 0.0)
+def _more_excess(excess: int, change: int) -> int:
+    return max(excess + change, 0) - max(excess, 0)
 
 
 @inlined

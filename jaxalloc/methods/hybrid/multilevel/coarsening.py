@@ -8,6 +8,7 @@ import numpy as np
 from jaxalloc.methods.hybrid.multilevel import rows
 from jaxalloc.methods.hybrid.multilevel.level import Level, unit_of
 from jaxalloc.methods.hybrid.multilevel.rows import Rows
+from jaxalloc.methods.hybrid.multilevel.tactics import Rating
 from jaxalloc.runtime.native import inlined, native_in_place, pasted
 from jaxalloc.runtime.references import by_reference
 
@@ -21,25 +22,32 @@ SHUFFLED_BLOCK = 256
 
 
 def cluster(
-    level: Level, side: np.ndarray, largest: np.ndarray, bus_price: float, rng: np.random.Generator
+    level: Level, side: np.ndarray, largest: np.ndarray, rating: Rating, rng: np.random.Generator
 ) -> np.ndarray:
     """[tasks] The cluster of each task, numbered from 0.
 
     Args:
         side: [tasks] Only tasks of one side are joined.
         largest: [resources] The most that a cluster may demand.
-        bus_price: What a unit of load on the bus counts for beside money.
     """
     tasks = level.tasks
     blocks = -(-tasks // SHUFFLED_BLOCK)
     order = (rng.permutation(blocks)[:, None] * SHUFFLED_BLOCK + rng.permutation(SHUFFLED_BLOCK)).ravel()
-    leader = np.arange(tasks, dtype=np.int64)
-    net_tie = (level.net_cost + bus_price * level.net_load) / np.maximum(level.pins.sizes - 1, 1)
-    bulk = (level.size / level.unit).mean(axis=1) + 0.1
+    order, leader = order[order < tasks], np.arange(tasks)
+    # All the load on the bus counts as much as all the money in links and nets.
+    bus_price = max(level.net_cost.sum() + level.links.weight.sum() / 2, 1) / max(level.net_load.sum(), 1)
+    net_weight = level.net_cost + bus_price * level.net_load
+    net_tie = net_weight / np.maximum(level.pins.sizes - 1, 1)
+    if rating == "size, loosest first":
+        order = order[np.argsort(level.ties(net_weight)[order], kind="stable")]
+    if rating == "ties":
+        bulk = level.ties(net_weight)
+    else:
+        bulk = np.ones(tasks) if rating == "members" else (level.size / level.unit).mean(axis=1) + 0.1
     clusters = (leader, level.size.copy(), bulk, level.forbidden.copy(), np.zeros(tasks, bool))
     scratch = (np.zeros(tasks), np.empty(tasks, np.int64), np.full(tasks, -1, np.int64))
     noise = 1 + RATING_NOISE * rng.random(tasks)
-    _join(level, order[order < tasks], side, largest, net_tie, noise, clusters, scratch)
+    _join(level, order, side, largest, net_tie, noise, clusters, scratch)
     return (np.cumsum(leader == np.arange(tasks), dtype=np.int64) - 1)[leader]
 
 

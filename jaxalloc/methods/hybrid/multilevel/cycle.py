@@ -13,6 +13,7 @@ from jaxalloc.methods.hybrid.multilevel.books import Books, blank_books
 from jaxalloc.methods.hybrid.multilevel.instance import Instance
 from jaxalloc.methods.hybrid.multilevel.level import Level
 from jaxalloc.methods.hybrid.multilevel.purchases import placed
+from jaxalloc.methods.hybrid.multilevel.tactics import Rating
 from jaxalloc.methods.hybrid.multilevel.temperatures import schedule_for
 from jaxalloc.model.tables import Design
 
@@ -22,6 +23,8 @@ WORK_A_LEVEL = 150_000
 WORK_AN_ENTRY = 14
 """What it takes to build a level and open its books, in the units in which the annealing counts."""
 LEAST_SHRINKAGE = 0.9
+FEWEST_SLOTS = 10
+"""Fewer processors are coarsened for as if they were so many: a handful of clusters cannot be balanced."""
 MENDING_PASSES = 40
 MENDING_SHARE = 0.1
 LEVEL_EXPONENT = 0.6
@@ -37,6 +40,7 @@ class Plan(NamedTuple):
     """[tasks] Only tasks of one side are contracted. Those of a side share their slot in `start`."""
     clusters_a_slot: float
     """Coarsening aims at about so many clusters for each processor."""
+    rating: Rating
     heat: float
     """Multiplies the temperatures."""
     shopping: bool
@@ -97,13 +101,12 @@ class Cycle:
 
     def _coarser_levels(self) -> Iterator[tuple[Level, np.ndarray]]:
         level, side = self.instance.level, self.plan.side
-        fewest = self.plan.clusters_a_slot * max(len(self.plan.start.type_of), 2)
+        fewest = self.plan.clusters_a_slot * max(len(self.plan.start.type_of), FEWEST_SLOTS)
         largest = np.minimum(
             2 * level.size.sum(axis=0) / fewest + level.unit, self.instance.catalog.capacity.max(axis=0)
         ).astype(np.int64)
-        bus_price = max(level.net_cost.sum() + level.links.weight.sum() / 2, 1) / max(level.net_load.sum(), 1)
         while level.tasks > fewest and len(level.links.column) + len(level.net_cost):
-            label = coarsening.cluster(level, side, largest, bus_price, self._rng)
+            label = coarsening.cluster(level, side, largest, self.plan.rating, self._rng)
             if label.max() + 1 > LEAST_SHRINKAGE * level.tasks:
                 return
             level, side = coarsening.contract(level, label), _of_clusters(side, label)

@@ -53,6 +53,11 @@ class Level(NamedTuple):
         tables = self.demand.size + self.forbidden.size + self.execution.size + self.moves.size
         return self.tasks + sum(len(rows.column) for rows in sparse) + tables // 8
 
+    def ties(self, net_weight: np.ndarray) -> np.ndarray:
+        """[tasks] The weight of each task's links and nets."""
+        in_nets = np.bincount(self.pins.column, np.repeat(net_weight, self.pins.sizes), self.tasks)
+        return self.links.sums + in_nets
+
 
 def unit_of(size: np.ndarray) -> np.ndarray:
     return np.maximum(size.mean(axis=0), 1.0)

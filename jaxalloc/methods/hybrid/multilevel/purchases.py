@@ -3,6 +3,8 @@
 Moving one task seldom earns back a price, so a job may start from another purchase: a cheap cover of the demand.
 """
 
+import copy
+
 import numpy as np
 
 from jaxalloc.methods.hybrid.multilevel.catalog import Catalog
@@ -12,6 +14,7 @@ from jaxalloc.model.tables import Design
 from jaxalloc.runtime.native import inlined, native_in_place
 from jaxalloc.runtime.references import by_reference
 
+COVER_STEPS = 20_000
 SHORTFALL_PRICE = 3.0
 """While a cover is sought, capacity that is lacking costs so many times what the whole purchase pays for capacity."""
 CANDIDATES = 32
@@ -22,14 +25,13 @@ class Market:
     """A purchase is a count for each type."""
 
     def __init__(self, instance: Instance) -> None:
-        level, catalog = instance.level, instance.catalog
-        fits = instance.tables.fits
-        self.slots, self.price = instance.slots, catalog.price
+        level, catalog, fits = instance.level, instance.catalog, instance.tables.fits
+        self.slots, self.price, self.stock = instance.slots, catalog.price, catalog.stock
         self.count = np.minimum(catalog.stock, fits.sum(axis=0))
+        """[types] No more are of any use."""
         demand = level.size.sum(axis=0, dtype=float)
-        self.supply = np.ascontiguousarray(np.where(demand > 0, catalog.capacity / np.maximum(demand, 1), 2.0))
+        self.supply = np.minimum(np.where(demand > 0, catalog.capacity / np.maximum(demand, 1), 2.0), 2.0)
         """[types, resources] The share of the whole demand that one processor holds."""
-        self.supply = np.minimum(self.supply, 2.0)
         self.needed = np.zeros(len(self.count), np.int64)
         """[types] What every purchase has: one of each type that is some task's only choice, and what is free."""
         self.needed[fits[fits.sum(axis=1) == 1].argmax(axis=1)] = 1
@@ -39,22 +41,41 @@ class Market:
         if np.maximum(self.needed, free).sum() <= self.slots:
             self.needed = np.maximum(self.needed, free)
         self.has_choice = bool((self.needed < self.count).any() or (self.price * self.count).any())
+        self._tasks, self._ties = level.tasks, level.links.weight.sum() / 2 + level.net_cost.sum()
 
-    def slack(self, purchase: np.ndarray) -> float:
-        """The share by which the scarcest resource exceeds the demand."""
-        return float((purchase @ self.supply).min()) - 1
+    def without(self, types: list[int]) -> "Market":
+        market = copy.copy(self)
+        market.stock = self.stock.copy()
+        market.stock[types] = 0
+        market.count, market.needed = np.minimum(self.count, market.stock), np.minimum(self.needed, market.stock)
+        market.slots = min(self.slots, int(market.stock.sum()))
+        return market
 
-    def greedy(self) -> np.ndarray:
-        """The types of best value for what is still lacking, until the demand is covered or nothing is left."""
-        purchase = np.minimum(self.needed, self.count)
-        while (room := self.slots - purchase.sum()) > 0 and (left := self.count - purchase).any():
-            lacking = np.maximum(1 - purchase @ self.supply, 0)
-            useful = np.minimum(self.supply, lacking).sum(axis=1) * (left > 0)
-            if not useful.any():
-                break
-            entry = np.lexsort((-useful, self.price / np.maximum(useful, 1e-12), useful == 0))[0]
-            purchase[entry] += np.clip(int(lacking.sum() / useful[entry] / 2), 1, min(room, left[entry]))
-        return purchase
+    def available(self, design: Design, rng: np.random.Generator) -> np.ndarray:
+        """The design's purchase without what is not in stock, and with all that is on offer if it is free."""
+        purchase = np.minimum(self._purchase_of(design), self.stock)
+        if not self.has_choice:
+            purchase = np.maximum(purchase, self.count)
+        return purchase if 0 < purchase.sum() <= self.slots else self.fresh(None, rng)
+
+    def fresh(self, best: Design | None, rng: np.random.Generator) -> np.ndarray:
+        """A cheap cover with a random slack, and no more of it than the best design needs."""
+        known = self._greedy() if best is None else np.minimum(self._purchase_of(best), self.count)
+        if self._slack(known) < 0:
+            known = self._greedy()
+        if not self.has_choice:
+            return np.maximum(known, self.count)
+        # The smaller the tasks are beside a processor, the tighter they can be packed.
+        grain = known.sum() / self._tasks
+        slack = min(max(self._slack(known), 0) * rng.uniform(0, 1.5), grain * 10 ** rng.uniform(-2.5, -0.5))
+        return self.cover(known, slack, self._surcharge(known, rng), COVER_STEPS, rng)
+
+    def neighbour(self, design: Design, rng: np.random.Generator) -> np.ndarray:
+        """A few trades away. The cheapest covers often cannot be packed, so some of the present slack must remain."""
+        purchase = self._purchase_of(design)
+        grain = purchase.sum() / self._tasks
+        slack = max(self._slack(purchase), 0) * rng.uniform(0, 1.3) + grain * 10 ** rng.uniform(-4, -1)
+        return self.cover(purchase, slack, self._surcharge(purchase, rng), int(10 ** rng.uniform(1.5, 3.7)), rng)
 
     def cover(
         self, purchase: np.ndarray, slack: float, surcharge: float, steps: int, rng: np.random.Generator
@@ -63,8 +84,10 @@ class Market:
 
         `surcharge` is added to each price, and stands for the links that one more processor would cut.
         """
+        if not self.count.any():
+            return purchase
         price = self.price + surcharge
-        bought, best = np.clip(purchase, self.needed, np.maximum(self.count, self.needed)), purchase.copy()
+        bought, best = np.clip(purchase, self.needed, self.count), purchase.copy()
         held = np.zeros(self.slots + len(price), np.int64)
         held[: bought.sum()] = np.repeat(np.arange(len(price)), bought)
         supply, total = self.supply / (1 + slack), max(float(bought @ price), price.max(), 1e-300)
@@ -78,13 +101,38 @@ class Market:
         _anneal_cover(price, supply, SHORTFALL_PRICE * total, self.slots, stock, 1 - bought @ supply, draws)
         return best
 
+    def _purchase_of(self, design: Design) -> np.ndarray:
+        return np.bincount(design.type_of, minlength=len(self.count))
+
+    def _slack(self, purchase: np.ndarray) -> float:
+        """The share by which the scarcest resource exceeds the demand."""
+        return float((purchase @ self.supply).min()) - 1
+
+    def _surcharge(self, purchase: np.ndarray, rng: np.random.Generator) -> float:
+        return float(self._ties / max(purchase.sum(), 1) * 10 ** rng.uniform(-2.5, -0.3))
+
+    def _greedy(self) -> np.ndarray:
+        """The types of best value for what is still lacking, until the demand is covered or nothing is left."""
+        purchase = self.needed.copy()
+        while (room := self.slots - purchase.sum()) > 0 and (left := self.count - purchase).any():
+            lacking = np.maximum(1 - purchase @ self.supply, 0)
+            useful = np.minimum(self.supply, lacking).sum(axis=1) * (left > 0)
+            if not useful.any():
+                break
+            entry = np.lexsort((-useful, self.price / np.maximum(useful, 1e-12), useful == 0))[0]
+            purchase[entry] += np.clip(int(lacking.sum() / useful[entry] / 2), 1, min(room, left[entry]))
+        if not purchase.any():
+            # No task demands anything, or none fits anywhere.
+            purchase[np.lexsort((self.price, self.stock == 0, self.count == 0))[0]] = 1
+        return purchase
+
 
 def with_purchase(design: Design, purchase: np.ndarray, market: Market, rng: np.random.Generator) -> Design:
     """The design on other processors. New ones replace those that go, size for size; tasks left over get slot -1."""
     slot_of, type_of = design
     order = np.lexsort((rng.random(len(type_of)), type_of))
-    copy = np.arange(len(order)) - np.searchsorted(type_of[order], type_of[order])
-    going = order[copy >= purchase[type_of[order]]]
+    number = np.arange(len(order)) - np.searchsorted(type_of[order], type_of[order])
+    going = order[number >= purchase[type_of[order]]]
     surplus = np.maximum(purchase - np.bincount(type_of, minlength=len(purchase)), 0)
     coming = np.repeat(np.arange(len(purchase)), surplus)
     room = market.supply.mean(axis=1)
@@ -155,7 +203,7 @@ def _anneal_cover(
             held[processors] = added[index]
             processors += 1
         paid += rise
-        if paid < best_paid and _shortfall(lacking) < 1e-12:
+        if paid < best_paid and processors <= slots and _shortfall(lacking) < 1e-12:
             best_paid = paid
             for entry in range(len(best)):
                 best[entry] = bought[entry]

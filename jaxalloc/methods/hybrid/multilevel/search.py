@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from jaxalloc.methods.hybrid.multilevel.breeding import Breeder
     from jaxalloc.methods.hybrid.multilevel.cycle import Cycle
 
-KNOWN_TERMS = terms.BASIC
+KNOWN_TERMS = terms.BASIC | {"signals", "bus", "prefer_apart", "apart_zones", "moves", "surplus"}
 LARGE_TASKS = 256
 SLICE_SECONDS = 0.15
 WORKING_BYTES = 2**30
@@ -128,7 +128,9 @@ def _prepare(problems: list[Tables]) -> list["Breeder"]:
 def _job_bytes(tables: Tables) -> int:
     """All levels together are a few times the finest."""
     typed = tables.demand.nbytes + tables.allowed.size * (1 if tables.execution is None else 9)
-    return 2 * typed + 600 * tables.tasks + 150 * (len(tables.link_cost) + len(tables.apart_pairs))
+    typed += 12 * tables.allowed.size * ("moves" in tables.data)
+    pins = len(tables.data["signals"].pins) if "signals" in tables.data else 0
+    return 2 * typed + 600 * tables.tasks + 150 * (len(tables.link_cost) + len(tables.apart_pairs) + pins)
 
 
 def _population_bytes(tables: Tables) -> int:

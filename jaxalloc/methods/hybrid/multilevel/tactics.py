@@ -1,13 +1,16 @@
 """Operator selection: a bandit for each choice that a job makes, which favours what has improved designs."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-ORIGINS = ("cycle", "recombination", "purchase")
-"""A V-cycle from one parent, one that respects the cuts of two, or one from a parent on other processors."""
+ORIGINS = ("cycle", "recombination", "purchase", "nothing")
+"""A job starts from one parent, from one while it respects the cuts of two, from one on other processors, or anew."""
 HEATS = (0.3, 0.55, 1.0, 1.7)
 CLUSTERS_A_SLOT = (1.5, 4.0, 16.0, np.inf)
+Rating = Literal["size", "size, loosest first", "ties", "members"]
+"""What a task's tie to a cluster is divided by, when it chooses one to join. Meshes and hubs call for different ones."""
+RATINGS: tuple[Rating, ...] = get_args(Rating)
 OPTIONS = 4
 MEMORY = 0.97
 """What is left of the counts after each job, since what pays changes as a run goes on."""
@@ -19,6 +22,7 @@ class Tactic(NamedTuple):
     origin: int
     heat: int
     depth: int
+    rating: int
     shopping: int
 
 
