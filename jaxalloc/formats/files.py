@@ -1,8 +1,10 @@
 """Reading and writing problems, and the list of the formats."""
 
+import contextlib
 import dataclasses
+import gc
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -118,11 +120,23 @@ def read(
         amalthea=amalthea,
         selection=selection_of(price, resources, count, keep),
     )
-    with collecting_caveats() as caveats:
+    with collecting_caveats() as caveats, _collector_paused():
         problem = _read(source, format)
     # In place, since a copy would check the whole problem again.
     store(problem, caveats=tuple(dict.fromkeys(caveats)))
     return problem
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large file makes millions of objects that all stay, and Python's search for cycles would keep walking them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _read(source: Source, format: str | None) -> Problem:

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar
 
 from jaxalloc.model import limits
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
-from jaxalloc.model.numbers import Number, quantity, whole
+from jaxalloc.model.numbers import LARGEST, Number, quantity, whole
 
 Amounts = Number | Mapping[str, Number]
 """One number per resource, by name. A bare number means the problem's only resource."""
@@ -104,11 +104,12 @@ class Link:
     load: Number = 0
 
     def __post_init__(self) -> None:
-        store(self, between=_pair(self.between))
-        first, second = self.between
+        first, second = between = _pair(self.between)
+        object.__setattr__(self, "between", between)
         if first == second:
             raise InputError(f'link joins task "{first}" to itself, so it could never cost anything. Remove it.')
-        store(self, cost=quantity(self.cost, f'the cost of the link between "{first}" and "{second}"'))
+        if type(self.cost) is not int or not 0 <= self.cost <= LARGEST:
+            store(self, cost=quantity(self.cost, f'the cost of the link between "{first}" and "{second}"'))
         if type(self.load) is not int or self.load:
             store(self, load=quantity(self.load, f'the load of the link between "{first}" and "{second}"'))
 
@@ -189,16 +190,21 @@ def entities_of(kind: type[Entity], items: object, what: str) -> tuple[Entity, .
     """A list of entities, each given as itself or as a mapping with the keys of the file format."""
     keys = [f.name for f in dataclasses.fields(kind)]
     required = [f.name for f in dataclasses.fields(kind) if not f.kw_only]
+    known, needed = set(keys), set(required)
     entities = []
     for number, item in enumerate(list_of(items, what), start=1):
         if isinstance(item, kind):
             entities.append(item)
             continue
-        with located(f"{what}, entry {number}"):
-            if not isinstance(item, Mapping):
-                raise InputError(f"expected a table with {' and '.join(required)}, but found {shown(item)}.")
-            check_keys(item, keys, required)
+        # As `located`, which would take longer than making the entity.
+        try:
+            if type(item) is not dict or not needed <= item.keys() <= known:
+                if not isinstance(item, Mapping):
+                    raise InputError(f"expected a table with {' and '.join(required)}, but found {shown(item)}.")
+                check_keys(item, keys, required)
             entities.append(kind(**item))
+        except InputError as error:
+            raise InputError(f"{what}, entry {number}: {error}") from None
     return tuple(entities)
 
 
@@ -241,7 +247,7 @@ def groups_of(value: object, what: str) -> tuple[tuple[str, ...], ...]:
 
 
 def list_of(value: object, what: str) -> list[Any]:
-    if type(value) is tuple:
+    if type(value) is tuple or type(value) is list:
         return list(value)
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{what} must be a list, but is {shown(value)}.")
@@ -271,11 +277,12 @@ def tidy(text: str) -> str:
 
 
 def names_of(value: object, what: str) -> tuple[str, ...]:
-    return tuple(name_of(item, f"a name in {what}") for item in list_of(value, what))
+    each = f"a name in {what}"
+    return tuple([name_of(item, each) for item in list_of(value, what)])
 
 
 def amounts_of(value: object, what: str) -> Amounts:
-    if isinstance(value, Mapping):
+    if type(value) is not int and isinstance(value, Mapping):
         return {key: quantity(amount, f"{what}.{key}") for key, amount in _table(value, what)}
     return quantity(value, what)
 

@@ -38,6 +38,8 @@ def quantity(value: object, what: str) -> Number:
 
 def whole(value: object, what: str, least: int, most: int | None = None) -> int:
     """`value` as an integer within the given limits."""
+    if type(value) is int and least <= value and (most is None or value <= most):
+        return value
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
@@ -51,7 +53,7 @@ def whole(value: object, what: str, least: int, most: int | None = None) -> int:
 
 def exact(number: Number | Fraction) -> int | Fraction:
     """The rational number that `number` stands for."""
-    return number if isinstance(number, int | Fraction) else Fraction(repr(number))
+    return number if isinstance(number, (int, Fraction)) else Fraction(repr(number))
 
 
 def plain(value: int | Fraction) -> Number:

@@ -8,6 +8,8 @@ import numpy as np
 from jaxalloc import Link, Problem, Processor, Task, terms
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.hybrid.multilevel import MultilevelSearch
+from jaxalloc.methods.hybrid.multilevel.annealing import open_books
+from jaxalloc.methods.hybrid.multilevel.books import blank_books
 from jaxalloc.methods.runs import best_of_runs
 from jaxalloc.model.request import Request
 from jaxalloc.runtime.control import Control
@@ -80,3 +82,15 @@ def mixed_problem(seed, tasks=40):
         # Many rivals make the search walk a slot's tasks instead of a task's rivals.
         apart=rng.sample(pairs, rng.choice([0, 10, len(pairs) * 2 // 3])),
     )
+
+
+def opened(level, catalog, slot_of, type_of, *, shopping=False):
+    books = blank_books(level, catalog, level.tasks if shopping else len(type_of))
+    books.slot_of[:], books.type_of[: len(type_of)] = slot_of, type_of
+    books.tally.owned, books.tally.shopping = len(type_of), shopping
+    open_books(level, catalog, books)
+    return books
+
+
+def some_types(catalog):
+    return np.repeat(np.arange(len(catalog.stock)), np.minimum(catalog.stock, 20))

@@ -4,27 +4,14 @@ import numpy as np
 import pytest
 
 from jaxalloc.methods.hybrid.multilevel import coarsening
-from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal, open_books
-from jaxalloc.methods.hybrid.multilevel.books import blank_books
+from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
 from jaxalloc.methods.hybrid.multilevel.tactics import RATINGS
 from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
-from tests.multilevel.helpers import mixed_problem
+from tests.multilevel.helpers import mixed_problem, opened, some_types
 
 SUMS = ("cost", "feasible", "overloaded", "breaches", "bus_load", "moves")
-
-
-def opened(level, catalog, slot_of, type_of, *, shopping=False):
-    books = blank_books(level, catalog, level.tasks if shopping else len(type_of))
-    books.slot_of[:], books.type_of[: len(type_of)] = slot_of, type_of
-    books.tally.owned, books.tally.shopping = len(type_of), shopping
-    open_books(level, catalog, books)
-    return books
-
-
-def some_types(catalog):
-    return np.repeat(np.arange(len(catalog.stock)), np.minimum(catalog.stock, 20))
 
 
 @pytest.mark.parametrize("shopping", [False, True])

@@ -9,7 +9,7 @@ ORIGINS = ("cycle", "recombination", "purchase", "nothing")
 HEATS = (0.3, 0.55, 1.0, 1.7)
 CLUSTERS_A_SLOT = (1.5, 4.0, 16.0, np.inf)
 Rating = Literal["size", "size, loosest first", "ties", "members"]
-"""What a task's tie to a cluster is divided by, when it chooses one to join. Meshes and hubs call for different ones."""
+"""What a task's tie to a cluster is divided by, when it chooses one to join. Meshes and hubs need different ones."""
 RATINGS: tuple[Rating, ...] = get_args(Rating)
 OPTIONS = 4
 MEMORY = 0.97
