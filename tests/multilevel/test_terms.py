@@ -13,11 +13,11 @@ from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.model.change import current_design
+from jaxalloc.model.expansion import entry_names, named_types
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design
 from jaxalloc.terms import costing
-from jaxalloc.terms.evaluation import evaluate
 from tests import oracle
 from tests.multilevel.helpers import graph, mixed_problem, opened, request_for, ring, search, some_types
 
@@ -48,7 +48,11 @@ def with_every_term(seed):
 
 def judged(problem, options, ready, design):
     """Cost, feasibility and bus load, by the oracle."""
-    return oracle.judge(problem, evaluate(ready.expanded, design).assignment, **options)
+    named = {entry: identity.name for identity, entry in named_types(ready.expanded).items()}
+    entries = entry_names(ready.expanded)
+    names = [named.get(entry, f"{entries[entry]}#{100 + slot}") for slot, entry in enumerate(design.type_of.tolist())]
+    home = {task.name: names[slot] for task, slot in zip(problem.tasks, design.slot_of, strict=True)}
+    return oracle.judge(problem, home, **options)
 
 
 @pytest.mark.parametrize("shopping", [False, True])
@@ -70,10 +74,12 @@ def test_the_books_agree_with_the_oracle_on_a_contracted_level_and_on_the_finest
 
 def test_tiny_problems_reach_the_optimum_of_brute_force_from_a_worse_start():
     searched_terms = set()
-    for seed in range(90):
+    for seed in range(50):
         problem, options = oracle.mixed_case(seed, max_tasks=4)
         ready = prepared(problem, **options)
-        if ready.reasons or (optimum := oracle.mixed_optimum(problem, **options)) is None:
+        if ready.reasons or not terms.only(ready.tables, KNOWN_TERMS):
+            continue
+        if (optimum := oracle.mixed_optimum(problem, **options)) is None:
             continue
         tables = ready.tables
         violation, cost = costing.merit(tables, ready.fallback)

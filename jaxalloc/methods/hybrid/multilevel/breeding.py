@@ -46,9 +46,6 @@ class Breeder:
     ) -> Cycle:
         """From the first parent, or from nothing if there is none."""
         origin, instance, market = ORIGINS[tactic.origin], self.instance, self._market
-        if retired := self._retired(parents[0] if parents and origin != "purchase" else None, rng):
-            market = market.without(retired)
-            instance = instance._replace(catalog=instance.catalog._replace(stock=market.stock), slots=market.slots)
         if parents:
             side = parents[0].slot_of
             start = with_purchase(parents[0], market.available(parents[0], rng), market, rng)
@@ -70,15 +67,6 @@ class Breeder:
             deadline=deadline,
         )
         return Cycle(instance, plan, rng)
-
-    def _retired(self, design: Design | None, rng: np.random.Generator) -> list[int]:
-        """Where an entry has more named processors than may be kept, the types that one job does without."""
-        retired = []
-        for surplus in self.instance.tables.data.get("surplus", ()):
-            in_use = np.isin(surplus.types, [] if design is None else design.type_of)
-            order = np.argsort(rng.random(len(in_use)) - in_use - self._market.needed[surplus.types] / 2)
-            retired += [surplus.types[index] for index in order[surplus.most :]]
-        return retired
 
 
 @functools.cache

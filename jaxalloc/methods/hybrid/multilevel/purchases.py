@@ -3,8 +3,6 @@
 Moving one task seldom earns back a price, so a job may start from another purchase: a cheap cover of the demand.
 """
 
-import copy
-
 import numpy as np
 
 from jaxalloc.methods.hybrid.multilevel.catalog import Catalog
@@ -42,14 +40,6 @@ class Market:
             self.needed = np.maximum(self.needed, free)
         self.has_choice = bool((self.needed < self.count).any() or (self.price * self.count).any())
         self._tasks, self._ties = level.tasks, level.links.weight.sum() / 2 + level.net_cost.sum()
-
-    def without(self, types: list[int]) -> "Market":
-        market = copy.copy(self)
-        market.stock = self.stock.copy()
-        market.stock[types] = 0
-        market.count, market.needed = np.minimum(self.count, market.stock), np.minimum(self.needed, market.stock)
-        market.slots = min(self.slots, int(market.stock.sum()))
-        return market
 
     def available(self, design: Design, rng: np.random.Generator) -> np.ndarray:
         """The design's purchase without what is not in stock, and with all that is on offer if it is free."""
@@ -203,7 +193,7 @@ def _anneal_cover(
             held[processors] = added[index]
             processors += 1
         paid += rise
-        if paid < best_paid and processors <= slots and _shortfall(lacking) < 1e-12:
+        if paid < best_paid and _shortfall(lacking) < 1e-12:
             best_paid = paid
             for entry in range(len(best)):
                 best[entry] = bought[entry]

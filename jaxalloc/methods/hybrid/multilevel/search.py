@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from jaxalloc.methods.hybrid.multilevel.breeding import Breeder
     from jaxalloc.methods.hybrid.multilevel.cycle import Cycle
 
-KNOWN_TERMS = terms.BASIC | {"signals", "bus", "prefer_apart", "apart_zones", "moves", "surplus"}
+KNOWN_TERMS = terms.BASIC | {"signals", "bus", "prefer_apart", "apart_zones", "moves"}
 LARGE_TASKS = 256
 SLICE_SECONDS = 0.15
 WORKING_BYTES = 2**30
