@@ -75,7 +75,9 @@ def test_the_car_example_has_a_design_that_the_oracle_accepts(cli):
 
 
 def test_every_flag_reaches_the_search(cli, searches):
-    flags = "--method ga --time-limit 2.5 --seed 3 --runs 4 --generations 5 --population-size 6 --prove"
+    flags = "--method ga --time-limit 2.5 --seed 3 --runs 4 --generations 5 --population-size 6 --prove --balance"
+    Path("now.json").write_text('{"a": "ecu#1"}')
+    flags += " --current now.json --move-cost 1.5 --max-moves 7"
     cli("solve", "tiny.toml", *flags.split(), "--set", "a=1", "--set", "b-c = .5", "--set=d=True", "--set", "e=x=y")
     (options,) = searches
     assert not options.pop("stop").is_set()
@@ -89,6 +91,10 @@ def test_every_flag_reaches_the_search(cli, searches):
         "prove": True,
         "settings": {"a": 1, "b_c": 0.5, "d": True, "e": "x=y"},
         "start": None,
+        "current": {"a": "ecu#1"},
+        "move_cost": 1.5,
+        "max_moves": 7,
+        "balance": True,
         "progress": None,
     }
 
