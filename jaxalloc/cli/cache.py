@@ -11,7 +11,11 @@ from typing import Any
 import platformdirs
 
 CACHE_BYTES = 256 * 2**20
-_CACHE_WARNING = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([\w.-]*)")
+_OFF = ("0", "f", "false", "n", "no", "off")
+"""What JAX reads as false."""
+_CACHE_WARNING = re.compile(
+    r"Error (?P<action>reading|writing) persistent compilation cache entry for '(?P<program>[\w.-]*)"
+)
 
 
 def enable_compilation_cache() -> str | None:
@@ -19,7 +23,7 @@ def enable_compilation_cache() -> str | None:
 
     JAX's own environment variables take precedence. Returns the folder, or `None` if there is no cache.
     """
-    if os.environ.get("JAX_ENABLE_COMPILATION_CACHE", "").lower() in ("0", "f", "false", "n", "no", "off"):
+    if os.environ.get("JAX_ENABLE_COMPILATION_CACHE", "").lower() in _OFF:
         return None
     own_folder = None if "JAX_COMPILATION_CACHE_DIR" in os.environ else _own_folder()
     if own_folder is not None:
@@ -47,15 +51,17 @@ def _trim(folder: Path) -> None:
     """Delete the programs that were used longest ago. JAX's own limit would put a file lock around every access."""
     # Another command may be trimming too; the next one then finishes the job.
     with suppress(OSError):
-        entries = [(path, path.stat()) for path in folder.glob("*-cache")]
+        status = {path: path.stat() for path in folder.glob("*-cache")}
+        latest_first = sorted(status, key=lambda path: -max(status[path].st_atime, status[path].st_mtime))
         size = 0
-        for path, status in sorted(entries, key=lambda entry: -max(entry[1].st_atime, entry[1].st_mtime)):
-            size += status.st_size
+        for path in latest_first:
+            size += status[path].st_size
             if size > CACHE_BYTES:
                 path.unlink()
 
 
 def _default(setting: str, value: str | int) -> None:
+    """Set an option of JAX, unless the user has."""
     # Through the environment, so that a method that needs no JAX does not pay for importing it.
     if setting.upper() not in os.environ:
         os.environ[setting.upper()] = str(value)
@@ -70,9 +76,9 @@ def _absorb_cache_warnings(own_folder: Path | None) -> None:
     def show(message: Warning | str, *details: Any, **options: Any) -> None:
         if not (failure := _CACHE_WARNING.match(str(message))):
             show_others(message, *details, **options)
-        elif failure[1] == "reading" and own_folder is not None:
+        elif failure["action"] == "reading" and own_folder is not None:
             # JAX never overwrites an entry, so one cut short by a kill would cost a compilation on every run.
-            for entry in own_folder.glob(f"{failure[2]}-*"):
+            for entry in own_folder.glob(f"{failure['program']}-*"):
                 with suppress(OSError):
                     entry.unlink()
 

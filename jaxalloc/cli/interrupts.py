@@ -12,8 +12,12 @@ from typing import TypeVar
 T = TypeVar("T")
 
 INTERRUPTED = 128 + signal.SIGINT
+"""The exit status that shells give a process which Ctrl-C ended."""
 # Wrappers such as `timeout` pass one signal on twice: to the process, and to its group.
 ECHO_SECONDS = 0.05
+POLL_SECONDS = 0.05
+STDERR = 2
+# The progress bar hides the cursor.
 SHOW_CURSOR = b"\x1b[?25h\n"
 
 
@@ -29,9 +33,9 @@ def stop_on_signal() -> Iterator[threading.Event]:
             first_at = time.monotonic()
             stop.set()
         elif number == signal.SIGINT and time.monotonic() - first_at > ECHO_SECONDS:
-            if os.isatty(2):
+            if os.isatty(STDERR):
                 with suppress(OSError):
-                    os.write(2, SHOW_CURSOR)
+                    os.write(STDERR, SHOW_CURSOR)
             # An ordinary exit would wait for the search's threads.
             os._exit(INTERRUPTED)
 
@@ -48,6 +52,6 @@ def off_main_thread(work: Callable[[], T]) -> T:
     with ThreadPoolExecutor(1, thread_name_prefix="search") as pool:
         future = pool.submit(work)
         # In short waits, because a signal that lands on another thread does not wake this one.
-        while not wait([future], timeout=0.05).done:
+        while not wait([future], timeout=POLL_SECONDS).done:
             pass
         return future.result()

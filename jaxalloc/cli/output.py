@@ -28,6 +28,7 @@ def emit(text: str) -> None:
 
 
 def complain(message: str) -> None:
+    """Write a line to standard error, if that is possible."""
     # With standard error closed, `print` would fall back on standard output.
     if sys.stderr is not None:
         with suppress(OSError):
@@ -39,6 +40,7 @@ def emit_json(document: dict[str, Any]) -> None:
 
 
 def emit_design(problem: Problem, solution: Solution) -> None:
+    """Print the terminal report, without the spaces that Rich pads its lines with."""
     from rich.console import Console
 
     from jaxalloc.reports.terminal import design_report
@@ -70,11 +72,13 @@ def require_writable(path: Path, *, source: Path | None = None, catalog: Path | 
 
 def require_problem_target(out: str, source: Path | None = None, catalog: Path | None = None) -> None:
     """As `require_writable`, for the file or the folder of CSV files that `jaxalloc.write` would make."""
-    for path in [Path(out, f"{table}.csv") for table in LAYOUTS] if names_folder(out) else [Path(out)]:
+    paths = [Path(out, f"{table}.csv") for table in LAYOUTS] if names_folder(out) else [Path(out)]
+    for path in paths:
         require_writable(path, source=source, catalog=catalog)
 
 
 def _holds_input(path: Path, given: Path) -> bool:
+    """Whether `path` is the `given` file, or would be read as a table of the `given` folder."""
     if not given.is_dir():
         return path.exists() and path.samefile(given)
     is_table = path.suffix.lower() in CSV_SUFFIXES and names_table(path.stem)

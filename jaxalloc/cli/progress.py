@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 from jaxalloc.runtime.control import Progress
 
+BAR_WIDTH = 24
+
 
 @contextmanager
 def progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None] | None]:
@@ -26,7 +28,7 @@ def progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None] |
         def render(self, task: bars.Task) -> Text:
             return Text("stopping; Ctrl-C again quits at once" if stop.is_set() else task.description)
 
-    columns = (bars.BarColumn(bar_width=24), bars.TaskProgressColumn(), bars.TimeElapsedColumn(), Note())
+    columns = (bars.BarColumn(bar_width=BAR_WIDTH), bars.TaskProgressColumn(), bars.TimeElapsedColumn(), Note())
     with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("starting", total=None)
 

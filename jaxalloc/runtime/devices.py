@@ -5,7 +5,8 @@ import os
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 
 DEVICES = ("auto", "cpu", "gpu")
-HOST_BUDGET_BYTES = 2**30
+GIB = 2**30
+HOST_BUDGET_BYTES = GIB
 
 
 def cores() -> int:
@@ -14,12 +15,14 @@ def cores() -> int:
 
 
 def on_cpu() -> bool:
+    """Whether JAX runs on the CPU. Asking imports JAX and starts its backend."""
     import jax
 
     return jax.default_backend() == "cpu"
 
 
 def describe() -> dict[str, str]:
+    """The lines of `jaxalloc doctor` about the machine."""
     import jax
 
     devices = jax.local_devices()
@@ -27,11 +30,12 @@ def describe() -> dict[str, str]:
         "backend": jax.default_backend(),
         "devices": f"{len(devices)} x {devices[0].device_kind}",
         "cores": str(cores()),
-        "batch memory": f"{memory_budget() / 2**30:.1f} GB" + ("" if on_cpu() else " on each device"),
+        "batch memory": f"{memory_budget() / GIB:.1f} GB" + ("" if on_cpu() else " on each device"),
     }
 
 
 def checked(device: str) -> str:
+    """Refuse a name that is no kind of device. Unlike `require`, this does not import JAX."""
     if device not in DEVICES:
         raise InputError(f"there is no device {shown(device)}.{did_you_mean(device, DEVICES)}")
     return device
@@ -44,12 +48,14 @@ def require(device: str) -> None:
     import jax
 
     try:
-        found = f"JAX uses the {backend}" if (backend := jax.default_backend()) != device else None
+        backend = jax.default_backend()
     # JAX asserts when a platform that was asked for by name has no device.
     except (RuntimeError, AssertionError) as error:
         found = f"JAX found no device ({str(error) or 'none is visible'})"
-    if found is None:
-        return
+    else:
+        if backend == device:
+            return
+        found = f"JAX uses the {backend}"
     advice = "Set JAX_PLATFORMS=cpu before JAX starts."
     if device == "gpu":
         advice = 'Install "jaxalloc[cuda]", and check that nvidia-smi lists a GPU.'
@@ -60,7 +66,7 @@ def require(device: str) -> None:
 
 
 def memory_budget() -> int:
-    """The bytes that batches may take: on each accelerator, or on the host in all."""
+    """The bytes that batches may take: half of the smallest accelerator on each, or a fixed amount on the host."""
     import jax
 
     limits = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in jax.local_devices()]
