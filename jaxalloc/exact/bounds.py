@@ -5,10 +5,19 @@ import numpy as np
 from jaxalloc.exact.link_bound import cut_links, splitting
 from jaxalloc.exact.purchase_bound import cheapest_cover, needs_of
 from jaxalloc.exact.relaxation import in_basic_terms, purchase_for_zones, unavoidable_cost
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.model.tables import Tables, sum_by
 
-PRICING_ROUNDS = 40
-PRICING_WORK = 2_000_000
+SUBGRADIENT_ROUNDS = 40
+SUBGRADIENT_WORK = 2_000_000
+"""Rounds times tasks times types times resources."""
+FIRST_STEP = 0.3
+STEP_GROWTH, STEP_DECAY = 1.2, 0.6
+"""After a round that raised the bound, and after one that did not."""
+SCARCITY_POWER = 4
+"""The first multipliers share each price among the resources, by this power of their mean use."""
+FRACTION_BITS = 14
+"""Rounding a multiplier changes the value of a whole capacity by less than 2^-14 units of money."""
 
 
 def lower_bound(tables: Tables) -> int:
@@ -19,6 +28,7 @@ def lower_bound(tables: Tables) -> int:
 
 
 def _of_basic_terms(tables: Tables) -> int:
+    """The least purchase, plus the better of two bounds on links: by each task's room, or by connectivity."""
     needs, count = needs_of(tables), tables.count.tolist()
     purchase = cheapest_cover(needs, tables.price.tolist(), count) if tables.price.any() else 0
     purchase = max(purchase, purchase_for_zones(tables))
@@ -38,61 +48,70 @@ def _with_placement(tables: Tables, purchase: int, links: np.ndarray | int) -> i
     if tables.execution is not None:
         doubled = doubled + 2 * tables.execution
     bound = 2 * purchase + _cheapest(tables, doubled)
-    if (doubled != doubled[:, :1]).any():
-        bound = max(bound, 2 * purchase + _priced_capacity(tables, doubled, 0 * tables.price))
+    depends_on_type = (doubled != doubled[:, :1]).any()
+    if depends_on_type:
+        bound = max(bound, 2 * purchase + _lagrangian_bound(tables, doubled, np.zeros_like(tables.price)))
         if purchase:
-            bound = max(bound, _priced_capacity(tables, doubled, 2 * tables.price))
-    return -(-bound // 2)
+            bound = max(bound, _lagrangian_bound(tables, doubled, 2 * tables.price))
+    return ceil_div(bound, 2)
 
 
 def _cheapest(tables: Tables, cost: np.ndarray) -> int:
+    """The sum over tasks of the least `cost[task, type]` among the types that it fits."""
     return sum(np.where(tables.fits, cost, cost.max()).min(axis=1).tolist())
 
 
-def _priced_capacity(tables: Tables, cost: np.ndarray, price: np.ndarray) -> int:
+def _lagrangian_bound(tables: Tables, cost: np.ndarray, price: np.ndarray) -> int:
     """The Lagrangian bound, for multipliers u[type, resource] >= 0 on the capacities:
 
     sum over tasks of the least (cost + u . demand)  -  sum over types of count x max(0, u . capacity - price)
     """
-    rounds = min(PRICING_ROUNDS, PRICING_WORK // (cost.size * tables.resources))
+    rounds = min(SUBGRADIENT_ROUNDS, SUBGRADIENT_WORK // (cost.size * tables.resources))
     if rounds < 2:
         return 0
     multiplier = _multipliers(tables, np.where(tables.fits, cost.astype(float), np.inf), price.astype(float), rounds)
     demand, capacity = tables.demand, tables.capacity
     # Whole multipliers in a fine unit of money, in int64 if that is fine enough.
-    top = max(int(cost.max()), int(price.max()), int((multiplier * (capacity.astype(float) + 1)).sum(axis=1).max()), 1)
-    shift = int(capacity.max()).bit_length() + 14
-    largest = (top * (2 + int(demand.max()) // max(1, int(capacity.min()))) * (tables.types + 1)) << shift
+    shift = int(capacity.max()).bit_length() + FRACTION_BITS
+    capacity_value = (multiplier * (capacity.astype(float) + 1)).sum(axis=1)
+    dearest = max(int(cost.max()), int(price.max()), int(capacity_value.max()), 1)
+    most_capacities = int(demand.max()) // max(1, int(capacity.min()))
+    largest = (dearest * (2 + most_capacities) * (tables.types + 1)) << shift
     dtype = np.int64 if largest < 2**62 else object
     whole = np.array([[int(each * 2.0**shift) for each in row] for row in multiplier.tolist()], dtype)
     paid = (cost.astype(dtype) << shift) + (demand.astype(dtype) * whole).sum(axis=2)
     profit = np.maximum((capacity.astype(dtype) * whole).sum(axis=1) - (price.astype(dtype) << shift), 0)
     earned = sum(each * number for each, number in zip(profit.tolist(), tables.count.tolist(), strict=True))
-    return -((earned - _cheapest(tables, paid)) >> shift)
+    return ceil_div(_cheapest(tables, paid) - earned, 1 << shift)
 
 
 def _multipliers(tables: Tables, cost: np.ndarray, price: np.ndarray, rounds: int) -> np.ndarray:
-    """[types, resources] Lagrange multipliers that give a high bound, by subgradient ascent."""
+    """[types, resources] Lagrange multipliers that give a high bound, by subgradient ascent.
+
+    Within the loop a multiplier is the value of a whole capacity, so that all resources are on one scale.
+    """
     capacity = np.maximum(tables.capacity.astype(float), 1)
     share, tasks = tables.demand.astype(float) / capacity, np.arange(tables.tasks)
-    weight = share.mean(axis=(0, 1)) ** 4 + 1e-12
+    weight = share.mean(axis=(0, 1)) ** SCARCITY_POWER + 1e-12
     multiplier = price[:, None] * weight / weight.sum()
-    best, best_multiplier, step = -np.inf, multiplier, 0.3
+    best, best_multiplier, step = -np.inf, multiplier, FIRST_STEP
     for _ in range(rounds):
         paid = cost + np.einsum("tpr,pr->tp", share, multiplier)
         choice = paid.argmin(axis=1)
         profit = multiplier.sum(axis=1) - price
         value = paid[tasks, choice].sum() - np.maximum(profit, 0) @ tables.count
         if value > best:
-            best, best_multiplier, step = value, multiplier, step * 1.2
+            best, best_multiplier, step = value, multiplier, step * STEP_GROWTH
         else:
-            step *= 0.6
+            step *= STEP_DECAY
         used = sum_by(choice, share[tasks, choice], tables.types)
-        slope = used - (tables.count * (profit > 1e-9 * price - (price == 0)))[:, None]
-        slope = np.where((multiplier <= 0) & (slope < 0), 0, slope)
-        if not slope.any():
+        # The relaxation buys all of a type that is free or makes a profit, and none of the others.
+        bought = tables.count * ((price == 0) | (profit > 1e-9 * price))
+        subgradient = used - bought[:, None]
+        subgradient = np.where((multiplier <= 0) & (subgradient < 0), 0, subgradient)
+        if not subgradient.any():
             break
-        multiplier = np.maximum(multiplier + step * max(best, 1) * slope / max((slope**2).sum(), 1), 0)
+        multiplier = np.maximum(multiplier + step * max(best, 1) * subgradient / max((subgradient**2).sum(), 1), 0)
         # A type that never runs out gains nothing from multipliers above its price.
         plenty = (tables.count >= tables.tasks) & (multiplier.sum(axis=1) > price)
         multiplier[plenty] *= (price[plenty] / multiplier[plenty].sum(axis=1))[:, None]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +11,51 @@ from jaxalloc.exact.prefixes import PRUNED_TERMS, Prefixes
 from jaxalloc.exact.purchase_bound import Need, cheapest_cover, least_demand, needs_of
 from jaxalloc.exact.relaxation import placement_cost
 from jaxalloc.exact.slots import placing_order, typed_slots
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.terms.linear import TooLargeError
 
 BLOCK_CELLS = 100_000
+"""The arrays of one block have about this many entries."""
 MOST_CELLS = 20_000_000
+"""Tasks times slots."""
 LOOK_AHEAD = 48
+"""The most unplaced tasks whose costs count in a bound."""
 ROOM_STEPS = 64
+"""The room left on a processor is rounded up to one of this many steps, for which cut links are tabulated."""
 MOST_COVERED_SLOTS = 16
+"""Up to this many slots, each set of used ones gets a purchase bound of its own."""
+COVERED_NEEDS = 3
+"""That bound meets only the most demanding needs."""
+CACHED_LEVELS = 256
+EXACT_FLOATS = 2**53
+"""A float holds every whole number below this."""
+LONG_INTEGER_SLOWDOWN = 8
+
+
+class Level(NamedTuple):
+    """What all partial designs of one depth have in common."""
+
+    neighbours: np.ndarray
+    """The placed tasks that have a link to a task ahead."""
+    link_cost: np.ndarray
+    """[tasks ahead, neighbours]"""
+    cut_ahead: np.ndarray
+    """[tasks ahead, steps of room] The least cost of its links to the other tasks ahead that cannot fit beside it."""
 
 
 class Brancher:
-    """Tasks are numbered here by their place in the order."""
+    """The branching and the bounds of the enumeration. Tasks are numbered here by their place in the order.
+
+    A partial design is a column of `slots`: the slot of each of the first tasks. Its completions cost at least
+
+        running cost + least purchase + sum over tasks ahead of the least, over the slots where it fits, of
+            (execution + links to placed tasks + half of the links to tasks ahead that cannot fit beside it)
+    """
 
     def __init__(self, tables: Tables, known: Design | None, checkpoint: Callable[[], None]) -> None:
-        self.tables, self.checkpoint, self.order = tables, checkpoint, placing_order(tables)
+        self.tables, self.checkpoint = tables, checkpoint
+        self.order = placing_order(tables)
         slots = typed_slots(tables, known)
         self.type_of = types = np.array([p for (p,) in slots.types])
         if tables.tasks * len(types) > MOST_CELLS:
@@ -32,56 +63,65 @@ class Brancher:
                 f"{tables.tasks:,} tasks on up to {len(types):,} processors are too many to enumerate. "
                 "Use the default method."
             )
+        # Symmetry breaking: a slot opens only after its earlier twin. A slot without one names itself.
         self.earlier_twin = np.arange(len(types))
         for twins in slots.twins:
             self.earlier_twin[twins[1:]] = twins[:-1]
-        self.distance = np.ones((tables.types,) * 2, int) if tables.distance is None else tables.distance
+
+        distance = np.ones((tables.types, tables.types), int) if tables.distance is None else tables.distance
         if (execution := placement_cost(tables)) is None:
             execution = np.zeros((tables.tasks, tables.types), int)
         pruned = [term for term in PRUNED_TERMS if term.present(tables)]
         self.prefixes = Prefixes(tables, self.order, types) if pruned else None
+
+        # More than any design costs.
         self.impossible = 1 + sum(tables.price[types].tolist()) + sum(execution.max(axis=1).tolist())
-        self.impossible += (int(tables.link_cost.sum()) + 1) * max(1, int(self.distance.max()))
+        self.impossible += (int(tables.link_cost.sum()) + 1) * max(1, int(distance.max()))
         self.impossible += sum(term.most_cost(tables) for term in pruned)
-        # Floats hold whole numbers of this size exactly, and only floats get a fast matrix product.
-        self.money: type = float if self.impossible * 4 * LOOK_AHEAD < 2**53 else object
-        self.distance, self.price = self.distance.astype(self.money), tables.price[types].astype(self.money)
-        self.execution, self.fits = execution[self.order].astype(self.money), tables.fits[self.order]
+        # Only floats get a fast matrix product, so they count the money wherever they are exact.
+        largest_sum = 4 * LOOK_AHEAD * self.impossible
+        self.money: type = float if largest_sum < EXACT_FLOATS else object
+        self.distance = distance.astype(self.money)
+        self.price = tables.price[types].astype(self.money)
+        self.execution = execution[self.order].astype(self.money)
+
+        self.fits = tables.fits[self.order]
         self.demand = tables.demand[self.order]
         place = np.argsort(self.order)
-        self.ends, self.apart = np.sort(place[tables.link_ends], axis=1), np.sort(place[tables.apart_pairs], axis=1)
+        self.ends = np.sort(place[tables.link_ends], axis=1)
+        self.apart = np.sort(place[tables.apart_pairs], axis=1)
+
         self.look_ahead = min(LOOK_AHEAD, tables.tasks, max(1, BLOCK_CELLS // len(types)))
-        self.width = max(1, BLOCK_CELLS // (len(types) * tables.tasks) // (1 if self.money is float else 8))
+        slowdown = 1 if self.money is float else LONG_INTEGER_SLOWDOWN
+        # The designs in a block.
+        self.width = max(1, BLOCK_CELLS // (len(types) * tables.tasks) // slowdown)
         self.scarcest = scarcest_first(tables)[0]
         self.room_step = int(tables.capacity[:, self.scarcest].max()) // ROOM_STEPS + 1
         self.needs = needs_of(tables) if tables.price.any() else []
         self.least_purchase = cheapest_cover(self.needs, tables.price.tolist(), tables.count.tolist())
         self.purchase = functools.cache(self._purchase)
-        self.level = functools.lru_cache(256)(self._level)
+        self.level = functools.lru_cache(CACHED_LEVELS)(self._level)
 
     def design(self, slots: np.ndarray) -> Design:
+        """A complete column of `slots`, with the tasks in the order of the tables."""
         return Design(slots[np.argsort(self.order)].astype(int), self.type_of)
 
     def branch(self, slots: np.ndarray, running: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[slots, designs] With the next task in each slot: the running cost, and a bound on the final cost."""
-        depth, types = len(slots), self.type_of
-        ahead = slice(depth, depth + self.look_ahead)
-        tied, weights, crowded = self.level(depth)
-        here = slots == np.arange(len(types))[:, None, None]
+        depth = len(slots)
+        level = self.level(depth)
+        holds = slots == np.arange(len(self.type_of))[:, None, None]  # [slots, placed tasks, designs]
         room = self._room(slots)
-        far = 1 if self.tables.distance is None else self.distance[types[:, None, None], types[slots[tied]]]
-        # [slots, tasks ahead, designs]
-        direct = weights @ ((~here[:, tied]).astype(self.money) * far) + self.execution[ahead, types].T[:, :, None]
-        demand = np.broadcast_to(self.demand[ahead], (len(weights), self.tables.types, len(room)))[:, types].T
-        fits = self.fits[ahead, types].T[:, :, None] & (demand[..., None] <= room[:, :, None]).all(axis=0)
-        for placed, t in self.apart[(self.apart[:, 0] < depth) & np.isin(self.apart[:, 1], range(depth, ahead.stop))]:
-            fits[:, t - depth] &= ~here[:, placed]
+        direct = self._direct_cost(slots, holds, level)
+        room_steps = ceil_div(room[self.scarcest], self.room_step).astype(int)
+        cut_ahead = level.cut_ahead[:, room_steps].transpose(1, 0, 2)
         # Doubled, as a link between two tasks ahead is counted at both ends.
-        steps = (-(-room[self.scarcest] // self.room_step)).astype(int)
-        doubled = np.where(fits, 2 * direct + crowded[:, steps].transpose(1, 0, 2), self._cell(2 * self.impossible))
-        least = (2 * running + doubled[:, 0] + doubled[:, 1:].min(axis=0).sum(axis=0) + 1) // 2
-        used = here.any(axis=1)
-        may_open = used[self.earlier_twin] | (self.earlier_twin == np.arange(len(types)))[:, None]
+        doubled = np.where(self._fitting(holds, room), 2 * direct + cut_ahead, self._cell(2 * self.impossible))
+        next_task, later_tasks = doubled[:, 0], doubled[:, 1:].min(axis=0).sum(axis=0)
+        least = (2 * running + next_task + later_tasks + 1) // 2
+        used = holds.any(axis=1)
+        first_twin = self.earlier_twin == np.arange(len(self.type_of))
+        may_open = used[self.earlier_twin] | first_twin[:, None]
         bound = least + self._purchases(used, last=depth + 1 == self.tables.tasks)
         return running + direct[:, 0], np.where(may_open, bound, self._cell(self.impossible))
 
@@ -93,31 +133,54 @@ class Brancher:
         return np.where(broken, self._cell(self.impossible), bound + self.prefixes.cost(slots).astype(self.money))
 
     def _cell(self, amount: int) -> np.ndarray:
+        """An amount in the dtype of money. NumPy refuses a bare integer beyond 64 bits."""
         return np.array(amount, self.money)
 
+    def _direct_cost(self, slots: np.ndarray, holds: np.ndarray, level: Level) -> np.ndarray:
+        """[slots, tasks ahead, designs] A task's execution cost there, and its links to the placed tasks."""
+        types, ahead = self.type_of, slice(len(slots), len(slots) + self.look_ahead)
+        neighbour_types = types[slots[level.neighbours]]
+        distance = 1 if self.tables.distance is None else self.distance[types[:, None, None], neighbour_types]
+        elsewhere: np.ndarray = (~holds[:, level.neighbours]).astype(self.money)
+        return level.link_cost @ (elsewhere * distance) + self.execution[ahead, types].T[:, :, None]
+
+    def _fitting(self, holds: np.ndarray, room: np.ndarray) -> np.ndarray:
+        """[slots, tasks ahead, designs] Whether a task may go there, has room, and meets none that it must avoid."""
+        types, depth = self.type_of, holds.shape[1]
+        ahead = slice(depth, depth + self.look_ahead)
+        demand = self.demand[ahead]
+        demand = np.broadcast_to(demand, (len(demand), self.tables.types, len(room)))[:, types].T
+        fits = self.fits[ahead, types].T[:, :, None] & (demand[..., None] <= room[:, :, None]).all(axis=0)
+        first, second = self.apart.T
+        for placed, task in self.apart[(first < depth) & (second >= depth) & (second < ahead.stop)]:
+            fits[:, task - depth] &= ~holds[:, placed]
+        return fits
+
     def _room(self, slots: np.ndarray) -> np.ndarray:
-        """[resources, slots, designs]"""
-        (depth, designs), demand = slots.shape, self.demand
-        taken = demand[np.arange(depth)[:, None], self.type_of[slots] if demand.shape[1] > 1 else 0 * slots]
+        """[resources, slots, designs] The capacity that the placed tasks leave."""
+        depth, designs = slots.shape
+        demand_column = self.type_of[slots] if self.demand.shape[1] > 1 else np.zeros_like(slots)
+        taken = self.demand[np.arange(depth)[:, None], demand_column]
         room = self.tables.capacity[self.type_of].T.repeat(designs, axis=1)
         cells = (slots.astype(int) * designs + np.arange(designs)).ravel()
         for r, left in enumerate(room):
             np.subtract.at(left, cells, taken[:, :, r].ravel())
         return room.reshape(len(room), len(self.type_of), designs)
 
-    def _level(self, depth: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For the tasks ahead: the placed tasks they link to, those links, and what they lose by the room left."""
-        tables, (first, second) = self.tables, self.ends.T
+    def _level(self, depth: int) -> Level:
+        tables = self.tables
+        first, second = self.ends.T
         ahead = min(self.look_ahead, tables.tasks - depth)
-        back = (first < depth) & (second >= depth) & (second < depth + ahead)
-        tied, column = np.unique(first[back], return_inverse=True)
-        weights: np.ndarray = np.zeros((ahead, len(tied)), self.money)
-        weights[second[back] - depth, column] = tables.link_cost[back].astype(self.money)
-        among = (first >= depth) & (second < depth + ahead)
+        to_placed = (first < depth) & (second >= depth) & (second < depth + ahead)
+        neighbours, column = np.unique(first[to_placed], return_inverse=True)
+        link_cost: np.ndarray = np.zeros((ahead, len(neighbours)), self.money)
+        link_cost[second[to_placed] - depth, column] = tables.link_cost[to_placed].astype(self.money)
+
+        among_ahead = (first >= depth) & (second < depth + ahead)
         demand = least_demand(tables)[self.order[depth : depth + ahead], self.scarcest]
         room = np.arange(ROOM_STEPS + 1).astype(demand.dtype) * self.room_step - demand[:, None]
-        crowded = crowded_out(self.ends[among] - depth, tables.link_cost[among], demand, room)
-        return tied, weights, (crowded * nearest(tables).min()).astype(self.money)
+        cut = crowded_out(self.ends[among_ahead] - depth, tables.link_cost[among_ahead], demand, room)
+        return Level(neighbours, link_cost, (cut * nearest(tables).min()).astype(self.money))
 
     def _purchases(self, used: np.ndarray, *, last: bool) -> np.ndarray:
         """[slots, designs] The least purchase of a design that also uses each slot."""
@@ -132,9 +195,10 @@ class Brancher:
         return paid + np.array(more, self.money).reshape(len(used), -1)[:, index]
 
     def _purchase(self, mask: int) -> int:
-        """What must be bought besides the slots in `mask`."""
+        """What must be bought besides the slots whose bits are set in `mask`."""
         self.checkpoint()
         used = [p for s, p in enumerate(self.type_of.tolist()) if mask >> s & 1]
-        short = [Need(need.amount - sum(need.supply[p] for p in used), need.supply) for need in self.needs[:3]]
+        needs = self.needs[:COVERED_NEEDS]
+        short = [Need(need.amount - sum(need.supply[p] for p in used), need.supply) for need in needs]
         left = np.bincount(self.type_of, minlength=self.tables.types) - np.bincount(used, minlength=self.tables.types)
         return cheapest_cover([need for need in short if need.amount > 0], self.tables.price.tolist(), left.tolist())

@@ -1,5 +1,7 @@
 """Communication that no design avoids."""
 
+import functools
+
 import numpy as np
 
 from jaxalloc.exact.purchase_bound import least_demand
@@ -7,6 +9,8 @@ from jaxalloc.model.tables import Tables, sum_by
 
 # Links and demands are rounded down to this many bits: products then fit in int64, and floats sort ratios exactly.
 BITS = 24
+BOUNDING_RESOURCES = 2
+"""Only this many of the scarcest resources limit which neighbours fit beside a task."""
 
 
 def nearest(tables: Tables) -> np.ndarray:
@@ -26,7 +30,7 @@ def scarcest_first(tables: Tables) -> list[int]:
 def cut_links(tables: Tables) -> np.ndarray:
     """[tasks, types] The cost of the links that a task must pay for, as only some of its neighbours fit beside it."""
     first, second = tables.link_ends.T
-    may_share = ~np.isin(first << 32 | second, tables.apart_pairs[:, 0] << 32 | tables.apart_pairs[:, 1])
+    may_share = ~np.isin(_pair_keys(tables.link_ends), _pair_keys(tables.apart_pairs))
     if not tables.fits.all():
         packed = np.packbits(tables.fits, axis=1)
         may_share &= (packed[first] & packed[second]).any(axis=1)
@@ -36,40 +40,59 @@ def cut_links(tables: Tables) -> np.ndarray:
     ends, cost = tables.link_ends[may_share], tables.link_cost[may_share]
     lost = [
         crowded_out(ends, cost, demand[:, r], tables.capacity[:, r] - tables.demand[:, :, r])
-        for r in scarcest_first(tables)[:2]
+        for r in scarcest_first(tables)[:BOUNDING_RESOURCES]
     ]
-    return (np.maximum(lost[0], lost[-1]) + forced[:, None]) * nearest(tables)
+    return (functools.reduce(np.maximum, lost) + forced[:, None]) * nearest(tables)
 
 
 def crowded_out(ends: np.ndarray, cost: np.ndarray, demand: np.ndarray, room: np.ndarray) -> np.ndarray:
     """[tasks, cases] The least cost of a task's links to the neighbours that do not fit in `room[task, case]`.
 
-    Each is a fractional knapsack, and all are read from the same running sums.
+    Each is a fractional knapsack, whose items are the task's neighbours: a demand is a size, and a link's cost a
+    value. The answer is the value of all the items, minus that of the densest ones that fill the room.
     """
     money_shift = max(0, int(cost.max(initial=0)).bit_length() - BITS)
-    shift = max(0, int(max(room.max(), demand.max())).bit_length() - BITS)
-    room = (np.maximum(room, 0) >> shift).astype(np.int64)
-    task = ends.ravel()
-    size = (demand >> shift).astype(np.int64)[ends[:, ::-1].ravel()]
+    size_shift = max(0, int(max(room.max(), demand.max())).bit_length() - BITS)
+    room = (np.maximum(room, 0) >> size_shift).astype(np.int64)
+
+    # A link is an item for each of its ends. Sort them by task, and a task's by falling value for their size.
+    task, neighbour = ends.ravel(), ends[:, ::-1].ravel()
+    size = (demand >> size_shift).astype(np.int64)[neighbour]
     value = (cost >> money_shift).astype(np.int64).repeat(2)
     order = np.argsort(np.where(value > 0, size / np.maximum(value, 1), np.inf))
     order = order[np.argsort(task[order].astype(np.min_scalar_type(len(demand))), kind="stable")]
+
+    # All knapsacks are read from the same running sums. A last item of no value keeps every index in range.
     size, value = np.append(size[order], 1), np.append(value[order], 0)
-    sizes, values = np.cumsum(size) - size, np.cumsum(value) - value
-    edges = np.concatenate([[0], np.cumsum(np.bincount(task, minlength=len(demand)))])
-    full, end = sizes[edges[:-1], None] + room, edges[1:, None]
-    stop = np.minimum(np.searchsorted(sizes, full, side="right") - 1, end)
-    part = value[stop] * (full - sizes[stop]) // np.maximum(size[stop], 1)
-    return np.maximum(values[end] - values[stop] - part, 0).astype(cost.dtype) << money_shift
+    size_before, value_before = np.cumsum(size) - size, np.cumsum(value) - value
+    offsets = np.concatenate([[0], np.cumsum(np.bincount(task, minlength=len(demand)))])
+    start, end = offsets[:-1, None], offsets[1:, None]
+
+    # The critical item is the first that does not fit whole.
+    full_at = size_before[start] + room
+    critical = np.minimum(np.searchsorted(size_before, full_at, side="right") - 1, end)
+    fitting_part = value[critical] * (full_at - size_before[critical]) // np.maximum(size[critical], 1)
+    left_out = value_before[end] - value_before[critical] - fitting_part
+    return np.maximum(left_out, 0).astype(cost.dtype) << money_shift
 
 
 def splitting(tables: Tables, processors: int) -> int:
-    """Each processor beyond the number of connected groups of tasks cuts one more link."""
-    label = np.arange(tables.tasks)
-    first, second = tables.link_ends.T
-    while (label[first] != label[second]).any():
-        np.minimum.at(label, np.maximum(label[first], label[second]), np.minimum(label[first], label[second]))
-        while (label != label[label]).any():
-            label = label[label]
-    cuts = max(0, processors - len(np.unique(label)))
+    """Each processor beyond the number of connected components of the links cuts one more link."""
+    cuts = max(0, processors - _components(tables))
     return int(np.sort(tables.link_cost)[:cuts].sum()) * int(nearest(tables).min())
+
+
+def _components(tables: Tables) -> int:
+    """Count them by union-find, on all links at once."""
+    root = np.arange(tables.tasks)
+    first, second = tables.link_ends.T
+    while (root[first] != root[second]).any():
+        np.minimum.at(root, np.maximum(root[first], root[second]), np.minimum(root[first], root[second]))
+        while (root != root[root]).any():
+            root = root[root]
+    return len(np.unique(root))
+
+
+def _pair_keys(pairs: np.ndarray) -> np.ndarray:
+    """One integer for each pair of tasks."""
+    return (pairs[:, 0] << 32) | pairs[:, 1]

@@ -7,12 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalloc.exact.presolve import with_cliques
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.model.tables import Tables
 
 MOST_SUBSETS = 24
+"""Of allowed sets, and of apart groups, that give needs."""
 MOST_NEEDS = 12
 # A budget in steps, not in seconds, so that the bound is the same on every machine.
 SEARCH_STEPS = 12_000
+NODE_STEPS = 4
+"""What a node costs, besides a step for each need."""
+MOST_CLASHING_TASKS = 300
+
+# How many dual feasible functions of each family are tried, and how many of all become needs for each resource.
+MOST_THRESHOLDS = 48
+MOST_PARTS = 8
+MOST_DIVISORS = 16
+PACKING_NEEDS = 2
+INT64_CAPACITY = 2**36
+"""Below this, their sums fit in 64 bits."""
 
 
 class Need(NamedTuple):
@@ -20,6 +33,14 @@ class Need(NamedTuple):
 
     amount: int
     supply: tuple[int, ...]
+
+
+class _Offer(NamedTuple):
+    """What one processor of a type does for a need."""
+
+    type: int
+    price: int
+    supply: int
 
 
 def least_demand(tables: Tables) -> np.ndarray:
@@ -33,7 +54,8 @@ def confined_sets(fits: np.ndarray, most: int) -> Iterator[np.ndarray]:
     """Masks of the tasks that are confined to some set of types, the smallest sets of types first."""
     patterns = {row.tobytes(): row for row in fits if not row.all()}
     for types in sorted(patterns.values(), key=np.count_nonzero)[:most]:
-        yield fits @ ~types == 0
+        fits_elsewhere = fits @ ~types
+        yield ~fits_elsewhere
 
 
 def needs_of(tables: Tables) -> list[Need]:
@@ -63,45 +85,48 @@ def cheapest_cover(needs: list[Need], price: list[int], count: list[int], most_s
     """A bound on the price of meeting every need: the exact least price if a short best-first search finds it."""
     if not needs:
         return 0
-    order = [p for p, _, _ in _offers(needs[0], price)]
+    order = [offer.type for offer in _offers(needs[0], price)]
     order += [p for p in range(len(price)) if p not in order]
     price, count = [price[p] for p in order], [count[p] for p in order]
     needs = [Need(need.amount, tuple(need.supply[p] for p in order)) for need in needs]
     offers = [_offers(need, price) for need in needs]
-    # A node may buy `left` more of type `first`, and any of the later types.
+    # A node is (bound, -paid, first, left, short). It may buy `left` more of type `first`, and any of the later types,
+    # to make up what each need is still `short` of. Among equal bounds, the one that has paid most comes first.
     heap = [(0, 0, 0, count[0], tuple(need.amount for need in needs))]
     steps = bound = 0
     while heap:
-        bound, refund, first, left, short = heapq.heappop(heap)
+        bound, minus_paid, first, left, short = heapq.heappop(heap)
         if steps > most_steps or max(short) <= 0:
             break
         children = []
         if left and any(amount > 0 and need.supply[first] for amount, need in zip(short, needs, strict=True)):
             after = tuple(amount - need.supply[first] for amount, need in zip(short, needs, strict=True))
-            children.append((price[first] - refund, first, left - 1, after))
+            children.append((price[first] - minus_paid, first, left - 1, after))
         if first + 1 < len(price):
-            children.append((-refund, first + 1, count[first + 1], short))
+            children.append((-minus_paid, first + 1, count[first + 1], short))
         for paid, first, left, short in children:
             stock = [*count[:first], left, *count[first + 1 :]]
             rest = [_fractional(amount, offer, stock, first) for amount, offer in zip(short, offers, strict=True)]
-            steps += len(needs) + 4
+            steps += len(needs) + NODE_STEPS
             if all(met for _, met in rest):
-                heapq.heappush(heap, (max(bound, paid + max(rest)[0]), -paid, first, left, short))
+                still_to_pay = max(least for least, _ in rest)
+                heapq.heappush(heap, (max(bound, paid + still_to_pay), -paid, first, left, short))
     return bound
 
 
 def _need(amount: int, supply: np.ndarray) -> Need:
+    """Supply beyond the amount is of no use, and cutting it off strengthens the fractional bound."""
     return Need(int(amount), tuple(min(int(each), int(amount)) for each in supply.tolist()))
 
 
-def _offers(need: Need, price: list[int]) -> list[tuple[int, int, int]]:
-    """Type, price and supply, the best value first."""
-    offers = [(p, price[p], min(supply, need.amount)) for p, supply in enumerate(need.supply) if supply]
+def _offers(need: Need, price: list[int]) -> list[_Offer]:
+    """The lowest price for its supply first."""
+    offers = [_Offer(p, price[p], min(supply, need.amount)) for p, supply in enumerate(need.supply) if supply]
     # Unequal ratios differ by at least 1 / amount^2, so this integer key sorts them exactly.
-    return sorted(offers, key=lambda offer: (offer[1] * need.amount**2 // offer[2], -offer[2]))
+    return sorted(offers, key=lambda offer: (offer.price * need.amount**2 // offer.supply, -offer.supply))
 
 
-def _fractional(amount: int, offers: list[tuple[int, int, int]], count: list[int], first: int) -> tuple[int, bool]:
+def _fractional(amount: int, offers: list[_Offer], count: list[int], first: int) -> tuple[int, bool]:
     """The price of `amount` if parts of the types from `first` on could be bought, and whether there is enough."""
     paid = 0
     if amount <= 0:
@@ -109,7 +134,7 @@ def _fractional(amount: int, offers: list[tuple[int, int, int]], count: list[int
     for p, price, supply in offers:
         if p >= first:
             if supply * count[p] >= amount:
-                return paid - (-price * amount // supply), True
+                return paid + ceil_div(price * amount, supply), True
             paid, amount = paid + price * count[p], amount - supply * count[p]
     return paid, False
 
@@ -118,37 +143,49 @@ def _packing_needs(demand: np.ndarray, capacity: np.ndarray, usable: np.ndarray,
     """Count the space that large tasks waste.
 
     For a superadditive rising function f, tasks that fit in a capacity c have sum f(demand) <= f(c). The functions
-    are those of the bin-packing bounds by Martello and Toth, and by Fekete and Schepers.
+    are the dual feasible ones of the bin-packing bounds by Martello and Toth, and by Fekete and Schepers.
     """
     largest = int(capacity.max())
     if not largest or not demand.any():
         return []
-    values = np.concatenate([np.minimum(demand, largest), capacity]).astype(np.int64 if largest < 2**36 else object)
-    sizes = np.unique(values[: len(demand)])
-    cuts = np.unique(np.minimum(sizes, largest + 1 - sizes))
-    cuts = cuts[(cuts > 0) & (2 * cuts <= largest)]
-    cuts = cuts[:: len(cuts) // 48 + 1, None]
-    parts = np.arange(2, 9)[:, None]
-    mapped = [
-        np.where(values > largest - cuts, largest, np.where(values < cuts, 0, values)),
-        np.where(values * parts % largest == 0, values * (parts - 1), values * parts // largest * largest),
-        values // np.maximum(sizes[:: len(sizes) // 16 + 1, None], 1),
-    ]
-    table = np.concatenate(mapped)
+    dtype = np.int64 if largest < INT64_CAPACITY else object
+    values = np.concatenate([np.minimum(demand, largest), capacity]).astype(dtype)
+    table = _dual_feasible(values, np.unique(values[: len(demand)]), largest)
     amounts, supplies = table[:, : len(demand)].sum(axis=1), table[:, len(demand) :]
     # No processor holds more tasks than the smallest ones that fit.
     amounts = np.append(amounts, len(demand))
     supplies = np.vstack([supplies, np.searchsorted(np.cumsum(np.sort(demand)), capacity, side="right") * usable])
-    value = (supplies.astype(float) / (price.astype(float) + 1e-9)).max(axis=1)
-    strongest = np.argsort(-amounts.astype(float) / np.maximum(value, 1e-200), kind="stable")[:2]
+    supply_per_price = (supplies.astype(float) / (price.astype(float) + 1e-9)).max(axis=1)
+    least_price = amounts.astype(float) / np.maximum(supply_per_price, 1e-200)
+    strongest = np.argsort(-least_price, kind="stable")[:PACKING_NEEDS]
     return [_need(amounts[row], supplies[row]) for row in strongest]
 
 
+def _dual_feasible(values: np.ndarray, sizes: np.ndarray, largest: int) -> np.ndarray:
+    """[functions, values] Three families of functions, for tasks of these `sizes` and capacities up to `largest`."""
+    # With a threshold e: a value under e counts nothing, and one that leaves less than e counts as a whole capacity.
+    thresholds = np.unique(np.minimum(sizes, largest + 1 - sizes))
+    thresholds = thresholds[(thresholds > 0) & (2 * thresholds <= largest)]
+    thresholds = _thinned(thresholds, MOST_THRESHOLDS)[:, None]
+    by_threshold = np.where(values > largest - thresholds, largest, np.where(values < thresholds, 0, values))
+    # With the capacity in k parts: only whole parts count, each as 1 / (k - 1) of it. An exact fit keeps its share.
+    parts = np.arange(2, MOST_PARTS + 1)[:, None]
+    by_parts = np.where(values * parts % largest == 0, values * (parts - 1), values * parts // largest * largest)
+    # How many tasks of one size a value holds.
+    by_divisor = values // np.maximum(_thinned(sizes, MOST_DIVISORS)[:, None], 1)
+    return np.concatenate([by_threshold, by_parts, by_divisor])
+
+
+def _thinned(values: np.ndarray, most: int) -> np.ndarray:
+    """At most so many, evenly spaced."""
+    return values[:: len(values) // most + 1]
+
+
 def _clashing_tasks(tables: Tables, demand: np.ndarray, capacity: np.ndarray) -> list[int]:
-    """Tasks of which no two can share a processor, picked greedily among the largest."""
+    """A clique of tasks of which no two can share a processor, picked greedily among the largest."""
     largest = capacity.max(axis=0)
     share = demand.astype(float) / np.maximum(largest.astype(float), 1)
-    tasks = np.argsort(-share.max(axis=1), kind="stable")[:300]
+    tasks = np.argsort(-share.max(axis=1), kind="stable")[:MOST_CLASHING_TASKS]
     clash = np.zeros((len(tasks), len(tasks)), bool)
     for r in np.flatnonzero(share.max(axis=0) >= 0.5):
         clash |= demand[tasks, r, None] + demand[tasks, r] > largest[r]
@@ -158,9 +195,9 @@ def _clashing_tasks(tables: Tables, demand: np.ndarray, capacity: np.ndarray) ->
     first, second = pairs[(pairs >= 0).all(axis=1)].T
     clash[first, second] = clash[second, first] = True
     np.fill_diagonal(clash, False)
-    chosen, open_ = [], np.ones(len(tasks), bool)
+    chosen, candidate = [], np.ones(len(tasks), bool)
     for t in np.argsort(-clash.sum(axis=1), kind="stable"):
-        if open_[t]:
+        if candidate[t]:
             chosen.append(int(tasks[t]))
-            open_ &= clash[t]
+            candidate &= clash[t]
     return chosen

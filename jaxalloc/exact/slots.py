@@ -9,6 +9,16 @@ from jaxalloc.exact.link_bound import cut_links
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.terms import Reduction, costing
 
+UNTYPED_SAVING = 2.5
+"""Slots that take any type give a weaker program, so they are used only if typed ones are this many times more."""
+
+# A task's score in the placing order. Its size and its links count in multiples of their means.
+SIZE_WEIGHT = 0.3
+LINK_WEIGHT = 0.3
+PINNED_WEIGHT = 100.0
+MOST_GREEDY_TASKS = 5000
+"""Beyond this, the order ignores links to the tasks before, which take quadratic time to follow."""
+
 
 @dataclass(frozen=True)
 class Slots:
@@ -19,6 +29,7 @@ class Slots:
 
     def holding(self, design: Design, order: np.ndarray) -> Design:
         """A feasible design moved into these slots. Twins are filled in the `order` of their first tasks."""
+        # The types of one group of twins share one list of free slots.
         free = {p: slots for slots in map(list, self.twins) for slot in slots for p in self.types[slot]}
         type_of = np.array([types[0] for types in self.types])
         moved = np.zeros(len(design.type_of), int)
@@ -35,10 +46,8 @@ def typed_slots(tables: Tables, known: Design | None) -> Slots:
     twins: dict[object, list[int]] = {}
     interchangeable = terms.keeps(tables, Reduction.RENUMBER_SLOTS)
     for p, number in enumerate(_useful_counts(tables, known)):
-        columns = (tables.price[p, None], tables.capacity[p], tables.fits[:, p], tables.typed_demand[:, p].ravel())
-        execution = () if tables.execution is None else tuple(tables.execution[:, p].tolist())
-        key = (execution, *(tuple(column.tolist()) for column in columns)) if interchangeable else p
         if number:
+            key = _signature(tables, p) if interchangeable else p
             twins.setdefault(key, []).extend(range(len(types), len(types) + number))
             types += [[p]] * number
     return Slots(types, list(twins.values()))
@@ -54,38 +63,53 @@ def fewest_slots(tables: Tables, known: Design | None) -> Slots:
     if known is not None:
         spent = np.cumsum(np.sort(tables.price[[p for (p,) in typed.types]])[:number])
         number = int((spent <= _purchase_budget(tables, known)).sum())
-    if len(typed.twins) < 2 or len(typed.types) <= 2.5 * number:
+    if len(typed.twins) < 2 or len(typed.types) <= UNTYPED_SAVING * number:
         return typed
     return Slots([types] * number, [list(range(number))])
 
 
 def placing_order(tables: Tables) -> np.ndarray:
     """The tasks, those first whose place decides most: confined, large, and tied to the ones before them."""
-    size = (tables.demand.astype(float).mean(axis=1) / np.maximum(tables.capacity.astype(float).max(axis=0), 1)).max(1)
+    largest = np.maximum(tables.capacity.astype(float).max(axis=0), 1)
+    size = (tables.demand.astype(float).mean(axis=1) / largest).max(axis=1)
+    # Adjacency lists: those of task t lie between offsets[t] and offsets[t + 1].
     ends = np.concatenate([tables.link_ends, tables.link_ends[:, ::-1]])
     by_task = np.argsort(ends[:, 0], kind="stable")
     neighbour, cost = ends[by_task, 1], np.tile(tables.link_cost.astype(float), 2)[by_task]
-    edges = np.searchsorted(ends[by_task, 0], np.arange(tables.tasks + 1))
+    offsets = np.searchsorted(ends[by_task, 0], np.arange(tables.tasks + 1))
     cost /= max(cost.sum() / tables.tasks, 1)
-    score = 0.3 * size / max(size.mean(), 1e-200) + 0.3 * np.bincount(neighbour, cost, tables.tasks)
-    score += 100.0 * (tables.fits @ tables.count == 1)
-    if tables.tasks > 5000:
+    score = SIZE_WEIGHT * size / max(size.mean(), 1e-200) + LINK_WEIGHT * np.bincount(neighbour, cost, tables.tasks)
+    pinned = tables.fits @ tables.count == 1
+    score += PINNED_WEIGHT * pinned
+    if tables.tasks > MOST_GREEDY_TASKS:
         return np.argsort(-score, kind="stable")
     order = np.zeros(tables.tasks, int)
     for place in range(tables.tasks):
         order[place] = t = score.argmax()
-        score[neighbour[edges[t] : edges[t + 1]]] += cost[edges[t] : edges[t + 1]]
+        own = slice(offsets[t], offsets[t + 1])
+        score[neighbour[own]] += cost[own]
         score[t] = -np.inf
     return order
+
+
+def _signature(tables: Tables, p: int) -> tuple[tuple[int, ...], ...]:
+    """All that the basic terms know of a type, apart from its count and its distances."""
+    columns = [tables.price[p, None], tables.capacity[p], tables.fits[:, p], tables.typed_demand[:, p].ravel()]
+    if tables.execution is not None:
+        columns.append(tables.execution[:, p])
+    return tuple(tuple(column.tolist()) for column in columns)
 
 
 def _purchase_budget(tables: Tables, known: Design) -> int:
     """A design that spends more than this on processors is worse than the known one."""
     doubled = cut_links(tables) + (0 if tables.execution is None else 2 * tables.execution)
-    return costing.cost(tables, known) - sum(np.where(tables.fits, doubled, doubled.max()).min(axis=1).tolist()) // 2
+    # Doubled, as both ends of a link count it.
+    unavoidable = sum(np.where(tables.fits, doubled, doubled.max()).min(axis=1).tolist()) // 2
+    return costing.cost(tables, known) - unavoidable
 
 
 def _useful_counts(tables: Tables, known: Design | None) -> list[int]:
+    """For each type, how many some optimal design makes do with, and no fewer than `known` buys."""
     bought = np.bincount([] if known is None else known.type_of[np.unique(known.slot_of)], minlength=tables.types)
     budget = None if known is None else _purchase_budget(tables, known)
     kept_apart = len({t for group in tables.apart for t in group})
