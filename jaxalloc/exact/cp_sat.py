@@ -17,11 +17,16 @@ from jaxalloc.terms.linear import LinearModel
 
 POLL_SECONDS = 0.02
 FULL_PORTFOLIO = 8
-# In variables.
+"""From this many cores on, CP-SAT chooses its own searches."""
+LEAST_WORKERS = 4
 LARGE_PROGRAM = 5000
+"""In variables."""
+VARIABLES_PER_CHECKPOINT = 1024
+NO_LOWER_LIMIT = -(2**63)
 
 
 def search(best: Incumbent) -> None:
+    """Improve `best` until it is proved or must stop."""
     search_exactly(strong_program, CpSat(), best)
 
 
@@ -40,6 +45,7 @@ def usable() -> bool:
 
 
 def require(purpose: str) -> None:
+    """Refuse early if OR-Tools is missing, without the time that loading it takes."""
     if importlib.util.find_spec("ortools") is None:
         raise InputError(f'{purpose} needs OR-Tools, which is not installed. Run: pip install "jaxalloc[cpsat]"')
 
@@ -57,6 +63,8 @@ def load() -> Any:
 
 
 class CpSat:
+    """A `Solver`."""
+
     # CP-SAT computes in int64 but reports bounds as floats, and this leaves room for sums that both hold exactly.
     bits = 28
 
@@ -114,24 +122,25 @@ class CpSat:
             # On few cores CP-SAT leaves out the two searches that prove most here: the one with every row in its LP,
             # and the core-based one. The other workers search neighbourhoods, which is what helps a large program.
             proving = ["max_lp"] if large else ["max_lp", "core"]
-            parameters.num_workers = max(cores(), 4)
+            parameters.num_workers = max(cores(), LEAST_WORKERS)
             parameters.num_full_subsolvers = len(proving)
             parameters.subsolvers.extend(proving)
 
 
 def _translated(model: LinearModel, cost: list[int], *, hinted: bool) -> Any:
+    """The program as a `CpModel`."""
     # Filling the message directly is several times faster than building expressions.
     program = load().CpModel()
     proto = program.proto
     for number, upper in enumerate(model.upper):
         proto.variables.add().domain.extend((0, upper))
-        if number % 1024 == 0:
+        if number % VARIABLES_PER_CHECKPOINT == 0:
             model.checkpoint()
     for row in model.rows:
         linear = proto.constraints.add().linear
         linear.vars.extend(row.variables)
         linear.coeffs.extend(row.weights)
-        linear.domain.extend((row.limit if row.equal else -(2**63), row.limit))
+        linear.domain.extend((row.limit if row.equal else NO_LOWER_LIMIT, row.limit))
         model.checkpoint()
     if priced := [variable for variable, each in enumerate(cost) if each]:
         proto.objective.vars.extend(priced)

@@ -20,11 +20,18 @@ from jaxalloc.terms.linear import LinearModel
 POLL_SECONDS = 0.02
 # HiGHS gives its bound only when it ends by itself, so its own limit comes a little before ours.
 MARGIN_SECONDS = 0.2
+LEAST_TIME_SHARE, MOST_TIME_SHARE = 0.8, 0.97
 TOLERANCE = 1e-6
+# By how much a reported bound may be too high.
+BOUND_ERROR, RELATIVE_BOUND_ERROR = 0.25, 1e-9
+QUOTED_CHARACTERS = 500
+# The statuses of `scipy.optimize.milp`.
 OPTIMAL, OUT_OF_TIME, INFEASIBLE = 0, 1, 2
 
 
 class Highs:
+    """A `Solver`. It works in a process of its own, which can be ended at any moment."""
+
     # One unit in a row this wide is still 15 times the tolerance of 1e-6 that HiGHS allows a variable.
     bits = 16
 
@@ -48,7 +55,7 @@ class Highs:
             log = _SolutionLog(folder / "solutions.txt", len(cost))
 
             def keep_waiting() -> bool:
-                for values in log.news():
+                for values in log.new_solutions():
                     found(values)
                 best.report()
                 return not (best.proved or best.control.must_stop())
@@ -63,10 +70,11 @@ class Highs:
         if status not in (OPTIMAL, OUT_OF_TIME) or bound is None or not math.isfinite(bound):
             return Answer(status == INFEASIBLE, None, answer["nodes"], stopped=status == OUT_OF_TIME)
         # The true bound is a whole number, and rounding errors must not lift it to the next one.
-        whole = math.ceil(bound - 0.25 - 1e-9 * abs(bound))
+        whole = math.ceil(bound - BOUND_ERROR - RELATIVE_BOUND_ERROR * abs(bound))
         return Answer(status == OPTIMAL, whole, answer["nodes"], stopped=status == OUT_OF_TIME)
 
     def _save(self, folder: Path, model: LinearModel, cost: list[int], seconds: float, seed: int) -> None:
+        """Write the program for the worker, with its matrix in compressed sparse rows."""
         rows = model.rows
         np.savez(
             folder / "program.npz",
@@ -77,7 +85,7 @@ class Highs:
             weights=np.fromiter(itertools.chain.from_iterable(row.weights for row in rows), float),
             limit=np.array([row.limit for row in rows], float),
             equal=np.array([row.equal for row in rows]),
-            deadline=time.time() + max(seconds * 0.97 - MARGIN_SECONDS, seconds * 0.8),
+            deadline=time.time() + max(seconds * MOST_TIME_SHARE - MARGIN_SECONDS, seconds * LEAST_TIME_SHARE),
             seed=seed % 2**31,
         )
 
@@ -98,7 +106,7 @@ def _work(folder: Path, keep_waiting: Callable[[], bool]) -> bool:
         finally:
             child.kill()
     if child.returncode:
-        said = (folder / "output.txt").read_text(errors="replace").strip()[-500:]
+        said = (folder / "output.txt").read_text(errors="replace").strip()[-QUOTED_CHARACTERS:]
         raise RuntimeError(f"HiGHS ended with status {child.returncode}. {said or 'It may have run out of memory.'}")
     return True
 
@@ -109,11 +117,15 @@ class _SolutionLog:
     def __init__(self, path: Path, variables: int) -> None:
         self.path, self.variables, self.seen = path, variables, 0
 
-    def news(self) -> list[list[int]]:
+    def new_solutions(self) -> list[list[int]]:
+        """Those that have been written in full since the last call."""
         lines = self.path.read_text().split("\n")[:-1] if self.path.exists() else []
         solutions = []
         for number, line in enumerate(lines[self.seen :], start=self.seen + 1):
-            if line.startswith("# Columns -") and (end := number - int(line.split()[-1])) <= len(lines):
+            if not line.startswith("# Columns -"):
+                continue
+            end = number + abs(int(line.split()[-1]))
+            if end <= len(lines):
                 values = [0] * self.variables
                 for *_, value, index in map(str.split, lines[number:end]):
                     values[int(index)] = round(float(value))

@@ -23,6 +23,8 @@ class Answer(NamedTuple):
 
 
 class Solver(Protocol):
+    """A solver of integer programs."""
+
     bits: int
     """It is given coefficients up to this size."""
 
@@ -36,6 +38,7 @@ class Solver(Protocol):
 
 
 Builder = Callable[[Tables, Design | None, Callable[[], None]], Program]
+"""Takes the tables, a feasible design to hint at, and a checkpoint that raises when it is time to stop."""
 
 
 def search_exactly(build: Builder, solver: Solver, best: Incumbent) -> bool:
@@ -64,6 +67,11 @@ def _digit_by_digit(program: Program, solver: Solver, best: Incumbent) -> bool:
     """Minimise the leading digits of the costs, then the next ones among the designs that can still win.
 
     Costs are rounded down, so each round's bound holds for the exact problem. Returns whether it was stopped.
+
+    A round splits each cost as `leading << shift` plus a remainder, and finds the least sum B of the leading parts.
+    The next round has a new variable, and smaller costs:
+
+        minimise (B << shift) + (excess << shift) + remainders . x,  where leading . x <= B + excess
     """
     model = narrowed(program.model, solver.bits)
     while not best.proved:
@@ -85,7 +93,8 @@ def _digit_by_digit(program: Program, solver: Solver, best: Incumbent) -> bool:
         model.offset = floor
         model.cost = [cost % (1 << shift) for cost in model.cost]
         hint = max(0, sum(map(operator.mul, leading, model.hint)) - answer.bound)
+        # With more excess than this, a design costs more than the incumbent.
         most = (best.cost - floor) >> shift
-        excess = model.variable(("excess", shift), cost=1 << shift if most else 0, upper=most, hint=min(hint, most))
+        excess = model.variable(("excess", shift), cost=(1 << shift) if most else 0, upper=most, hint=min(hint, most))
         model.at_most(("leading", shift), [*enumerate(leading), (excess, -1)], answer.bound)
     return False

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable
 
 from jaxalloc.exact.formulation import formulate
-from jaxalloc.exact.link_bound import scarcest_first
+from jaxalloc.exact.link_bound import BOUNDING_RESOURCES, scarcest_first
 from jaxalloc.exact.presolve import with_cliques
 from jaxalloc.exact.purchase_bound import cheapest_cover, least_demand, needs_of
 from jaxalloc.exact.slots import Slots, fewest_slots, placing_order
@@ -12,6 +12,7 @@ from jaxalloc.model.tables import Design, Tables
 from jaxalloc.terms.program import Program
 
 MOST_ORDERED_TASKS = 60
+"""Beyond this, the rows that order twins task by task are too many, and a weaker one stands for them."""
 LABELS = {"used": "s", "any_type": "s", "bought": "ts"}
 
 
@@ -36,7 +37,7 @@ def strong_program(
 
 
 def _require_hosts(program: Program) -> None:
-    """A task needs its slot bought, as a type that it fits."""
+    """A task needs its slot bought, as a type that it fits: put[t][s] <= sum of buy[s][p] over those types."""
     model, fits = program.model, program.tables.fits.tolist()
     for s, types in enumerate(program.buy):
         any_type = [(buy, -1) for buy in types.values()]
@@ -50,13 +51,18 @@ def _require_hosts(program: Program) -> None:
 
 
 def _limit_neighbours(program: Program, cuts: list[int]) -> None:
-    """The neighbours that stay beside a task must fit there. Without this the relaxation cuts no link at all."""
+    """The neighbours that stay beside a task must fit there. Without this the relaxation cuts no link at all.
+
+    For a task t and a resource, with `total` the demand of all its neighbours, and `room[s]` what t leaves in slot s:
+
+        sum over neighbours u of demand[u] x cut[t, u]  >=  sum over slots s of put[t][s] x max(0, total - room[s])
+    """
     tables = program.tables
     links: list[list[tuple[int, int, int]]] = [[] for _ in program.put]
     for (a, b), cost, cut in zip(tables.link_ends.tolist(), tables.link_cost.tolist(), cuts, strict=True):
         links[a].append((b, cost, cut))
         links[b].append((a, cost, cut))
-    for r in scarcest_first(tables)[:2]:
+    for r in scarcest_first(tables)[:BOUNDING_RESOURCES]:
         demand = least_demand(tables)[:, r].tolist()
         largest = [max(types, key=lambda p: tables.capacity[p, r]) for types in program.slot_types]
         for t, places in enumerate(program.put):
@@ -69,6 +75,7 @@ def _limit_neighbours(program: Program, cuts: list[int]) -> None:
 
 
 def _require_purchase(program: Program) -> None:
+    """Valid inequalities from the purchase bound: every need is met, and the least price is spent."""
     tables = program.tables
     if not tables.price.any() or not tables.fits.any(axis=1).all():
         return
@@ -81,7 +88,11 @@ def _require_purchase(program: Program) -> None:
 
 
 def _order_twins(program: Program, slots: Slots, order: list[int]) -> None:
-    """Of the designs that differ only by trading twin slots, keep the one that fills them in order."""
+    """Of the designs that differ only by trading twin slots, keep the one that fills them in order.
+
+    This is symmetry breaking: a slot is bought only if the twin before it is, and takes a task only if that twin has
+    an earlier one.
+    """
     model, put = program.model, program.put
     for twins in slots.twins:
         tasks = [t for t in order if twins[0] in put[t]]
