@@ -15,17 +15,41 @@ from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
 from jaxalloc.reports.loads import Use, uses
 from jaxalloc.reports.plots import layout
-from jaxalloc.reports.plots.canvas import COLOURS, INK, MUTED, RED, Size, axes, literal, room_of, say, text_width, tint
+from jaxalloc.reports.plots.canvas import (
+    COLOURS,
+    INK,
+    MESSAGE,
+    MUTED,
+    POINTS_PER_INCH,
+    RED,
+    Size,
+    axes,
+    literal,
+    room_of,
+    say,
+    text_width,
+    tint,
+)
 from jaxalloc.reports.plots.layout import CHIP, FONT, HEADER, PAD, Box
 from jaxalloc.reports.traffic import between_processors, crossings
 from jaxalloc.reports.wording import Money, percent, shortened
 from jaxalloc.terms.evaluation import check
 
+# Lengths are in points.
 WIDTH, WIDE = 680.0, 900.0
+NARROWEST = 420
+PAGE_RATIO = 1.4
+MARGIN_INCHES = 0.1
+SMALLEST_SCALE = 0.15
 MOST_BOXES = 80
 MOST_LINES = 40
 MOST_LABELS = 14
 NOTE_HEIGHT = 16.0
+LABEL_PLACES = [0.5, 0.38, 0.62, 0.28, 0.72]
+"""Shares of the way along a line, the best first."""
+LONGEST_AMOUNT = 8
+BASELINE_DROP = 0.34
+"""From the middle of a line of text to its baseline, as a share of the font size."""
 
 
 def architecture(problem: Problem, solution: Solution, *, ax: Axes | None = None) -> Axes:
@@ -34,12 +58,14 @@ def architecture(problem: Problem, solution: Solution, *, ax: Axes | None = None
     The drawing shrinks to fit `ax`. Without `ax` it gets a figure of the size that it needs.
     """
     if not solution.processors:
-        return say(axes(ax, (6, 1)), "There is no design to draw.")
+        return say(axes(ax, MESSAGE), "There is no design to draw.")
     diagram = Diagram(problem, solution)
     return diagram.draw(axes(ax, diagram.size()))
 
 
 class Diagram:
+    """What is drawn of a design, and in which order. Its size is known before there is a figure."""
+
     def __init__(self, problem: Problem, solution: Solution) -> None:
         solution = check(problem, solution)
         self._resources = problem.resources
@@ -56,11 +82,14 @@ class Diagram:
             share = percent(sum(self._traffic.values()) / sum(traffic.values()))
             notes.append(f"Only the {len(drawn)} dearest of {len(traffic):,} lines are drawn ({share} of their cost).")
         self._note = " ".join(notes)
+        self._note_height = NOTE_HEIGHT if notes else 0.0
 
     def size(self) -> Size:
         """Wider if it would otherwise be much taller than a page."""
-        width = WIDTH if self._laid_out(WIDTH)[1] < 1.4 * WIDTH else WIDE
-        return width / 72 + 0.1, self._laid_out(width)[1] / 72 + 0.1
+        _, height = self._laid_out(WIDTH)
+        width = WIDTH if height < PAGE_RATIO * WIDTH else WIDE
+        _, height = self._laid_out(width)
+        return width / POINTS_PER_INCH + MARGIN_INCHES, height / POINTS_PER_INCH + MARGIN_INCHES
 
     def draw(self, ax: Axes) -> Axes:
         ax.set_axis_off()
@@ -70,12 +99,14 @@ class Diagram:
             engine.execute(figure)
         room_x, room_y = room_of(ax)
         # Text is sized in points, so fitting means laying out a wider diagram in smaller type.
-        scale = min(1.0, room_x / 420)
-        while (found := self._laid_out(room_x / scale))[1] * scale > room_y and scale > 0.15:
-            scale *= 0.99 if found[1] * scale < 1.3 * room_y else 0.9
-        boxes, height = found
+        scale = min(1.0, room_x / NARROWEST)
+        boxes, height = self._laid_out(room_x / scale)
+        while height * scale > room_y and scale > SMALLEST_SCALE:
+            nearly_fits = height * scale < 1.3 * room_y
+            scale *= 0.99 if nearly_fits else 0.9
+            boxes, height = self._laid_out(room_x / scale)
         spare = max(0, room_y / scale - height) / 2
-        top = -spare - NOTE_HEIGHT * bool(self._note)
+        top = -spare - self._note_height
         ax.set(xlim=(0, room_x / scale), ylim=(top + height + 2 * spare, top))
         self._draw_lines(ax, boxes, scale)
         self._draw_boxes(ax, boxes, scale)
@@ -84,8 +115,9 @@ class Diagram:
         return ax
 
     def _laid_out(self, width: float) -> tuple[list[Box], float]:
+        """The boxes, and the height of the whole."""
         boxes = layout.boxes(self._processors, self._places, width, linked=bool(self._traffic))
-        return boxes, layout.height_of(boxes) + NOTE_HEIGHT * bool(self._note)
+        return boxes, layout.height_of(boxes) + self._note_height
 
     def _draw_boxes(self, ax: Axes, boxes: Sequence[Box], scale: float) -> None:
         entries = list(dict.fromkeys(processor.type for processor in self._processors))
@@ -124,6 +156,7 @@ class Diagram:
         return next((text for text in choices if text_width(text, FONT * 0.9) <= room), "")
 
     def _draw_lines(self, ax: Axes, boxes: Sequence[Box], scale: float) -> None:
+        """A cubic Bézier curve through the channel for each pair of boxes, thicker and darker the dearer it is."""
         ports = layout.ports(boxes, list(self._traffic))
         channel = max(box.inner_edge for box in boxes) - min(box.inner_edge for box in boxes)
         money = _short_money(list(self._traffic.values()))
@@ -144,14 +177,14 @@ class Diagram:
 
 def _short_money(amounts: Sequence[Number]) -> Callable[[Number], str]:
     money = Money(amounts)
-    return money if all(len(money(amount)) <= 8 for amount in amounts) else "{:.3g}".format
+    return money if all(len(money(amount)) <= LONGEST_AMOUNT for amount in amounts) else "{:.3g}".format
 
 
 def _label_line(ax: Axes, path: Path, label: str, taken: list[np.ndarray], scale: float) -> None:
     """At the first place along the line that is clear of other labels, if there is one."""
     curve = BezierSegment(path.vertices)
     clearance = np.array([text_width(label, FONT * 0.9) + 9, FONT + 5])
-    for point in np.array(curve([0.5, 0.38, 0.62, 0.28, 0.72])):
+    for point in np.array(curve(LABEL_PLACES)):
         if all((np.abs(point - other) > clearance).any() for other in taken):
             taken.append(point)
             frame = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": tint(MUTED, 0.5), "lw": 0.5 * scale}
@@ -162,4 +195,4 @@ def _label_line(ax: Axes, path: Path, label: str, taken: list[np.ndarray], scale
 def _text(ax: Axes, x: float, y: float, text: str, scale: float, **style: Any) -> None:
     # On the baseline, so that words with and without descenders line up.
     style = {"color": INK, "size": FONT * scale, "va": "baseline", "in_layout": False, **style}
-    ax.text(x, y + 0.34 * FONT, literal(text), **style)
+    ax.text(x, y + BASELINE_DROP * FONT, literal(text), **style)

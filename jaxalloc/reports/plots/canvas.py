@@ -21,9 +21,15 @@ COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 MARKERS = "osD^vPX"
 INK, MUTED, FAINT = "#1c2530", "#5a6675", "#e3e7ec"
 CHART: Size = (7.2, 3.4)
+MESSAGE: Size = (6, 1)
+POINTS_PER_INCH = 72
+END_OF_CYRILLIC = 0x500
+"""The font has the characters before this code point."""
+SHORT_LABEL = 20
 
 
 def axes(ax: Axes | None, size: Size) -> Axes:
+    """The given axes, or those of a new figure."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -45,7 +51,7 @@ def chart(ax: Axes | None, x: str, y: str, size: Size = CHART) -> Axes:
 
 def room_of(ax: Axes) -> tuple[float, float]:
     """Its width and height in points."""
-    return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
+    return ax.bbox.width * POINTS_PER_INCH / ax.figure.dpi, ax.bbox.height * POINTS_PER_INCH / ax.figure.dpi
 
 
 def literal(text: str) -> str:
@@ -60,7 +66,7 @@ def legend(ax: Axes, handles: Sequence[matplotlib.artist.Artist], labels: Sequen
         [literal(label) for label in labels],
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=4 if max(map(len, labels)) < 20 else 2,
+        ncols=4 if max(map(len, labels)) < SHORT_LABEL else 2,
         frameon=False,
         borderaxespad=0.2,
     )
@@ -74,10 +80,12 @@ def say(ax: Axes, message: str) -> Axes:
 
 
 def thousands() -> FuncFormatter:
+    """Ticks such as 12,500."""
     return FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
 def tint(colour: str, strength: float) -> tuple[float, float, float]:
+    """The colour mixed with white: a strength of 0 is white, and 1 the colour itself."""
     red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
     return red, green, blue
 
@@ -85,6 +93,6 @@ def tint(colour: str, strength: float) -> tuple[float, float, float]:
 @functools.lru_cache(maxsize=4096)
 def text_width(text: str, size: float, weight: str = "normal") -> float:
     """In points. A character that the font may lack gets a full square, which a browser's substitute needs."""
-    known = "".join(c if ord(c) < 0x500 or c == "\N{HORIZONTAL ELLIPSIS}" else "W" for c in text)
+    known = "".join(c if ord(c) < END_OF_CYRILLIC or c == "\N{HORIZONTAL ELLIPSIS}" else "W" for c in text)
     font = FontProperties(family="DejaVu Sans", size=size, weight=weight)
     return float(text_to_path.get_text_width_height_descent(known, font, ismath=False)[0])

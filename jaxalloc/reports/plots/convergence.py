@@ -12,6 +12,9 @@ from jaxalloc.reports.plots.canvas import BLUE, CHART, MUTED, ORANGE, axes, char
 # A bound far below the costs would flatten the curve.
 BOUND_REACH = 2.0
 LOGARITHMIC_FROM = 300
+"""In generations."""
+LOGARITHMIC_RATIO = 20
+"""Of the largest multiplier to the smallest."""
 
 
 def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -36,7 +39,7 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
         shown = np.where(multiplier > 0, multiplier, np.nan)
         lines["λ (right axis)"] = twin.plot(generation, shown, color=ORANGE, linewidth=0.9)[0]
         twin.set_ylabel("λ")
-        if np.nanmax(shown) > 20 * np.nanmin(shown):
+        if np.nanmax(shown) > LOGARITHMIC_RATIO * np.nanmin(shown):
             twin.set_yscale("log")
             twin.yaxis.set_minor_formatter(NullFormatter())
         twin.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))

@@ -37,8 +37,10 @@ def communication_front(study: Study, *, ax: Axes | None = None) -> Axes:
     def point(design: Solution) -> Point:
         return design.breakdown["purchase"] + design.breakdown["execution"], design.breakdown["communication"]
 
-    runs_cost = any(design.breakdown["execution"] for each in study.baselines for design in each.communication_front)
-    ax = chart(ax, "purchase and execution cost" if runs_cost else "purchase cost", "communication cost")
+    has_execution = any(
+        design.breakdown["execution"] for each in study.baselines for design in each.communication_front
+    )
+    ax = chart(ax, "purchase and execution cost" if has_execution else "purchase cost", "communication cost")
     ax.xaxis.set_major_formatter(thousands())
     ax.locator_params(axis="x", nbins=6)
     return _draw(
@@ -53,6 +55,7 @@ def communication_front(study: Study, *, ax: Axes | None = None) -> Axes:
 def _draw(
     ax: Axes, study: Study, front: Callable[[Baseline], Sequence[Point]], own: Callable[[Baseline], Point], steps: str
 ) -> Axes:
+    """The `front` of each of the cheapest catalogs in the draw style `steps`, and a ring at its `own` design."""
     drawn = [baseline for baseline in study.baselines if front(baseline)]
     if not drawn:
         return say(ax, "The study has no such front.")

@@ -11,11 +11,16 @@ from matplotlib.patches import Rectangle
 
 from jaxalloc.experiments.studies.results import Study
 from jaxalloc.model.errors import InputError, did_you_mean, shown
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.reports.findings import Findings, value_text
 from jaxalloc.reports.plots.canvas import FAINT, INK, MUTED, Size, axes, literal, room_of, text_width, thousands
 from jaxalloc.reports.wording import shortened
 
 MOST_TICKS = 25
+# In points.
+CELL_FONT, SMALLEST_FONT, TICK_FONT = 9.0, 5, 10.0
+WHITE_TEXT_FROM = 0.62
+"""The share of the colour scale beyond which a cell is too dark for ink."""
 
 
 def two_keys(choices: Mapping[str, Sequence[Any]], x: str | None, y: str | None) -> tuple[str, str]:
@@ -54,7 +59,9 @@ def study_heatmap(study: Study, x: str | None, y: str | None, ax: Axes | None) -
     labels = {key: [value_text(study, key, value) for value in study.vary[key]] for key in (x, y)}
     ax = draw_grid(ax, costs, texts, labels, "total cost")
     values = ", ".join(f"{key} = {value_text(study, key, value)}" for key, value in held.items())
-    notes = [shortened(f"held at: {values}", 80)] * bool(held) + ["hatched: no design"] * bool(np.isnan(costs).any())
+    notes = [shortened(f"held at: {values}", 80)] if held else []
+    if np.isnan(costs).any():
+        notes.append("hatched: no design")
     ax.set_title(literal("; ".join(notes)), size="medium", color=MUTED)
     return ax
 
@@ -77,18 +84,19 @@ def draw_grid(
         bar.solids.set_edgecolor("face")  # type: ignore[union-attr]
         bar.outline.set_visible(False)
     width, height = room_of(ax)[0] / columns, room_of(ax)[1] / rows
-    size = min(9.0, height * 0.8, 9 * (width - 3) / max(1, *(text_width(text, 9.0) for text in texts.flat)))
+    widest_text = max(1, *(text_width(text, CELL_FONT) for text in texts.flat))
+    size = min(CELL_FONT, height * 0.8, CELL_FONT * (width - 3) / widest_text)
     for (row, column), value in np.ndenumerate(values):
         if np.isnan(value):
             ax.add_artist(Rectangle((column, row), 1, 1, fc="white", ec=FAINT, hatch="////", lw=0))
-        if size >= 5:
-            colour = "white" if value - low > 0.62 * (high - low) else INK
+        if size >= SMALLEST_FONT:
+            colour = "white" if value - low > WHITE_TEXT_FROM * (high - low) else INK
             text = str(texts[row, column])
             ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=size, color=colour)
     for axis, (key, names) in zip((ax.xaxis, ax.yaxis), labels.items(), strict=True):
-        step = -(-len(names) // MOST_TICKS)
+        step = ceil_div(len(names), MOST_TICKS)
         ticks = [shortened(name) for name in names[::step]]
-        crowded = axis is ax.xaxis and max(text_width(tick, 10.0) for tick in ticks) > width * step
+        crowded = axis is ax.xaxis and max(text_width(tick, TICK_FONT) for tick in ticks) > width * step
         slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         axis.set_ticks(np.arange(len(names))[::step] + 0.5, [literal(tick) for tick in ticks], **slant)
         axis.set_label_text(literal(shortened(key, 40)))

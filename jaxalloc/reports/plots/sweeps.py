@@ -16,8 +16,11 @@ from jaxalloc.reports.wording import shortened
 
 MOST_GROUPS = 30
 MOST_DOTS = 60
+GOLDEN_RATIO = 0.618
+JITTER_HEIGHT = 0.44
 
 Groups = dict[str, list[float | None]]
+"""By label, each run's excess over the least cost, or `None` if it found nothing feasible."""
 
 
 def groups_of(findings: SweepFindings, by: str | None) -> tuple[str, Groups]:
@@ -25,7 +28,12 @@ def groups_of(findings: SweepFindings, by: str | None) -> tuple[str, Groups]:
     keys = findings.sweep.keys
     if by not in (None, "problem", *keys):
         raise InputError(f"{shown(by)} was not varied.{did_you_mean(by, ['problem', *keys])}")
-    chosen = (by,) if by else keys if len(set(map(findings.values, findings.runs))) > 1 else ("problem",)
+    chosen: tuple[str, ...]
+    if by:
+        chosen = (by,)
+    else:
+        combinations = set(map(findings.values, findings.runs))
+        chosen = keys if len(combinations) > 1 else ("problem",)
 
     def label(row: Any) -> str:
         return ", ".join(value_text(row[key]) for key in chosen)
@@ -63,7 +71,8 @@ def draw_distribution(meaning: str, groups: Groups, ax: Axes | None) -> Axes:
             )
             if len(excesses) <= MOST_DOTS:
                 # Steps of the golden ratio keep equal costs from hiding each other.
-                heights = row + 0.44 * ((np.arange(len(excesses)) * 0.618 + 0.5) % 1 - 0.5)
+                jitter = (np.arange(len(excesses)) * GOLDEN_RATIO + 0.5) % 1 - 0.5
+                heights = row + JITTER_HEIGHT * jitter
                 ax.plot(excesses, heights, "o", color=BLUE, markersize=3, alpha=0.55, markeredgewidth=0, zorder=3)
         if missing := len(runs) - len(excesses):
             place: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "va": "center"}
@@ -80,6 +89,7 @@ def draw_distribution(meaning: str, groups: Groups, ax: Axes | None) -> Axes:
 
 
 def choices_of(findings: SweepFindings) -> dict[str, list[Any]]:
+    """The values that each key, and "problem", has in the finished runs."""
     return {key: list(dict.fromkeys(run[key] for run in findings.runs)) for key in (*findings.sweep.keys, "problem")}
 
 
@@ -108,7 +118,8 @@ def sweep_heatmap(findings: SweepFindings, x: str | None, y: str | None, ax: Axe
     for cell, runs in cells.items():
         known = [excess for excess in runs if excess is not None]
         means[cell] = 100 * statistics.fmean(known) if known else np.nan
-        texts[cell] = f"{means[cell]:.2f}%{'*' * (len(known) < len(runs))}" if known else "none"
+        footnote = "*" if len(known) < len(runs) else ""
+        texts[cell] = f"{means[cell]:.2f}%{footnote}" if known else "none"
     labels = {key: [value_text(value) for value in choices[key]] for key in (x, y)}
     ax = draw_grid(ax, means, texts, labels, "mean excess, %")
     if any(text.endswith("*") for text in texts.flat):
