@@ -63,9 +63,13 @@ _READING_FLAGS = {
     ],
     "amalthea": Annotated[
         str | None,
-        _flag("amalthea", "CHOICES", "Any of runnables, worst-case, ignore-affinities, keep-affinities, with commas."),
+        _flag("amalthea", "CHOICES", "Any of runnables, signals, worst-case, ignore-affinities, keep-affinities."),
     ],
-    "parts": Annotated[int | None, _flag("parts", "N", "The number of parts to cut a metis graph into.")],
+    "demands": Annotated[Path | None, _flag("demands", "FILE", "The tasks' demands, for the nodes of a dbc file.")],
+    "bus": Annotated[float | None, _flag("bus", "BIT/S", "The capacity of a dbc file's bus.")],
+    "period": Annotated[float | None, _flag("period", "MS", "The period of a dbc file's messages that have none.")],
+    "fd_speedup": Annotated[float | None, _flag("fd-speedup", "RATIO", "CAN FD's data bit rate over the nominal one.")],
+    "parts": Annotated[int | None, _flag("parts", "N", "The number of parts to cut a graph or hypergraph into.")],
     "imbalance": Annotated[
         str | None, _flag("imbalance", "SHARE", "By how much a part may exceed an equal share, such as 0.05 or 5%.")
     ],

@@ -12,9 +12,10 @@ from jaxalloc.formats import documents, lp, mps, native
 from jaxalloc.formats.amalthea import model as amalthea_model
 from jaxalloc.formats.amalthea import reading as amalthea_reading
 from jaxalloc.formats.atomic import write_atomically, write_folder
+from jaxalloc.formats.can import reading as can_reading
 from jaxalloc.formats.catalog import named_catalog
 from jaxalloc.formats.program import Export
-from jaxalloc.formats.research import ctap, gap, gqap, metis, qaplib, qmc, vbp
+from jaxalloc.formats.research import ctap, gap, gqap, hmetis, metis, qaplib, qmc, vbp
 from jaxalloc.formats.selection import selection_of
 from jaxalloc.formats.sheets import book, reading, workbook, writing
 from jaxalloc.formats.source import PathLike, Source, path_of
@@ -47,6 +48,7 @@ FORMATS = {
     "ods": Format((".ods",), reading.read, reads_catalog=True),
     "csv": Format(book.CSV_SUFFIXES, reading.read, write=writing.to_folder, reads_catalog=True),
     "amalthea": Format((amalthea_model.SUFFIX,), amalthea_reading.read, amalthea_model.matches, reads_catalog=True),
+    "dbc": Format((".dbc",), can_reading.read, can_reading.matches, reads_catalog=True),
     "qmc": Format((".qmc",), qmc.read, qmc.matches),
     "ctap": Format((".ctap",), ctap.read, ctap.matches),
     "gqap": Format((".gqap",), gqap.read, gqap.matches),
@@ -54,16 +56,18 @@ FORMATS = {
     "qaplib": Format((".qap",), qaplib.read, qaplib.matches),
     "vbp": Format((".vbp",), vbp.read, vbp.matches),
     "metis": Format((".graph", ".mgraph", ".metis"), metis.read, metis.matches),
+    "hmetis": Format((".hgr",), hmetis.read),
     "lp": Format((".lp",), write_program=lp.to_lp),
     "mps": Format((".mps",), write_program=mps.to_mps),
 }
 # The options of `read` that only some formats have.
 _FORMATS_OF_OPTION = {
-    "parts": ("metis",),
-    "imbalance": ("metis",),
+    "parts": ("metis", "hmetis"),
+    "imbalance": ("metis", "hmetis"),
     "instance": ("gap", "qmc"),
     "objective": ("gap",),
     "amalthea": ("amalthea",),
+    **dict.fromkeys(("demands", "bus", "period", "fd_speedup"), ("dbc",)),
 }
 
 
@@ -84,12 +88,16 @@ def read(
     resources: str | Sequence[str] | Mapping[str, str] | None = None,
     count: int | str | None = None,
     keep: str | Sequence[str] | None = None,
+    demands: PathLike | None = None,
+    bus: float | None = None,
+    period: float | None = None,
+    fd_speedup: float | None = None,
 ) -> Problem:
     """Read a problem from a file, or from a folder of CSV files. What had to be assumed comes as an `InputWarning`.
 
     Args:
         format: Needed only where neither the suffix nor the content settles it.
-        parts: Into how many parts to cut a METIS graph.
+        parts: Into how many parts to cut a METIS graph or an hMETIS hypergraph.
         imbalance: By how much a part may exceed an equal share of the graph, such as 0.05 or "5%".
         instance: The number of the one to read, in a GAP or QMC file that holds several.
         objective: "min" or "max": whether a GAP file holds costs or profits.
@@ -97,11 +105,16 @@ def read(
         encoding: That of text which is neither Unicode nor Windows-1252, such as "cp1250".
         decimal: "point" or "comma": the decimal mark in a spreadsheet's text.
         matrix: "once" or "sum": how a link counts that a matrix shows on both sides of its diagonal.
-        amalthea: Any of "runnables", "worst-case", and "ignore-affinities" or "keep-affinities", with commas between.
+        amalthea: Any of "runnables", "signals", "worst-case", and "ignore-affinities" or "keep-affinities", with
+            commas between.
         price: The catalog's column of prices. Rows that have none there are left out.
         resources: The catalog's column for each resource, as `{"cpu": "vcpu"}` or "cpu=vcpu,ram=ram_gb".
         count: How many may be bought of an entry that has no count: a number or "unlimited".
         keep: Which rows of the catalog to keep: patterns for names and conditions, as "e2-*,n2-*,vcpu<=32".
+        demands: For a CAN database: a problem, or a table of tasks for `catalog`, with a task for each node.
+        bus: The capacity of a CAN bus, in bit/s. By default it is the database's bit rate.
+        period: The milliseconds between the CAN messages that have no period.
+        fd_speedup: The bit rate of the data phase of CAN FD, divided by the nominal one.
 
     Raises:
         InputError: The file is missing, damaged or ambiguous.
@@ -118,6 +131,10 @@ def read(
         decimal=decimal,
         matrix=matrix,
         amalthea=amalthea,
+        demands=None if demands is None else path_of(demands),
+        bus=bus,
+        period=period,
+        fd_speedup=fd_speedup,
         selection=selection_of(price, resources, count, keep),
     )
     with collecting_caveats() as caveats, _collector_paused():
@@ -146,10 +163,14 @@ def _read(source: Source, format: str | None) -> Problem:
         name = _chosen(format or _guess(source), list(readers), "read")
         for option, owners in _FORMATS_OF_OPTION.items():
             if getattr(source, option) is not None and name not in owners:
-                raise InputError(f"--{option} is for the format {' or '.join(owners)}, but this is {name}.")
-        if catalog is None and readers[name] is not reading.read:
+                flag = option.replace("_", "-")
+                raise InputError(f"--{flag} is for the format {' or '.join(owners)}, but this is {name}.")
+        if catalog is None and source.demands is None and readers[name] is not reading.read:
             source.selection.refuse(f"{name}, with no --catalog")
         problem = readers[name](source)
+        if source.demands is not None:
+            file = source.demands_file()
+            return can_reading.joined(problem, _read(file, None), source)
     if catalog is None or FORMATS[name].reads_catalog:
         return problem
     processors = named_catalog(source, problem.resources)

@@ -4,6 +4,8 @@ import json
 from collections.abc import Callable
 
 from jaxalloc.formats import documents
+from jaxalloc.formats.amalthea import design as amalthea
+from jaxalloc.formats.amalthea.model import SUFFIX as AMALTHEA_SUFFIX
 from jaxalloc.formats.atomic import write_atomically
 from jaxalloc.formats.research import solutions as research
 from jaxalloc.formats.sheets import solutions as sheets
@@ -28,7 +30,9 @@ def read_solution(
         source = Source(path_of(path), encoding=encoding)
         solution: SolutionLike
         suffix = source.path.suffix.lower()
-        if suffix in (".csv", ".xlsx") or workbook.is_workbook(source.data):
+        if suffix == AMALTHEA_SUFFIX or (source.is_folder and any(source.path.glob(f"*{AMALTHEA_SUFFIX}"))):
+            solution = amalthea.read(source, problem)
+        elif suffix in (".csv", ".xlsx") or workbook.is_workbook(source.data):
             solution = sheets.read(source, problem, earlier=earlier)
         elif suffix in (".json", ".toml") or documents.looks_like_json(source.text):
             solution = documents.parse_document(source)

@@ -41,6 +41,10 @@ class Source:
     imbalance: float | str | None = None
     instance: int | None = None
     objective: str | None = None
+    demands: PathLike | None = None
+    bus: float | None = None
+    period: float | None = None
+    fd_speedup: float | None = None
     selection: Selection = EVERYTHING
 
     def __post_init__(self) -> None:
@@ -61,6 +65,11 @@ class Source:
     def catalog_file(self) -> "Source":
         """The file that `catalog` names, with the options that hold for it."""
         return Source(path_of(self.catalog), encoding=self.encoding, decimal=self.decimal, selection=self.selection)
+
+    def demands_file(self) -> "Source":
+        """The file that `demands` names, with the options that hold for it."""
+        options = ("catalog", "encoding", "decimal", "matrix", "selection")
+        return Source(path_of(self.demands), **{option: getattr(self, option) for option in options})
 
     def files(self) -> list[Path]:
         """The files in a folder, less hidden ones and the lock files of office programs."""

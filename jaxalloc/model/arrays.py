@@ -34,7 +34,8 @@ def entities_from_arrays(
     link_cost = axes.aligned(link_cost, "link_cost", "tasks", "tasks")
     execution_cost = axes.aligned(execution_cost, "execution_cost", "tasks", "entries")
     distance = axes.aligned(distance, "distance", "entries", "entries")
-    allowed = axes.aligned(allowed, "allowed", "tasks", "entries")
+    permissions = axes.aligned(allowed, "allowed", "tasks", "entries")
+    allowed = permissions.toarray() if is_sparse(permissions) else permissions
 
     demands, capacities = _numbers(demand, "demand"), _numbers(capacity, "capacity")
     if demands.ndim not in (1, 2, 3) or capacities.ndim not in (1, 2):
@@ -75,15 +76,57 @@ def entities_from_arrays(
         "processors": [
             Processor(str(p + 1), _amounts(capacities[p]), price=prices[p], count=counts[p]) for p in range(entries)
         ],
-        "links": [] if link_cost is None else _links(link_cost, tasks),
+        "links": [] if link_cost is None else links_of_matrix(link_cost, _names(range(tasks)), "link_cost"),
         "distances": [] if distance is None else _distances(_numbers(distance, "distance", (entries,) * 2), counts),
         "together": groups(together, "together"),
         "apart": groups(apart, "apart"),
     }
 
 
-def _numbers(values: ArrayLike, what: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+def is_sparse(values: object) -> bool:
+    """Whether `values` is a sparse matrix or array of SciPy's, without importing that."""
+    return hasattr(values, "tocoo") and hasattr(values, "nnz")
+
+
+def links_of_matrix(matrix: Any, names: Sequence[Any], what: str) -> list[Link]:
+    """A link for each pair with a cost, from a symmetric or a triangular matrix. A sparse one is never made dense."""
+    costs = _nonzeros(matrix, len(names), what)
+    if loops := [i for i, j in costs if i == j]:
+        i = loops[0]
+        raise InputError(f"{what}[{i}, {i}] is {costs[i, i]}, but a task has no link to itself.")
+    # A triangle whose labels came in another order now lies on both sides of the diagonal.
+    is_shuffled_triangle = is_labelled(matrix) and not any((j, i) in costs for i, j in costs)
+    is_on_both_sides = len({i < j for i, j in costs}) == 2
+    unequal = [(min(i, j), max(i, j)) for (i, j), cost in costs.items() if costs.get((j, i)) != cost]
+    if is_on_both_sides and unequal and not is_shuffled_triangle:
+        i, j = min(unequal)
+        raise InputError(
+            f"{what}[{i}, {j}] is {costs.get((i, j), 0)}, but {what}[{j}, {i}] is {costs.get((j, i), 0)}. "
+            "Give a symmetric or a triangular matrix; for traffic by direction, add its transpose."
+        )
+    pairs = {(min(i, j), max(i, j)): cost for (i, j), cost in costs.items()}
+    check_size(links=len(pairs))
+    return [Link((names[i], names[j]), pairs[i, j]) for i, j in sorted(pairs)]
+
+
+def _nonzeros(matrix: Any, size: int, what: str) -> dict[tuple[int, int], Any]:
+    """The cells of a square matrix that are not 0, by row and column."""
+    if is_sparse(matrix):
+        cells = _expect(matrix, what, (size, size)).tocoo(copy=True)
+        cells.sum_duplicates()
+        rows, columns, values = cells.row, cells.col, cells.data
+    else:
+        dense = _numbers(matrix, what, (size, size))
+        rows, columns = np.nonzero(dense)
+        values = dense[rows, columns]
+    # A symmetric matrix holds each link twice.
+    check_size(links=int(np.count_nonzero(values)) // 2)
+    return {(i, j): value for i, j, value in zip(rows.tolist(), columns.tolist(), values, strict=True) if value}
+
+
+def _numbers(values: Any, what: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """An array of finite numbers, zero or more."""
+    values = values.toarray() if is_sparse(values) else values
     # Lists go through objects: NumPy would round a large integer that stands beside a float.
     array = np.asarray(values) if hasattr(values, "__array__") else np.asarray(values, dtype=object)
     if shape is not None:
@@ -94,7 +137,7 @@ def _numbers(values: ArrayLike, what: str, shape: tuple[int, ...] | None = None)
     return array
 
 
-def _expect(array: np.ndarray, what: str, shape: tuple[int, ...]) -> np.ndarray:
+def _expect(array: Any, what: str, shape: tuple[int, ...]) -> Any:
     if array.shape != shape:
         raise InputError(f"{what} must have the shape {shape}, but has {array.shape}.")
     return array
@@ -112,24 +155,6 @@ def _require_symmetric(matrix: np.ndarray, what: str, advice: str) -> None:
     if len(unequal := np.argwhere(matrix != matrix.T)):
         i, j = unequal[0]
         raise InputError(f"{what}[{i}, {j}] is {matrix[i, j]}, but {what}[{j}, {i}] is {matrix[j, i]}. {advice}")
-
-
-def _links(link_cost: ArrayLike, tasks: int) -> list[Link]:
-    """A link for each pair with a cost, from a symmetric or a triangular matrix."""
-    matrix = _numbers(link_cost, "link_cost", (tasks, tasks))
-    if len(loops := np.flatnonzero(matrix.diagonal())):
-        i = loops[0]
-        raise InputError(f"link_cost[{i}, {i}] is {matrix[i, i]}, but a task has no link to itself.")
-    if is_labelled(link_cost) and not ((matrix != 0) & (matrix.T != 0)).any():
-        # A triangle whose labels came in another order now lies on both sides of the diagonal.
-        matrix = matrix + matrix.T
-    elif not np.triu(matrix).any():
-        matrix = matrix.T
-    elif np.tril(matrix).any():
-        advice = "Give a symmetric or a triangular matrix; for traffic by direction, add its transpose."
-        _require_symmetric(matrix, "link_cost", advice)
-    check_size(links=int(np.count_nonzero(np.triu(matrix))))
-    return [Link((str(i + 1), str(j + 1)), matrix[i, j]) for i, j in np.argwhere(np.triu(matrix))]
 
 
 def _distances(matrix: np.ndarray, counts: np.ndarray) -> list[Distance]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from jaxalloc.model import hooks, limits, validation
+from jaxalloc.model import frames, hooks, limits, validation
 from jaxalloc.model.arrays import entities_from_arrays
 from jaxalloc.model.caveats import Caveat
 from jaxalloc.model.entities import (
@@ -36,6 +36,9 @@ class Problem:
     the keys of the file format. A problem does not change; `dataclasses.replace` makes a changed copy.
 
     Args:
+        tasks: Also a DataFrame with a column for each resource or key, or a NetworkX graph with them on its nodes.
+        processors: Also such a DataFrame.
+        links: Also tuples `(a, b, cost)`, a graph, a DataFrame, or a sparse or dense matrix in the order of `tasks`.
         together: Groups of tasks that must share a processor.
         apart: Groups of tasks of which no two may share a processor.
         apart_zones: Groups of tasks of which no two may be in one zone.
@@ -66,7 +69,7 @@ class Problem:
         *,
         tasks: Iterable[Task | Mapping[str, Any]],
         processors: Iterable[Processor | Mapping[str, Any]],
-        links: Iterable[Link | Mapping[str, Any]] = (),
+        links: Iterable[Link | Mapping[str, Any] | Sequence[Any]] = (),
         distances: Iterable[Distance | Mapping[str, Any]] = (),
         together: Iterable[Sequence[str]] = (),
         apart: Iterable[Sequence[str]] = (),
@@ -78,11 +81,11 @@ class Problem:
         name: str = "problem",
         caveats: Iterable[Caveat] = (),
     ) -> None:
+        store(self, tasks=entities_of(Task, frames.task_items(tasks), "tasks"))
         store(
             self,
-            tasks=entities_of(Task, tasks, "tasks"),
-            processors=entities_of(Processor, processors, "processors"),
-            links=entities_of(Link, links, "links"),
+            processors=entities_of(Processor, frames.processor_items(processors), "processors"),
+            links=entities_of(Link, frames.link_items(links, self.tasks), "links"),
             distances=entities_of(Distance, distances, "distances"),
             together=groups_of(together, "together"),
             apart=groups_of(apart, "apart"),
@@ -130,7 +133,7 @@ class Problem:
             capacity: [entries] or [entries, resources]. Several resources are named "r1", "r2", ...
             price: [entries].
             count: One for all entries, or one each: a whole number or "unlimited".
-            link_cost: [tasks, tasks], either symmetric or triangular. Each pair counts once.
+            link_cost: [tasks, tasks], symmetric or triangular, and dense or sparse. Each pair counts once.
             execution_cost: [tasks, entries].
             distance: [entries, entries], symmetric. The diagonal applies between two processors of one entry.
             allowed: [tasks, entries], true where the task may run.

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -65,6 +65,30 @@ class Solution:
     def assignment(self) -> dict[str, str]:
         """The name of each task's processor, by task."""
         return {task: processor.name for processor in self.processors for task in processor.tasks}
+
+    def to_frame(self, rows: Literal["tasks", "processors", "moves"] = "tasks") -> Any:
+        """The design as a pandas DataFrame, indexed by name.
+
+        Args:
+            rows: "tasks" gives each task's `processor` and `type`. "processors" gives each one's `type`, its number of
+                `tasks` and its load of each resource. "moves" gives `from` and `to` for each task that moves.
+        """
+        import pandas as pd
+
+        resources = list(self.processors[0].load) if self.processors else []
+        tables: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
+            "tasks": (["task", "processor", "type"], [(t, p.name, p.type) for p in self.processors for t in p.tasks]),
+            "processors": (
+                ["processor", "type", "tasks", *resources],
+                [(p.name, p.type, len(p.tasks), *p.load.values()) for p in self.processors],
+            ),
+            "moves": (["task", "from", "to"], [(move["task"], move["from"], move["to"]) for move in self.moves]),
+        }
+        if rows not in tables:
+            raise InputError(f"to_frame has no table {shown(rows)}.{did_you_mean(rows, tables)}")
+        (label, *columns), records = tables[rows]
+        index = pd.Index([record[0] for record in records], name=label)
+        return pd.DataFrame([record[1:] for record in records], index=index, columns=columns)
 
     def _design_fields(self) -> dict[str, Any]:
         """The JSON fields that `check` and `solve` share. Those after `violations` are left out unless they apply."""

@@ -2,10 +2,12 @@
 
 import dataclasses
 
+import openpyxl
 import pytest
 
 import jaxalloc
 from jaxalloc import InputError, InputWarning, Link, PreferApart, Problem, Processor, Signal, Task
+from jaxalloc.formats.solutions import read_solution, write_solution
 from tests.formats.helpers import refusal
 from tests.formats.sheet_files import LINKS, PROBLEM, TASK_HEADER, as_csv, save_csv
 
@@ -129,3 +131,16 @@ def test_a_list_of_signals_for_another_purpose_is_ignored(tmp_path, title):
     save_csv(tmp_path / "car" / f"{title}.csv", [["pin", "voltage"], [1, 5]])
     with pytest.warns(InputWarning, match="so it is ignored"):
         assert jaxalloc.read(as_csv(tmp_path)) == PROBLEM
+
+
+@pytest.mark.filterwarnings("ignore::jaxalloc.InputWarning")
+def test_a_workbook_lists_the_moves_from_a_table_with_tasks_missing_and_gone(tmp_path):
+    # radar is new and lidar is gone. 50 + 40 does not fit on lite, so one task must leave.
+    rows = [["task", "processor"], ["camera", "lite#2"], ["fusion", "lite#2"], ["lidar", "pro#1"]]
+    problem = dataclasses.replace(PROBLEM, bus={"capacity": 9}, links=[Link(("radar", "camera"), 0, load=20)])
+    current = read_solution(save_csv(tmp_path / "old.csv", rows), problem, earlier=True)
+    write_solution(jaxalloc.solve(problem, method="enumerate", current=current, max_moves=1), tmp_path / "new.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "new.xlsx")
+    # The bus keeps radar with camera, and only pro holds both.
+    assert list(book["moves"].values) == [("task", "from", "to"), ("camera", "lite#2", "pro#1")]
+    assert {("moves", 1), ("bus_load", 0)} <= set(book["summary"].values)

@@ -23,7 +23,7 @@ from jaxalloc.model.problem import Problem
 CONFIG_FORMAT = 1
 KEYS = ("problems", "method", "seeds", "generations", "population_size", "history", "settings", "grid", "reading")
 _FLAG_VALUES = "point|comma|once|sum|runnables|signals|unlimited"
-_NOT_ONLY_TEXT = ("parts", "imbalance", "instance", "resources", "count", "keep", "bus", "period")
+_NOT_ONLY_TEXT = ("parts", "imbalance", "instance", "resources", "count", "keep", "bus", "period", "fd_speedup")
 _WRITTEN = (MANIFEST, FINISHED, CHECKPOINTS, *OUTPUTS)
 
 
@@ -63,7 +63,7 @@ def reading_options(table: object, folder: Path) -> dict[str, Any]:
         for key, value in table.items():
             if key not in _NOT_ONLY_TEXT and not isinstance(value, str):
                 raise InputError(f"{key} must be text, but is {shown(value)}.")
-    return table | ({"catalog": folder / os.path.expanduser(table["catalog"])} if "catalog" in table else {})
+    return table | {key: folder / os.path.expanduser(table[key]) for key in ("catalog", "demands") if key in table}
 
 
 @contextmanager
@@ -77,7 +77,7 @@ def flags_as_keys() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(flag.sub(key, str(error))) from None
+        raise InputError(flag.sub(key, str(error).replace("--fd-speedup", "--fd_speedup"))) from None
 
 
 @flags_as_keys()

@@ -1,6 +1,7 @@
 """The catalog: the model's own cores, or a catalog file whose names tie it to the model."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -56,6 +57,17 @@ def catalog_of(model: Model, source: Source) -> list[Entry]:
 def entries_for(cores: Collection[str], catalog: list[Entry]) -> set[str]:
     """The names of the entries that stand for any of these cores."""
     return {entry.name for entry in catalog if not entry.cores.isdisjoint(cores)}
+
+
+def processors_for_cores(model: Model, entries: Collection[str]) -> dict[str, str]:
+    """The processor that each core is. Within an entry named after a definition, cores count in the model's order."""
+    numbers: Counter[str] = Counter()
+    processors = {}
+    for name, core in _cores(model).items():
+        entry = core.definition if name not in entries and core.definition in entries else name
+        numbers[entry] += 1
+        processors[name] = f"{entry}#{numbers[entry]}"
+    return processors
 
 
 def _cores(model: Model) -> dict[str, _Core]:

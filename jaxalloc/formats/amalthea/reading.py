@@ -11,16 +11,16 @@ from jaxalloc.formats.amalthea.model import Model
 from jaxalloc.formats.amalthea.omissions import report_omissions
 from jaxalloc.formats.amalthea.software import Software, software_of
 from jaxalloc.formats.amalthea.ticks import ANY_DEFINITION
-from jaxalloc.formats.amalthea.traffic import flows_of, pair_traffic
+from jaxalloc.formats.amalthea.traffic import broadcasts, flows_of, pair_traffic
 from jaxalloc.formats.amalthea.work import Work
 from jaxalloc.formats.source import Source
 from jaxalloc.model import limits
-from jaxalloc.model.entities import Link, Task
+from jaxalloc.model.entities import Link, Signal, Task
 from jaxalloc.model.errors import InputError, did_you_mean, shown
-from jaxalloc.model.numbers import plain
+from jaxalloc.model.numbers import Number, plain
 from jaxalloc.model.problem import Problem
 
-CHOICES = ("runnables", "worst-case", "ignore-affinities", "keep-affinities")
+CHOICES = ("runnables", "signals", "worst-case", "ignore-affinities", "keep-affinities")
 BYTES_PER_KB = 1000
 DECIMALS = 3
 """Demands and link costs are rounded up to so many, as a period of 33 ms gives endless ones."""
@@ -36,8 +36,10 @@ def read(source: Source) -> Problem:
     worst_case = "worst-case" in choices
     ticks = "upper bound" if worst_case else "average (--amalthea worst-case takes the upper bound)"
     model.account.assume(f"demand, in MHz, is activations a second times ticks at their {ticks}")
+    as_signals = "signals" in choices
     model.account.assume(
-        "a link costs 1 per kB/s: each label's size times the lower of its rates of writing and reading"
+        f"a {'signal' if as_signals else 'link'} costs 1 per kB/s: each label's size times the lower of its rates of "
+        "writing and reading"
     )
 
     software = software_of(model, runnables="runnables" in choices, worst_case=worst_case)
@@ -51,12 +53,14 @@ def read(source: Source) -> Problem:
         permitted = affinities.get(name, set(demand)) - constraints.forbidden.get(name, set())
         allowed = [entry for entry in demand if entry in permitted]
         tasks.append(_task(name, demand, None if len(allowed) == len(catalog) else allowed))
-    traffic = pair_traffic(flows_of(model, software.work))
+    flows = flows_of(model, software.work)
+    pairs, sent = ({}, list(broadcasts(flows))) if as_signals else (pair_traffic(flows), [])
 
     problem = Problem(
         tasks=tasks,
         processors=[entry.processor for entry in catalog],
-        links=[Link(pair, plain(_rounded_up(rate / BYTES_PER_KB))) for pair, rate in traffic.items()],
+        links=[Link(pair, _cost(rate)) for pair, rate in pairs.items()],
+        signals=[Signal(each.name, each.writer, each.readers, cost=_cost(each.rate)) for each in sent],
         together=constraints.together,
         apart=constraints.apart,
         name=source.name,
@@ -77,6 +81,10 @@ def _choices(given: str | None) -> set[str]:
 
 def _rounded_up(value: Fraction) -> Fraction:
     return Fraction(math.ceil(value * 10**DECIMALS), 10**DECIMALS)
+
+
+def _cost(bytes_a_second: Fraction) -> Number:
+    return plain(_rounded_up(bytes_a_second / BYTES_PER_KB))
 
 
 def _demands(model: Model, name: str, work: Work, catalog: list[Entry]) -> Demands:

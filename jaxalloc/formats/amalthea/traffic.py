@@ -1,9 +1,11 @@
-"""The data that tasks exchange: first by label or channel, then summed for each pair of tasks."""
+"""The data that tasks exchange: first by label or channel, then as signals or summed for each pair of tasks."""
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from jaxalloc.formats.amalthea.model import CHANNELS, LABELS, MODE_LABELS, Model
 from jaxalloc.formats.amalthea.sizes import Sizes
@@ -46,6 +48,28 @@ def flows_of(model: Model, work: dict[str, Work]) -> list[Flow]:
             else:
                 model.account.understated("data that has no size causes none", name, what="traffic")
     return flows
+
+
+class Broadcast(NamedTuple):
+    """What one task writes to a flow for others, in bytes a second."""
+
+    name: str
+    writer: str
+    readers: list[str]
+    rate: Fraction
+
+
+def broadcasts(flows: list[Flow]) -> Iterator[Broadcast]:
+    """One for each writer of each flow: size × min(rate of writing, rate of the fastest other reader)."""
+    limits.at_most(sum(len(flow.writers) * len(flow.readers) for flow in flows), limits.LINKS, "writer-reader pairs")
+    name_counts = Counter(flow.name for flow in flows)
+    for flow in flows:
+        name = flow.name if name_counts[flow.name] == 1 else f"{flow.noun} {flow.name}"
+        for writer, writing in flow.writers.items():
+            readers = {reader: rate for reader, rate in flow.readers.items() if reader != writer and rate}
+            if readers and writing:
+                own_name = name if len(flow.writers) == 1 else f"{name} from {writer}"
+                yield Broadcast(own_name, writer, list(readers), flow.size * min(writing, max(readers.values())))
 
 
 def pair_traffic(flows: list[Flow]) -> dict[tuple[str, str], Fraction]:

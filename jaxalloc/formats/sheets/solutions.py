@@ -44,7 +44,7 @@ def to_csv(result: Result) -> str:
 
 
 def to_xlsx(result: Result) -> bytes:
-    """The assignment, the loads and a summary."""
+    """The assignment, the loads, a summary, and the moves if there are any."""
     resources = list(result.processors[0].load) if result.processors else []
     processors = [[p.name, p.type, len(p.tasks), *p.load.values()] for p in result.processors]
     facts = result.to_dict()
@@ -54,7 +54,7 @@ def to_xlsx(result: Result) -> bytes:
         *result.breakdown.items(),
         *((key, facts[key]) for key in ("lower_bound", "method", "seed", "stop_reason", "format")),
         *([] if result.bus_load is None else [("bus_load", result.bus_load)]),
-        *(("move", f"{move['task']}: {move['from']} -> {move['to']}") for move in result.moves),
+        *([("moves", len(result.moves))] if "migration" in result.breakdown else []),
         *(("add", name) for name in result.to_add),
         *(("retire", name) for name in result.to_retire),
         *(("violation", text) for text in result.violations),
@@ -62,9 +62,14 @@ def to_xlsx(result: Result) -> bytes:
         *(("warning", text) for text in result.warnings),
     ]
     header = ["processor", "type", "tasks", *resources]
-    return xlsx_writing.to_xlsx(
-        {"assignment": _assignment(result), "processors": [header, *processors], "summary": summary}
-    )
+    sheets: dict[str, Any] = {
+        "assignment": _assignment(result),
+        "processors": [header, *processors],
+        "summary": summary,
+    }
+    if result.moves:
+        sheets["moves"] = [("task", "from", "to"), *((move["task"], move["from"], move["to"]) for move in result.moves)]
+    return xlsx_writing.to_xlsx(sheets)
 
 
 def _assignment(result: Result) -> list[tuple[str, ...]]:
