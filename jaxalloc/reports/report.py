@@ -5,7 +5,6 @@ from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.formats.atomic import write_atomically
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.model.errors import InputError, located, shown
-from jaxalloc.model.features import refuse_features
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
 from jaxalloc.terms.evaluation import check
@@ -27,9 +26,6 @@ def _page(result: object, problem: Problem | None) -> str:
 
         if not isinstance(problem, Problem):
             raise InputError("a report on one design needs its problem: report(result, path, problem=problem).")
-        refuse_features(problem, "a report")
-        if "migration" in result.breakdown:
-            raise InputError('a report does not support "current".')
         _require_same_problem(problem, result)
         return design_page(problem, result)
     if problem is not None:
@@ -49,6 +45,13 @@ def _require_same_problem(problem: Problem, solution: Solution) -> None:
     if solution.processors:
         with located("the design is not one of this problem"):
             again = check(problem, solution)
-            loads = [{processor.name: processor.load for processor in each.processors} for each in (again, solution)]
-            if (again.cost, again.breakdown) != (solution.cost, solution.breakdown) or loads[0] != loads[1]:
+            # `check` is not told of the current design, so it knows neither the cost of moves nor their limit.
+            has_moves = "migration" in solution.breakdown
+            is_verdict_same = again.feasible == solution.feasible or (has_moves and again.feasible)
+            if not is_verdict_same or _figures(again) != _figures(solution):
                 raise InputError("its costs or loads differ here. Report on check(problem, result) instead.")
+
+
+def _figures(solution: Solution) -> tuple[object, ...]:
+    costs = {part: amount for part, amount in solution.breakdown.items() if part != "migration"}
+    return costs, {processor.name: processor.load for processor in solution.processors}, solution.bus_load

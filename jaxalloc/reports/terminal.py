@@ -17,9 +17,9 @@ from jaxalloc.model.replicas import with_replicas
 from jaxalloc.model.result import Lack, Result
 from jaxalloc.model.solution import BoughtProcessor, Solution
 from jaxalloc.model.tables import by_resource
+from jaxalloc.reports.wording import Money
 from jaxalloc.terms import bus
 
-Money = Callable[[Number], str]
 Escape = Callable[..., Text]
 
 MOST_SENTENCES = 20
@@ -81,17 +81,8 @@ def figure(number: Number, places: int | None = None) -> str:
 
 
 def _money_format(problem: Problem, solution: Solution) -> Money:
-    """One number of decimals for all amounts, so that columns line up and no digit is lost."""
     bought = {processor.type for processor in solution.processors}
-    amounts = [*solution.breakdown.values(), *(entry.price for entry in problem.processors if entry.name in bought)]
-
-    def decimals(amount: Number) -> int:
-        return len(figure(amount).partition(".")[2])
-
-    places = max((decimals(_short(problem, amount)) for amount in amounts), default=0)
-    # 14.5 dollars reads better as 14.50.
-    places += places == 1
-    return lambda amount: figure(amount, max(places, decimals(_short(problem, amount))))
+    return Money([*solution.breakdown.values(), *(entry.price for entry in problem.processors if entry.name in bought)])
 
 
 def _short(problem: Problem, amount: Number) -> Number:
@@ -119,7 +110,7 @@ def _summary(problem: Problem, solution: Solution, money: Money, text: Escape) -
         if solution.lower_bound is not None:
             gap = solution.gap
             note = "" if gap is None else " (gap under 0.01%)" if 0 < gap < 1e-4 else f" (gap {gap:.2%})"
-            rows["Lower bound"] = text(money(solution.lower_bound) + note)
+            rows["Lower bound"] = text(money.bound(solution.lower_bound, solution.cost) + note)
         if "peak_utilization" in solution.stats:
             rows["Balance"] = text(f"peak utilisation {solution.stats['peak_utilization']:.1%}")
         ending = _STOP_REASON.get(solution.stop_reason, solution.stop_reason)

@@ -7,27 +7,45 @@ from decimal import Decimal
 from jaxalloc.model.numbers import Number
 
 MOST_DIGITS = 10
+DIGITS_OF_LARGEST, DIGITS_OF_SMALLEST = 4, 3
+SHORT_DECIMALS, CENTS = 3, 2
 MINUS = "\N{MINUS SIGN}"
 
 
 class Money:
-    """Prints amounts with one number of decimals, enough for all of `amounts`, so that columns line up."""
+    """Prints amounts with one number of decimals, so that columns line up.
+
+    Short decimals are kept. Long ones, as of hourly prices or shared costs, are rounded to hundredths, or finer where
+    the largest of `amounts` would keep fewer than four digits or the smallest fewer than three.
+    """
 
     def __init__(self, amounts: Iterable[Number | None]) -> None:
         decimals = [Decimal(repr(amount)) for amount in amounts if amount]
         places = max((-int(decimal.as_tuple().exponent) for decimal in decimals), default=0)
-        whole_digits = max((decimal.adjusted() + 1 for decimal in decimals), default=0)
+        if places > SHORT_DECIMALS:
+            whole_digits = [decimal.adjusted() + 1 for decimal in decimals]
+            enough = max(DIGITS_OF_LARGEST - max(whole_digits), DIGITS_OF_SMALLEST - min(whole_digits))
+            places = min(places, max(CENTS, min(enough, MOST_DIGITS - max(whole_digits))))
         # 14.5 dollars reads better as 14.50.
-        self._places = max(0, min(places + (places == 1), MOST_DIGITS - whole_digits))
+        self._places = max(0, places + (places == 1))
 
     def __call__(self, amount: Number | None) -> str:
-        return "" if amount is None else format(Decimal(repr(amount)), f",.{self._places}f")
+        if amount is None:
+            return ""
+        decimal = Decimal(repr(amount))
+        # What is not free never shows as 0.
+        vanishes = amount and abs(decimal).scaleb(self._places) < 1
+        return format(decimal, f",.{1 - decimal.adjusted() if vanishes else self._places}f")
+
+    def bound(self, bound: Number, cost: Number | None) -> str:
+        """A lower bound, which rounding must not raise unless it is the cost itself."""
+        return self(bound) if bound == cost else self.at_most(bound)
 
     def at_most(self, amount: Number) -> str:
         """For a threshold, which need not be a round amount: rounded down, to at least two decimals if it needs any."""
         if float(self(amount).replace(",", "")) == amount:
             return self(amount)
-        places = max(self._places, 2)
+        places = max(self._places, CENTS)
         return format(Decimal(math.floor(Decimal(repr(amount)).scaleb(places))).scaleb(-places), ",f")
 
     def change(self, amount: Number) -> str:

@@ -1,14 +1,18 @@
 """The report on one design."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from markupsafe import Markup
 
-from jaxalloc.model.numbers import exact, plain
+from jaxalloc.model.entities import Processor
+from jaxalloc.model.numbers import Number, exact, plain
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.replicas import with_replicas
 from jaxalloc.model.result import Result
 from jaxalloc.model.solution import Solution
+from jaxalloc.model.tables import by_resource
 from jaxalloc.reports.html.page import render
 from jaxalloc.reports.html.pictures import svg
 from jaxalloc.reports.loads import uses
@@ -16,28 +20,45 @@ from jaxalloc.reports.plots.architecture import Diagram
 from jaxalloc.reports.plots.convergence import convergence
 from jaxalloc.reports.traffic import crossings
 from jaxalloc.reports.wording import Money
+from jaxalloc.terms import bus
+
+MOST_LINKS = 10
+MOST_ON_BUS = 10
+MOST_ENTRIES = 20
 
 
 def design_page(problem: Problem, solution: Solution) -> str:
     result = solution if isinstance(solution, Result) else None
-    links = crossings(problem, solution) if solution.processors else []
-    numbers = Counter(processor.type for processor in solution.processors)
+    nearest = result.nearest if result else None
+    design = nearest or solution
+    links = crossings(problem, design) if design.processors else []
+    numbers = Counter(processor.type for processor in design.processors)
     bought = [entry for entry in problem.processors if numbers[entry.name]]
-    amounts = [solution.cost, *solution.breakdown.values(), *(entry.price for entry in bought)]
-    rows = uses(problem, solution)
+    rows = uses(problem, design)
+    on_bus = _on_bus(problem, design)
+    entries = _telling_entries(problem, result.reasons if result else ())
     has_history = result is not None and result.history is not None and len(result.history["generation"]) > 1
     return render(
         "design.html",
         problem=problem,
         solution=solution,
         result=result,
-        money=Money([*amounts, *(link.cost for link in links)]),
+        design=design,
+        nearest=nearest,
+        money=Money([design.cost, *design.breakdown.values(), *(entry.price for entry in bought)]),
         bill=[(entry, numbers[entry.name], plain(exact(entry.price) * numbers[entry.name])) for entry in bought],
-        total=plain(sum(map(exact, solution.breakdown.values()))),
+        total=plain(sum(map(exact, design.breakdown.values()))),
         uses=rows,
-        tightest=_tightest(problem, solution, rows),
+        tightest=_tightest(problem, design, rows),
+        zones=_zones(problem, design),
         links=links,
-        diagram=diagram(problem, solution) if solution.processors else None,
+        link_money=Money(link.cost for link in links[:MOST_LINKS]),
+        most_links=MOST_LINKS,
+        on_bus=on_bus,
+        load=Money([design.bus_load, *(load for _, load in on_bus)]),
+        entries=entries,
+        price=Money(entry.price for entry in entries),
+        diagram=diagram(problem, design) if design.processors else None,
         convergence=result and has_history and svg(lambda ax: convergence(result, ax=ax), "Cost by generation"),
     )
 
@@ -45,6 +66,35 @@ def design_page(problem: Problem, solution: Solution) -> str:
 def diagram(problem: Problem, solution: Solution) -> Markup:
     drawing = Diagram(problem, solution)
     return svg(drawing.draw, "The processors, their tasks, and the links between them", drawing.size())
+
+
+def _on_bus(problem: Problem, design: Solution) -> list[tuple[str, Number]]:
+    """The heaviest signals and links with their loads, and then all the others as one."""
+    if not design.bus_load:
+        return []
+    loads = list(bus.traffic(with_replicas(problem), design.assignment).items())
+    if len(rest := loads[MOST_ON_BUS:]) > 1:
+        loads[MOST_ON_BUS:] = [(f"{len(rest):,} more", sum(load for _, load in rest))]
+    return [(name, plain(load)) for name, load in loads]
+
+
+def _zones(problem: Problem, design: Solution) -> list[str]:
+    """The zone of each processor, or nothing if none has one."""
+    by_entry = {entry.name: entry.zone or "" for entry in problem.processors}
+    zones = [by_entry[processor.type] for processor in design.processors]
+    return zones if any(zones) else []
+
+
+def _telling_entries(problem: Problem, reasons: Sequence[str]) -> Sequence[Processor]:
+    """Of a long catalog: the largest in each resource, the cheapest, and those that the reasons name."""
+    if len(problem.processors) <= MOST_ENTRIES:
+        return problem.processors
+    offered = [entry for entry in problem.processors if entry.count] or problem.processors
+    capacities = {entry.name: by_resource(entry.capacity, problem.resources) for entry in offered}
+    largest = [max(capacities, key=lambda name: capacities[name][r]) for r in range(len(problem.resources))]
+    named = [entry.name for entry in problem.processors if any(f'"{entry.name}"' in reason for reason in reasons)]
+    names = list(dict.fromkeys([*largest, min(offered, key=lambda entry: entry.price).name, *named]))[:MOST_ENTRIES]
+    return [entry for entry in problem.processors if entry.name in names]
 
 
 def _tightest(problem: Problem, solution: Solution, rows: list[Any]) -> tuple[str, str, Any] | None:

@@ -6,7 +6,7 @@ from jaxalloc.model.result import Result
 from jaxalloc.model.solution import Solution
 from jaxalloc.reports.html.page import render
 from jaxalloc.reports.terminal import figure
-from jaxalloc.reports.wording import Money, percent
+from jaxalloc.reports.wording import Money, counted, percent
 
 if TYPE_CHECKING:
     from jaxalloc.experiments.studies.results import Study
@@ -32,7 +32,11 @@ def design_summary(solution: Solution) -> str:
     if isinstance(solution, Result):
         sentences += solution.reasons
         if solution.gap:
-            sentences.append(f"lower bound {money(solution.lower_bound)}, gap {percent(solution.gap)}")
+            sentences.append(f"lower bound {money.at_most(solution.lower_bound or 0)}, gap {percent(solution.gap)}")
+    if solution.bus_load is not None:
+        sentences.append(f"bus load {Money([solution.bus_load])(solution.bus_load)}")
+    if "migration" in solution.breakdown:
+        sentences.append(counted(len(solution.moves), "move"))
     sentences += [f"Warning: {warning}" for warning in solution.warnings]
     resources = list(solution.processors[0].load) if solution.processors else []
     rows = [[each.name, *map(figure, each.load.values()), ", ".join(each.tasks)] for each in solution.processors]

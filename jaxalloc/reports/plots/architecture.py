@@ -53,7 +53,7 @@ BASELINE_DROP = 0.34
 
 
 def architecture(problem: Problem, solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """Each processor as a box that holds its tasks. A line's width and label give what the links along it cost.
+    """Each processor as a box that holds its tasks. A line's width and label give what the traffic along it costs.
 
     The drawing shrinks to fit `ax`. Without `ax` it gets a figure of the size that it needs.
     """
@@ -70,6 +70,7 @@ class Diagram:
         solution = check(problem, solution)
         self._resources = problem.resources
         self._processors = solution.processors[:MOST_BOXES]
+        self._zones = {entry.name: entry.zone for entry in problem.processors}
         self._uses = uses(problem, solution)
         traffic = between_processors(crossings(problem, solution))
         drawn = [pair for pair in traffic if max(pair) < MOST_BOXES][:MOST_LINES]
@@ -131,7 +132,8 @@ class Diagram:
             shapes.append(
                 Rectangle(corner, box.width, box.height, fc="none", ec=RED if over else colour, lw=(1 + over) * scale)
             )
-            title = shortened(processor.name, max(8, int(box.width / 9)))
+            zone = self._zones[processor.type]
+            title = shortened(processor.name + (f" · {zone}" if zone else ""), max(8, int(box.width / 9)))
             _text(ax, box.x + PAD, box.y + HEADER / 2, title, scale * 1.1, weight="bold")
             room = box.width - 3 * PAD - text_width(title, FONT * 1.1, "bold")
             _text(ax, box.x + box.width - PAD, box.y + HEADER / 2, self._fullness(row, room), scale * 0.9, ha="right")
