@@ -1,5 +1,6 @@
 """The random numbers that breeding one chain takes."""
 
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
@@ -40,4 +41,4 @@ class Dice:
     def one_of(self, odds: dict[float, int]) -> Array:
         """A key of `odds`, with a probability in proportion to its value."""
         tickets = np.repeat(np.array(list(odds), np.float32), list(odds.values()))
-        return take(tickets, self.below(len(tickets)))
+        return take(jnp.asarray(tickets), self.below(len(tickets)))

@@ -42,9 +42,13 @@ def fixed_penalty(problem: SearchProblem, plan: Plan) -> FixedPenalty:
 
 
 def overload_penalty(fixed: FixedPenalty, weight: Iterable[Array], excess: Iterable[Array]) -> Array:
-    """Summed over the resources, which are on the first axis, in a fixed order."""
+    """Summed over the resources, which are on the first axis, in a fixed order, and less a constant.
+
+    Only differences matter. So the fixed money is credited where there is room, which spares two operations: the
+    choice also keeps the product from being fused into the sum.
+    """
     terms = [
-        jnp.where(e > 0, product(w, as_float(e) + amount) + fixed.money, 0)
+        jnp.where(e > 0, w * (as_float(e) + amount), -fixed.money)
         for w, e, amount in zip(weight, excess, fixed.amount, strict=True)
     ]
     return sum(terms[1:], terms[0])
