@@ -51,12 +51,16 @@ def emit_design(problem: Problem, solution: Solution) -> None:
     emit("".join(line.rstrip() + "\n" for line in capture.get().splitlines()))
 
 
-def require_writable(path: Path, *, source: Path | None = None, catalog: Path | None = None) -> None:
+def require_writable(
+    path: Path, *, source: Path | None = None, catalog: Path | None = None, demands: Path | None = None
+) -> None:
     """Refuse now what would fail, or destroy the input, after the work is done. Changes nothing."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file to write.")
-        if any(_holds_input(path, given) for given in (source, catalog) if given is not None and given.exists()):
+        if any(
+            _holds_input(path, given) for given in (source, catalog, demands) if given is not None and given.exists()
+        ):
             raise InputError(f"{path}: this is an input file, which would be lost. Name another file to write.")
         if path.exists():
             if not os.access(path, os.W_OK):
@@ -70,11 +74,13 @@ def require_writable(path: Path, *, source: Path | None = None, catalog: Path | 
         raise InputError(f"{path}: cannot write it: {error.strerror}.") from None
 
 
-def require_problem_target(out: str, source: Path | None = None, catalog: Path | None = None) -> None:
+def require_problem_target(
+    out: str, source: Path | None = None, catalog: Path | None = None, demands: Path | None = None
+) -> None:
     """As `require_writable`, for the file or the folder of CSV files that `jaxalloc.write` would make."""
     paths = [Path(out, f"{table}.csv") for table in LAYOUTS] if names_folder(out) else [Path(out)]
     for path in paths:
-        require_writable(path, source=source, catalog=catalog)
+        require_writable(path, source=source, catalog=catalog, demands=demands)
 
 
 def _holds_input(path: Path, given: Path) -> bool:

@@ -71,9 +71,9 @@ def solve(
 
     method_settings = _parse_settings(settings or [])
     if out is not None:
-        require_writable(out, source=problem_file, catalog=reading["catalog"])
+        require_writable(out, source=problem_file, catalog=reading["catalog"], demands=reading["demands"])
     if report is not None:
-        require_writable(report, source=problem_file, catalog=reading["catalog"])
+        require_writable(report, source=problem_file, catalog=reading["catalog"], demands=reading["demands"])
         for flag, other in (("--out", out), ("--start", start), ("--current", current)):
             if other is not None and os.path.realpath(other) == os.path.realpath(report):
                 raise InputError(f"{report}: --report and {flag} name the same file, so one would be lost.")

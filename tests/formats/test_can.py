@@ -10,6 +10,7 @@ import pytest
 
 import jaxalloc
 from jaxalloc import InputWarning
+from jaxalloc.cli.main import main
 from jaxalloc.formats.can.frames import classic_bits, fd_bits
 from tests.formats.helpers import refusal, saved
 
@@ -101,6 +102,13 @@ def test_demands_and_a_catalog_are_joined_and_the_bus_decides(tmp_path, database
     saved(demands, "name,mips\nsensor,5\nBrakes,5\ndash,5\n")
     message = refusal(database, demands=demands, catalog=catalog)
     assert 'no task for "brake"' in message and 'Did you mean "Brakes"' in message
+
+
+def test_the_demands_are_not_overwritten(tmp_path, database, capsys):
+    demands = saved(tmp_path / "demands.csv", "name,mips\n")
+    with pytest.raises(SystemExit):
+        main(["solve", str(database), "--demands", str(demands), "--out", str(demands)])
+    assert "would be lost" in " ".join(capsys.readouterr().err.split())
 
 
 def test_refusals(tmp_path, database, monkeypatch):

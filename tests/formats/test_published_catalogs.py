@@ -73,6 +73,11 @@ def test_keep(services, prices, keep, expected):
     assert names(jaxalloc.read(services, catalog=prices, keep=keep, **CHOICE)) == expected
 
 
+def test_capitalised_words_do_not_turn_bytes_into_bits(services, prices):
+    saved(prices, PRICES.replace("ram_gb", "Ram Gb"))
+    assert jaxalloc.read(services, catalog=prices, **CHOICE).processors[0].capacity == {"cpu": 2, "ram_gb": 8}
+
+
 def test_a_workbook_of_one_sheet_is_the_tasks_and_units_are_converted(tmp_path, prices):
     book = openpyxl.Workbook()
     for row in (["Service", "CPU", "Memory (MB)"], ["web", 1, 500]):

@@ -52,7 +52,8 @@ def test_the_nearest_design_and_the_telling_part_of_a_long_catalog(tmp_path):
     page = sections(tmp_path, problem, result)
     size = int(result.nearest.processors[0].type[1:])
     assert f"m{size}#1 load {32 - size}" in page["lacks"]
-    assert re.findall(r"m\d+", page["catalog"]) == ["m1", "m30"]
+    named = re.findall(r'"(m\d+)"', " ".join(result.reasons))
+    assert set(re.findall(r"m\d+", page["catalog"])) == {"m1", "m30", *named} != {entry.name for entry in catalog}
 
 
 def test_a_design_is_not_reported_against_a_bus_that_it_overloads(tmp_path):

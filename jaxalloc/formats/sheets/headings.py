@@ -65,6 +65,8 @@ def quantity_in(heading: str) -> Quantity:
     if bracketed := _BRACKETED.fullmatch(heading):
         splits = [(bracketed[1], bracketed[2])]
     else:
+        # "Ram Gb" is "ram_gb" with each word capitalised, not gigabits.
+        heading = heading.lower() if heading.istitle() and re.search(r"[\s_][KMGT]b$", heading) else heading
         splits = [("", heading), *((heading[: m.start()], heading[m.end() :]) for m in _BEFORE_UNIT.finditer(heading))]
         # A last letter, as in "Bus A" or "Bus B", is more often a label than a unit.
         splits = [(name, unit) for name, unit in splits if len(unit) > 1 or unit == "%"]
