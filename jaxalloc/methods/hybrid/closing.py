@@ -11,7 +11,7 @@ from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.control import Control
 
 ENUMERATED_TASKS = 28
-ENUMERATED_NODES = 60_000
+ENUMERATED_NODES = 100_000
 PATTERN_WORK = 3.0
 """In nominal seconds of one core."""
 LARGEST_TASKS = 5000
