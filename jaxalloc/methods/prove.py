@@ -7,7 +7,7 @@ from collections.abc import Callable
 from jaxalloc.exact import cp_sat, enumeration, patterns
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.model.request import Outcome, Request
-from jaxalloc.runtime.control import Control, Progress, in_background
+from jaxalloc.runtime.control import Control, Progress
 
 Method = Callable[[Request, Control], Outcome]
 
@@ -25,7 +25,8 @@ WORK_A_SECOND = 3
 
 def run(search: Method, request: Request, control: Control) -> Outcome:
     tasks = request.tables.tasks
-    loading = in_background(patterns.warm_up) if tasks > FEW_TASKS and patterns.applies(request.tables) else None
+    if tasks > FEW_TASKS and patterns.applies(request.tables):
+        patterns.loading()
     found = search(request, part_of(control, _search_share(request, control)))
     best = Incumbent(request, control)
     best.bound = max(best.bound, found.lower_bound)
@@ -39,7 +40,7 @@ def run(search: Method, request: Request, control: Control) -> Outcome:
         seconds = _seconds(control, *(CLOSING if closes else PATTERNS))
 
         def use_patterns(best: Incumbent) -> None:
-            control.wait_for(loading or in_background(patterns.warm_up))
+            control.wait_for(patterns.loading())
             if closes:
                 patterns.close(best, WORK_A_SECOND * seconds)
             else:

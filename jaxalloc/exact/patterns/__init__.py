@@ -7,6 +7,9 @@ when the time is up, and leave the best design and bound so far in the incumbent
 Importing this package loads neither Numba nor SciPy.
 """
 
+import functools
+from concurrent.futures import Future
+
 import numpy as np
 
 from jaxalloc import terms
@@ -19,7 +22,7 @@ from jaxalloc.exact.purchase_bound import cheapest_cover, least_demand, needs_of
 from jaxalloc.model.generator import generate
 from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Tables
-from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.control import Control, in_background
 from jaxalloc.terms.tabulation import tables_of
 
 MOST_CLASSES = 6000
@@ -111,6 +114,12 @@ def close(best: Incumbent, work: float) -> float:
     search.round(budget.share(0.2))
     search.branch(budget)
     return budget.spent
+
+
+@functools.cache
+def loading() -> "Future[None]":
+    """Begin `warm_up` in the background, once. A control can wait for it, and give up at its limit."""
+    return in_background(warm_up)
 
 
 def warm_up() -> None:

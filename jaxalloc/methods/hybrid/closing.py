@@ -5,7 +5,7 @@ import functools
 
 from jaxalloc.exact import enumeration, patterns
 from jaxalloc.exact.incumbent import Incumbent
-from jaxalloc.methods.hybrid.opening import is_a_packing_problem, loading_patterns, presolved
+from jaxalloc.methods.hybrid.opening import is_a_packing_problem, presolved
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.control import Control
@@ -51,5 +51,5 @@ def gains_from_patterns(tables: Tables) -> bool:
 
 
 def _generate_patterns(best: Incumbent, work: float) -> None:
-    best.control.wait_for(loading_patterns())
+    best.control.wait_for(patterns.loading())
     patterns.improve(best, work)

@@ -5,7 +5,6 @@ import functools
 import threading
 import weakref
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future
 from typing import NamedTuple
 
 from jaxalloc.exact import enumeration, patterns
@@ -14,7 +13,7 @@ from jaxalloc.exact.presolve import SmallerCatalog, drop_dominated
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design, Tables
-from jaxalloc.runtime.control import Control, in_background
+from jaxalloc.runtime.control import Control
 from jaxalloc.terms import costing
 
 TINY = 12
@@ -105,13 +104,8 @@ def _work(request: Request, seconds: float | None) -> float:
 
 def _generate_patterns(best: Incumbent, work: float, seconds: float | None) -> None:
     with best.limited(best.control.remaining() if seconds is None else seconds):
-        best.control.wait_for(loading_patterns())
+        best.control.wait_for(patterns.loading())
         patterns.improve(best, work if seconds is None else best.control.remaining())
-
-
-@functools.cache
-def loading_patterns() -> "Future[None]":
-    return in_background(patterns.warm_up)
 
 
 class _Same:

@@ -3,6 +3,7 @@
 import dataclasses
 import sys
 
+from jaxalloc.exact import patterns
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.methods.hybrid import closing, quick
@@ -35,6 +36,9 @@ def run(request: Request, control: Control) -> Outcome:
     first = _before_jax(request, control)
     if first.proved:
         return _unsearched(request, first, control)
+    if control.time_limit is None and closing.gains_from_patterns(request.tables):
+        # The first time, Numba then compiles while XLA does.
+        patterns.loading()
     reserve = _bound_seconds(request, control)
     found = best_of_runs(HybridSearch, request, _ending_early(control, reserve))
     designs = [design for design in (found.design, first.design) if design is not None]
