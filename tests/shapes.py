@@ -21,7 +21,7 @@ def checker(function):
     if function.__name__ == "__init__":
         # A record is also built with NumPy's arrays, and with an axis for the batch. It is checked where it is used.
         return function
-    checked = beartype.beartype(function)
+    checked = beartype.beartype(function, conf=beartype.BeartypeConf(is_pep484_tower=True))
 
     @functools.wraps(function)
     def with_records(*arguments, **keywords):
@@ -34,6 +34,11 @@ def checker(function):
 
 
 def check_record(record):
+    if not hasattr(record, "_fields") and not dataclasses.is_dataclass(record) and type(record) is not tuple:
+        return
+    if type(record) is tuple:
+        for each in record:
+            check_record(each)
     if not type(record).__module__.startswith("jaxalloc.kernels"):
         return
     for name, annotation in typing.get_type_hints(type(record)).items():
@@ -65,12 +70,24 @@ def trace_the_genetic_algorithm(problem):
     sys.exit("A wrong shape was not noticed.")
 
 
+def trace_the_default_engine(problem):
+    from jaxalloc import hybrid
+    from jaxalloc.kernels.search import engine
+
+    arrays, settings = hybrid.prepare(problem)
+    state, work = engine.blank_state(arrays, (), 0, 3), engine.Work(*np.zeros(3, np.int32))
+    jax.eval_shape(engine.advance_serially, state, arrays, settings, work)
+    if problem.distances:
+        jax.eval_shape(hybrid.step, state, arrays, settings)
+
+
 def main():
     with jaxtyping.install_import_hook("jaxalloc.kernels", "tests.shapes.checker"):
-        import jaxalloc
         from jaxalloc.methods.preparation import Prepared
         from tests.ga.test_forms import every_term
+        from tests.hybrid.test_kernels import roomy_problem
 
         trace_the_genetic_algorithm(Prepared(every_term()))
-        jaxalloc.solve(every_term(), generations=1)
+        for placed in (False, True):
+            trace_the_default_engine(roomy_problem(placed))
     print("\n".join(sorted(checked_functions)))

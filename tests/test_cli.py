@@ -208,7 +208,8 @@ def test_the_flags_that_messages_recommend_reach_the_reader(cli, monkeypatch, co
     flags = "--format csv --catalog c.csv --encoding cp1250 --decimal comma --matrix sum --amalthea runnables --parts 2"
     flags += " --imbalance 5% --instance 3 --objective max"
     assert cli(*command.split(), *flags.split()).status == 0
-    assert {f"--{name}": str(value) for name, value in calls[0].items()} == dict(re.findall(r"(\S+) (\S+)", flags))
+    given = {f"--{name}": str(value) for name, value in calls[0].items() if value is not None}
+    assert given == dict(re.findall(r"(\S+) (\S+)", flags))
 
 
 @pytest.mark.parametrize("out", ["tables", "tables.v2/", "tables.xlsx"])

@@ -87,7 +87,7 @@ def test_a_hybrid_run_is_the_same_after_a_pause_within_every_generation(monkeypa
         moved_on = began_at.setdefault(search, search.fraction()) != search.fraction()
         advance(search)
         if moved_on:
-            search._batch._control.stop.set()
+            search._control.stop.set()
 
     monkeypatch.setattr(HybridSearch, "advance", stop_in_the_next_generation)
     monkeypatch.setattr(Pace, "steps", lambda _: 10)

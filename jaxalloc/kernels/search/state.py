@@ -17,10 +17,10 @@ HISTORY_ROWS = 256
 class Candidate(NamedTuple):
     """A design. A slot that holds no task is not bought, whatever its type."""
 
-    slot_of: Int32[Array, "*batch tasks"]
-    type_of: Int32[Array, "*batch slots"]
-    cost: Int32[Array, "*batch"]
-    violation: Float32[Array, "*batch"]
+    slot_of: Int32[Array, "... tasks"]
+    type_of: Int32[Array, "... slots"]
+    cost: Int32[Array, "..."]
+    violation: Float32[Array, "..."]
     """Zero if it is feasible, and infinite in a place that holds no design."""
 
 
@@ -83,34 +83,34 @@ class Settings(NamedTuple):
 class Plan(NamedTuple):
     """How one chain searches. Rates are per pass, and a pass is one step for each (padded) task."""
 
-    key: UInt32[Array, "*batch"]
-    passes: Int32[Array, "*batch"]
-    offered: Bool[Array, "*batch slots"]
+    key: UInt32[Array, "..."]
+    passes: Int32[Array, "..."]
+    offered: Bool[Array, "... slots"]
     """The slots that it may use."""
-    displaced: Bool[Array, "*batch tasks"]
+    displaced: Bool[Array, "... tasks"]
     """The tasks that have lost their processor, and move first."""
-    retype: Bool[Array, "*batch"]
+    retype: Bool[Array, "..."]
     """Whether a slot whose load changes may take another type."""
-    first_root: Float32[Array, "*batch"]
-    last_root: Float32[Array, "*batch"]
+    first_root: Float32[Array, "..."]
+    last_root: Float32[Array, "..."]
     """The square roots of the first and the last temperature, in money scales."""
-    rise: Float32[Array, "*batch"]
-    fall: Float32[Array, "*batch"]
-    fixed_penalty: Float32[Array, "*batch"]
+    rise: Float32[Array, "..."]
+    fall: Float32[Array, "..."]
+    fixed_penalty: Float32[Array, "..."]
     """A multiple of the usual charge for any violation at all."""
-    immigrant: Bool[Array, "*batch"]
+    immigrant: Bool[Array, "..."]
 
 
 class Chain(NamedTuple):
     """A local search under way."""
 
-    age: Int32[Array, "*batch"]
+    age: Int32[Array, "..."]
     """The passes that it has made."""
-    slot_of: Int32[Array, "*batch tasks"]
-    type_of: Int32[Array, "*batch slots"]
-    weight: Float32[Array, "*batch resources slots"]
+    slot_of: Int32[Array, "... tasks"]
+    type_of: Int32[Array, "... slots"]
+    weight: Float32[Array, "... resources slots"]
     """The penalty for a unit of overload."""
-    limit_weight: tuple[Float32[Array, "*batch"], ...]
+    limit_weight: tuple[Float32[Array, "..."], ...]
     """The penalty for a typical task's excess over each limit."""
     best: Candidate
     """The cheapest feasible design that it has met, or else the one that it has reached."""
