@@ -11,7 +11,7 @@ import numpy as np
 from jaxalloc.kernels.ga.arrays import ProblemArrays
 from jaxalloc.kernels.ga.genetic import Settings, State, init, run, step
 from jaxalloc.methods.first_fit import first_fit
-from jaxalloc.methods.ga import search as ga
+from jaxalloc.methods.ga import elements as ga
 from jaxalloc.methods.ga.packing import slot_types
 from jaxalloc.methods.settings import GaSettings
 from jaxalloc.methods.table import check_settings, require_terms

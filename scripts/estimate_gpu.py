@@ -4,6 +4,9 @@ python scripts/estimate_gpu.py [--only TEXT] [--hlo DIR] [--json]      (needs th
 
 It compiles the programs that a sweep would send, and costs them with the model in a100_model.py. The figures are
 estimates. `jaxalloc doctor --benchmark` measures a real device.
+
+In the JSON, `ga_generations_per_second` and `hybrid_steps_per_second` are single numbers for 40 x 12: with the faster
+kernel, and at 32,768 chains. Each is null if `--only` leaves its cases out. `cases` has every figure, by name.
 """
 
 import argparse
@@ -33,13 +36,18 @@ from jaxalloc.methods.table import METHODS
 GA_RUNS = 1024
 GA_POPULATION = 120
 HYBRID_CHAINS = (32_768, 2048)
+HEADLINES = {
+    "ga_generations_per_second": [f"ga-{kernel}" for kernel in KERNELS],
+    "hybrid_steps_per_second": [f"hybrid-40x12-{HYBRID_CHAINS[0]}"],
+}
+"""Each is the best of these cases."""
 
 
 class Case(NamedTuple):
     figure: str
     """The key in the JSON, which says what is counted."""
     name: str
-    """The key within that figure."""
+    """With the method before it, the key under `cases`."""
     program: Callable[[], tuple[Callable, tuple]]
     """Gives the function and its arguments."""
     work: int
@@ -67,8 +75,15 @@ def cases() -> Iterator[Case]:
         yield Case("hybrid_steps_per_second", f"{name}-{chains}", program, chains * ROUND * steps_a_pass)
 
 
+def summary(rates: dict[str, int]) -> dict[str, object]:
+    best = {
+        key: max((rates[name] for name in names if name in rates), default=None) for key, names in HEADLINES.items()
+    }
+    return {**best, "cases": rates}
+
+
 def main(only: str, hlo_folder: Path | None, as_json: bool) -> None:
-    figures: dict[str, dict[str, int]] = {"ga_generations_per_second": {}, "hybrid_steps_per_second": {}}
+    rates: dict[str, int] = {}
     for case in cases():
         label = f"{case.figure.partition('_')[0]}-{case.name}"
         if only not in label:
@@ -79,12 +94,12 @@ def main(only: str, hlo_folder: Path | None, as_json: bool) -> None:
             hlo_folder.mkdir(parents=True, exist_ok=True)
             (hlo_folder / f"{label}.hlo").write_text(hlo)
         cost = a100_model.estimate(hlo)
-        rate = figures[case.figure][case.name] = round(case.work / cost.seconds)
+        rate = rates[label] = round(case.work / cost.seconds)
         if not as_json:
             print(f"{label}: an estimated {rate:,} {case.figure.partition('_')[2].replace('_', ' ')}")
             print("".join(f"  {line}\n" for line in cost.outline()), flush=True)
     if as_json:
-        print(json.dumps(figures, indent=2))
+        print(json.dumps(summary(rates), indent=2))
 
 
 if __name__ == "__main__":

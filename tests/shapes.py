@@ -51,7 +51,7 @@ def check_record(record):
 
 def trace_the_genetic_algorithm(problem):
     from jaxalloc.kernels.ga import genetic, recording
-    from jaxalloc.methods.ga.search import kernel_settings, packed
+    from jaxalloc.methods.ga.elements import kernel_settings, packed
     from jaxalloc.methods.settings import GaSettings
 
     def whole_run(seed, arrays, settings):

@@ -168,6 +168,8 @@ def test_the_design_is_printed_even_if_out_fails_after_the_search(cli, monkeypat
         ("generate 0 3", "at least 1"),
         ("generate 5 3 --shape round", "automotive"),
         ("doctor absent.toml", "absent.toml"),
+        ("doctor --runs 8", "Add --benchmark"),
+        ("doctor --benchmark --runs 0", "--runs"),
     ],
 )
 def test_bad_input_exits_with_2_and_names_the_cause(cli, command, message):

@@ -11,10 +11,14 @@ import jaxalloc
 from jaxalloc.cli.options import with_reading_flags
 from jaxalloc.cli.output import emit
 from jaxalloc.cli.running import Device, use_device
+from jaxalloc.model.errors import InputError
+from jaxalloc.model.numbers import whole
 from jaxalloc.terms import merge_together
 from jaxalloc.terms.tabulation import tables_of
 from jaxalloc.version import VERSION
 
+CHECK_FAILED = 1
+MOST_RUNS = 10**9
 PACKAGES = ("jaxalloc", "jax", "jaxlib", "numpy", "scipy", "optax", "pandas", "ortools", "distributed")
 
 
@@ -22,15 +26,25 @@ PACKAGES = ("jaxalloc", "jax", "jaxlib", "numpy", "scipy", "optax", "pandas", "o
 def doctor(
     problem_file: Annotated[
         Path | None,
-        typer.Argument(metavar="[PROBLEM]", help="Name the cost kernel for this problem.", show_default=False),
+        typer.Argument(metavar="[PROBLEM]", help="The problem for the kernel and the benchmark.", show_default=False),
     ] = None,
     device: Device = "auto",
+    benchmark: Annotated[
+        bool, typer.Option("--benchmark", help="Time and check both engines on each device, and store the timings.")
+    ] = False,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", help="The size of the sweep to benchmark.", show_default=False)
+    ] = None,
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Show versions, devices, the cache and the cost kernel."""
+    """Show versions, devices, the cache and the cost kernel. With --benchmark, exit with 1 if a check fails."""
     from jaxalloc.cli.cache import enable_compilation_cache
 
+    if runs is not None:
+        whole(runs, "--runs", 1, MOST_RUNS)
+        if not benchmark:
+            raise InputError("--runs is the size of a benchmark. Add --benchmark.")
     if problem_file is None:
         problem, subject = jaxalloc.generate(40, 12), "a generated problem of 40 tasks and 12 processors"
     else:
@@ -47,6 +61,11 @@ def doctor(
 
     _emit_rows(describe())
     _emit_rows({"cost kernel": f"{cost_kernel(merge_together(tables_of(problem))[0])}, for {subject}"})
+    if benchmark:
+        from jaxalloc.cli.benchmark import report
+
+        if not report(problem, device, runs):
+            raise typer.Exit(CHECK_FAILED)
 
 
 def _emit_rows(rows: dict[str, str]) -> None:

@@ -1,8 +1,9 @@
 """Drive a batch of searches to its end. `ga` and `hybrid` share this, and so do `solve` and sweeps."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Hashable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from jaxalloc.model.numbers import plain
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
 from jaxalloc.runtime.control import Control, Stopped
+from jaxalloc.runtime.devices import Choice
 from jaxalloc.terms import costing
 
 Snapshot = dict[str, np.ndarray]
@@ -20,11 +22,16 @@ LARGEST_BATCH_BYTES = 8 * 2**30
 class Search(Protocol):
     """Several runs of one method, one for each request, that advance side by side."""
 
-    def __init__(self, requests: Sequence[Request], control: Control, *, width: int | None = None) -> None:
-        """`width` is the runs per thread or device; `None` spreads the runs over all of them."""
+    def __init__(
+        self, requests: Sequence[Request], control: Control, *, width: int | None = None, choice: Choice | None = None
+    ) -> None:
+        """`width` is the runs per thread or device; `None` spreads the runs over all of them.
+
+        Without a `choice`, it runs on JAX's default device, in the form that suits it.
+        """
 
     @staticmethod
-    def shape_key(request: Request) -> Hashable:
+    def shape_key(request: Request, choice: Choice | None = None) -> Hashable:
         """Requests with equal keys can share one search, and its programs."""
 
     @staticmethod
@@ -46,11 +53,24 @@ class Search(Protocol):
     def histories(self) -> list[History]:
         """For each run, as `Result.history` describes. The length is bounded."""
 
-    def snapshot(self) -> list[Snapshot]:
+    def snapshot(self) -> Sequence[Snapshot]:
         """All that each run needs to go on, without object arrays. Valid between calls of `advance`."""
 
     def restore(self, snapshots: Sequence[Snapshot]) -> None:
         """Go on from one snapshot per request. The snapshots may come from a search of another size or width."""
+
+
+class DeferredSnapshots(Sequence[Snapshot]):
+    """Snapshots of arrays that never change. Taking them is free: they leave the device when one is first read."""
+
+    def __init__(self, runs: int, read: Callable[[], list[Snapshot]]) -> None:
+        self._runs, self._read = runs, functools.cache(read)
+
+    def __len__(self) -> int:
+        return self._runs
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._read()[index]
 
 
 def check_memory(runs: int, bytes_per_run: int) -> None:

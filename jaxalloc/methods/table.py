@@ -4,7 +4,7 @@ import dataclasses
 import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxalloc import terms
 from jaxalloc.methods.settings import GaSettings, HybridSettings
@@ -65,6 +65,17 @@ METHODS = {
 }
 SETTINGS = {name: method.settings for name, method in METHODS.items() if method.settings}
 EXACT_METHODS = tuple(name for name, method in METHODS.items() if method.exact)
+
+
+class Batched(NamedTuple):
+    """How a method that can run many at once is batched, unless `auto` finds a faster way."""
+
+    runs_per_accelerator: int
+    runs_per_core: int
+    """The hybrid's runs end at different times, and one is already enough work for a call."""
+
+
+BATCHED = {"ga": Batched(2048, 32), "hybrid": Batched(4096, 1)}
 
 
 def require_terms(method: str, tables: Tables) -> None:

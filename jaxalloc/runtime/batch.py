@@ -36,6 +36,12 @@ class Shared(NamedTuple):
     value: Any
 
 
+class ByBlock(NamedTuple):
+    """An argument with one value for each block of consecutive elements. The blocks are of equal size."""
+
+    value: Any
+
+
 class Batch:
     """Splits elements into groups, each of which is one compiled call.
 
@@ -147,9 +153,25 @@ def over_batch(kernel: Kernel, *, serial: bool) -> Kernel:
             return kernel(*(whole.value if isinstance(whole, Shared) else own for whole, own in pairs))
 
         elements = [None if isinstance(argument, Shared) else argument for argument in arguments]
+        if any(isinstance(argument, ByBlock) for argument in arguments):
+            return _over_blocks(of_element, elements)
         return jax.lax.map(of_element, elements) if serial else jax.vmap(of_element)(elements)
 
     return mapped
+
+
+def _over_blocks(of_element: Callable[[list], Any], arguments: list) -> Any:
+    """One `vmap` over the blocks and one within each, so that no value of a `ByBlock` is copied."""
+    blocks = next(len(jax.tree.leaves(each)[0]) for each in arguments if isinstance(each, ByBlock))
+
+    def in_blocks(argument: Any) -> Any:
+        if isinstance(argument, ByBlock):
+            return argument.value
+        return jax.tree.map(lambda leaf: leaf.reshape(blocks, len(leaf) // blocks, *leaf.shape[1:]), argument)
+
+    axes = [None if isinstance(argument, ByBlock) else 0 for argument in arguments]
+    results = jax.vmap(jax.vmap(of_element, (axes,)))([in_blocks(argument) for argument in arguments])
+    return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2), results)
 
 
 def program_for(kernel: Kernel, arguments: tuple, backend: str, *, serial: bool) -> Future:

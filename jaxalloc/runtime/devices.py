@@ -1,12 +1,30 @@
 """What there is to run on."""
 
+import contextlib
 import os
+from typing import NamedTuple
 
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 
 DEVICES = ("auto", "cpu", "gpu")
 GIB = 2**30
 HOST_BUDGET_BYTES = GIB
+
+
+class Choice(NamedTuple):
+    """Where and how a batch of searches runs."""
+
+    backend: str
+    lockstep: bool
+    """Whether it runs in an accelerator's form, and not in a CPU's serial one."""
+    kernel: str | None = None
+    """For the runs of the genetic algorithm whose setting is "auto"."""
+    width: int = 1
+    """The runs on each device or thread, in a sweep."""
+
+    def __str__(self) -> str:
+        parts = self.backend, "lockstep" if self.lockstep else "serial", self.kernel, f"width {self.width}"
+        return ", ".join(filter(None, parts))
 
 
 def cores() -> int:
@@ -19,6 +37,22 @@ def on_cpu() -> bool:
     import jax
 
     return jax.default_backend() == "cpu"
+
+
+def places(device: str = "auto") -> list[Choice]:
+    """Where a search may run, the accelerator first. Empty on a machine without one, which has nothing to choose."""
+    import jax
+
+    if on_cpu():
+        return []
+    if (named := jax.config.values["jax_default_device"]) is not None and device == "auto":
+        device = getattr(named, "platform", named)
+    backends = ["cpu" if device == "cpu" else jax.default_backend()]
+    if device == "auto":
+        # JAX has no CPU backend if the user has asked for the accelerator alone.
+        with contextlib.suppress(RuntimeError):
+            backends.append(jax.local_devices(backend="cpu")[0].platform)
+    return [Choice(backend, lockstep=backend != "cpu") for backend in backends]
 
 
 def describe() -> dict[str, str]:

@@ -52,22 +52,28 @@ def cached(kernel: Callable, description: Hashable, backend: str, compile_: Call
     return program
 
 
-def _path(kernel: Callable, description: Hashable, backend: str) -> Path | None:
+def cache_folder() -> Path | None:
+    """That of JAX's cache, if it is on and is on this machine."""
     config = jax.config.values
     folder = config["jax_compilation_cache_dir"]
+    return Path(folder) if folder and config["jax_enable_compilation_cache"] and "://" not in folder else None
+
+
+def _path(kernel: Callable, description: Hashable, backend: str) -> Path | None:
+    config, folder = jax.config.values, cache_folder()
     function, keywords = (kernel.func, kernel.keywords) if isinstance(kernel, functools.partial) else (kernel, {})
     ours = function.__module__.startswith("jaxalloc.kernels.")
-    if not folder or not config["jax_enable_compilation_cache"] or "://" in folder or not ours:
+    if folder is None or not ours:
         return None
     devices = jax.local_devices(backend=backend)
     facts = (
         (function.__module__, function.__qualname__, keywords, description, _source_digest()),
         (jax.__version__, jaxlib.version.__version__, [config.get(name) for name in CONFIGURATION]),
-        (os.environ.get("XLA_FLAGS"), backend == "cpu" and fusion.available(), _processor()),
+        (os.environ.get("XLA_FLAGS"), backend == "cpu" and fusion.available(), processor()),
         (devices[0].client.platform_version, [device.device_kind for device in devices]),
     )
     # The ending is that of JAX's entries, so that both are counted and trimmed together.
-    return Path(folder) / f"jaxalloc_{function.__name__}-{hashlib.sha256(repr(facts).encode()).hexdigest()}-cache"
+    return folder / f"jaxalloc_{function.__name__}-{hashlib.sha256(repr(facts).encode()).hexdigest()}-cache"
 
 
 @functools.cache
@@ -77,7 +83,7 @@ def _source_digest() -> str:
 
 
 @functools.cache
-def _processor() -> str:
+def processor() -> str:
     """Native code needs the instructions that it was made for, and home folders are shared between machines."""
     with suppress(OSError), open("/proc/cpuinfo") as lines:
         if features := next((line for line in lines if line.startswith(("flags", "Features"))), None):

@@ -8,7 +8,6 @@ import pytest
 from jaxalloc import Problem, generate
 from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.runtime import batch
 from jaxalloc.runtime.control import Control
 
 TASKS = 13
@@ -27,21 +26,6 @@ def every_term():
         distance=distance + distance.T,
         apart=[(0, 1), (2, 3, 4)],
     )
-
-
-@pytest.fixture(autouse=True)
-def accelerators_use_vmap(monkeypatch):
-    """On a CPU, a batch would take its runs in turn."""
-    over_batch = batch.over_batch
-
-    def by_the_problem(kernel, serial):
-        def mapped(*arguments):
-            problem = getattr(arguments[1], "value", arguments[1])
-            return over_batch(kernel, serial=problem.serial)(*arguments)
-
-        return mapped
-
-    monkeypatch.setattr(batch, "over_batch", by_the_problem)
 
 
 def search_of(problem, kernel, serial, width, multipliers, budgets=(150, 150, 37)):

@@ -11,6 +11,7 @@ import pytest
 
 import jaxalloc
 from jaxalloc import hybrid
+from jaxalloc.methods.auto import contest
 from jaxalloc.methods.hybrid import HybridSearch, budget, instance, stages
 from jaxalloc.methods.hybrid.device import DeviceSearch
 from jaxalloc.methods.runs import best_of_runs
@@ -20,6 +21,7 @@ from jaxalloc.model.tables import Design
 from jaxalloc.runtime import chunks, executables
 from jaxalloc.runtime.batch import programs_compiled
 from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.devices import Choice
 from jaxalloc.terms import costing
 from jaxalloc.terms.tabulation import tables_of
 
@@ -40,7 +42,7 @@ def test_a_run_is_the_same_alone_in_a_batch_on_threads_in_small_calls_and_resume
     compiled = programs_compiled()
     other = Request(tables_of(jaxalloc.generate(35, 9)), generations=2, settings={"population_size": 20})
     assert ended(HybridSearch([other, request], Control(), width=1))[1:] == alone
-    monkeypatch.setattr("jaxalloc.methods.hybrid.device.workers", lambda backend: 3)
+    monkeypatch.setattr("jaxalloc.methods.hybrid.layout.workers", lambda backend: 3)
     assert ended(HybridSearch([request], Control())) == alone
     assert programs_compiled() == compiled
 
@@ -58,6 +60,38 @@ def test_the_accelerators_form_gives_the_very_same_runs():
     requests = [Request(TABLES, seed=seed, generations=generations) for seed, generations in ((1, 4), (2, 2))]
     in_lockstep = ended(DeviceSearch(requests, Control(), width=2, lockstep=True))
     assert in_lockstep == ended(DeviceSearch(requests, Control(), width=1))
+
+
+def test_a_mixed_batch_holds_each_problem_once_and_goes_on_from_a_cpus_checkpoint(monkeypatch):
+    other = tables_of(jaxalloc.generate(40, 12, seed=2))
+    requests = [Request(tables, seed=seed, generations=2) for seed, tables in enumerate((TABLES, other, TABLES))]
+    expected = ended(DeviceSearch(requests, Control(), width=1))
+    monkeypatch.setattr(chunks.Pace, "steps", lambda _: 133)
+    chosen = DeviceSearch(requests, Control(), width=1, choice=Choice("cpu", lockstep=False))
+    unchosen = DeviceSearch(requests, Control(), width=1)
+    chosen.advance()
+    unchosen.advance()
+    snapshots = chosen.snapshot()
+    chosen.advance()
+
+    mixed = DeviceSearch(requests, Control(), width=4, choice=Choice("cpu", lockstep=True))
+    assert {len(leaf) for leaf in jax.tree.leaves(mixed._problems)} == {2}
+    with pytest.raises(ValueError, match="middle of a round"):
+        mixed.restore(unchosen.snapshot())
+    mixed.restore(snapshots)
+    # 133 passes, rounded up to rounds of 20. The later call has not changed the snapshots.
+    assert mixed._counters.age.tolist() == [140] * 3
+    assert ended(mixed) == expected
+
+
+def test_the_trial_passes_a_right_device_and_notices_a_cost_that_is_off_by_one(monkeypatch):
+    monkeypatch.setattr(contest, "TIMED_SECONDS", 0)
+    trial = contest.Contest(contest.engine_for("hybrid", Request(TABLES), Control()), runs=1, memory=2**30)
+    speed, fault = trial.timing(Choice("cpu", lockstep=False), Control())
+    assert (speed > 0, fault) == (True, "")
+    designs = DeviceSearch.designs
+    monkeypatch.setattr(DeviceSearch, "designs", lambda self: designs(self)._replace(cost=designs(self).cost + 1))
+    assert "disagree" in trial.timing(Choice("cpu", lockstep=False), Control()).fault
 
 
 def test_the_pure_functions_run_many_problems_and_seeds_as_solve_does():
@@ -102,7 +136,7 @@ def test_a_start_that_buys_too_much_is_repaired():
     assert search._arrays[0].start.violation >= 11
     search._pace.steps = lambda: 1
     search.advance()
-    state = search._gather(search._states)
+    state = search._layout.gather(search._states)
     assert not state.plans.immigrant[0, -1]
     assert np.bincount(state.chains.type_of[0, -1][state.plans.offered[0, -1]]).max() == 1
     ended(search)

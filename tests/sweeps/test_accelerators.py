@@ -1,4 +1,4 @@
-"""What can be checked of a GPU without one: the programs that would be sent to it, and the script that checks it."""
+"""What can be checked of a GPU without one: the programs that would be sent to it, and the check of its costs."""
 
 import functools
 import re
@@ -12,17 +12,16 @@ from jax.extend.core import jaxprs_in_params
 
 from jaxalloc import generate
 from jaxalloc.kernels.ga import cost, genetic, measures, recording
+from jaxalloc.methods.auto.benchmark import demanding_problem
 from jaxalloc.methods.ga import trials
 from jaxalloc.methods.ga.packing import KERNELS
 from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.runtime.batch import Shared, over_batch
-from jaxalloc.runtime.control import Control
 from tests.sweeps.helpers import ROOT
 
-CHECK = runpy.run_path(str(ROOT / "scripts" / "check_device.py"))
 MODEL = runpy.run_path(str(ROOT / "scripts" / "a100_model.py"))
-DEMANDING = Prepared(CHECK["demanding_problem"]())
+DEMANDING = Prepared(demanding_problem())
 
 
 def lowered(function, *arguments, platform="cuda"):
@@ -128,13 +127,6 @@ def test_the_device_check_notices_a_rounded_product(monkeypatch):
     # Another function object, or JAX would reuse the exact program.
     monkeypatch.setattr(trials, "evaluate", functools.partial(cost.evaluate))
     assert trials.wrong_designs(DEMANDING.tables, "one-hot", jax.devices()[0], serial=False) > 200
-
-
-def test_the_trial_of_a_cpu_finds_its_one_kernel_right():
-    request = Prepared(generate(20, 6)).request("ga", {}, None)
-    (trial,) = trials.try_kernels(request, Control(), runs=1, backend="cpu", seconds=0.01)
-    assert (trial.kernel, trial.wrong_designs) == ("link-list", 0)
-    assert trial.generations_per_second > 0
 
 
 MADE_UP_HLO = """

@@ -3,26 +3,20 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import jax
 
 from jaxalloc.experiments.engine.jobs import Case, Run
+from jaxalloc.methods import auto
 from jaxalloc.methods.runs import Search
-from jaxalloc.methods.table import METHODS
+from jaxalloc.methods.table import BATCHED, METHODS
 from jaxalloc.runtime import devices
+from jaxalloc.runtime.batch import workers
+from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.devices import Choice
 
-
-class Batched(NamedTuple):
-    """How a method that can run many at once is batched."""
-
-    runs_per_accelerator: int
-    runs_per_core: int
-    """The hybrid's runs end at different times, and one is already enough work for a call."""
-
-
-BATCHED = {"ga": Batched(2048, 32), "hybrid": Batched(4096, 1)}
 # Idle batch elements are copied with the rest, which must stay cheap.
 BYTES_PER_CORE = 64 * 2**20
 GB = 2**30
@@ -35,6 +29,15 @@ class Planned(NamedTuple):
     shape: Hashable
     per_device: int
     """The runs that the program has room for on each device. It is the same for all batches of a shape."""
+    choice: Choice | None = None
+
+
+class Chooser(NamedTuple):
+    """What `auto` needs to choose for each shape."""
+
+    places: Sequence[Choice]
+    control: Control
+    warn: Callable[[str], None]
 
 
 def search_class(method: str) -> type[Search]:
@@ -60,12 +63,12 @@ def side_by_side(planned: Sequence[Planned], memory_gb: float | None) -> int:
     return max(1, min(threads(), int(memory_gb * GB // max(sizes, default=1))))
 
 
-def plan(runs: Sequence[Run], memory_gb: float | None) -> list[Planned]:
+def plan(runs: Sequence[Run], memory_gb: float | None, chooser: Chooser | None = None) -> list[Planned]:
     """Paused runs come first, so that few are unfinished at any time.
 
     Then comes one batch of each shape, so that the cores compile side by side. Short runs come last, to fill the gaps.
     """
-    shape_of = functools.cache(_shape)
+    shape_of = functools.cache(_shape if chooser is None else _shape_and_kernel)
     by_shape: dict[Hashable, list[Run]] = defaultdict(list)
     for run in sorted(runs, key=lambda run: (-(run.case.generations or 0), -run.case.subject.tables.tasks)):
         by_shape[shape_of(run.case)].append(run)
@@ -74,28 +77,51 @@ def plan(runs: Sequence[Run], memory_gb: float | None) -> list[Planned]:
     first: list[Planned] = []
     rest: list[Planned] = []
     here = platform()
-    for shape, alike in by_shape.items():
+    for whole in (each for pair in by_shape.items() for each in _chosen(*pair, budget, chooser)):
         groups: dict[str | None, list[Run]] = defaultdict(list)
-        for run in alike:
+        for run in whole.runs:
             groups[run.saved.group if run.saved and run.saved.platform == here else None].append(run)
-        per_device = _per_device(alike, budget / threads())
         unstarted = [Run(run.index, run.case, run.seed) if run.saved else run for run in groups.pop(None, [])]
-        batches = cut(Planned(unstarted, shape, per_device), multiple=threads())
+        batches = cut(whole._replace(runs=unstarted), multiple=threads())
         first += batches[:1]
         rest += batches[1:]
-        paused += [batch for group in groups.values() for batch in cut(Planned(group, shape, per_device))]
+        paused += [batch for group in groups.values() for batch in cut(whole._replace(runs=group))]
     return paused + first + rest
 
 
 def cut(whole: Planned, *, multiple: int = 1) -> list[Planned]:
     """As few batches of even size as hold the runs, rounded up to a multiple."""
-    size, room = len(whole.runs), whole.per_device * jax.local_device_count()
+    holders = jax.local_device_count() if whole.choice is None else workers(whole.choice.backend)
+    size, room = len(whole.runs), whole.per_device * holders
     count = min(size, math.ceil(size / (room * multiple)) * multiple)
     return [whole._replace(runs=whole.runs[size * i // count : size * (i + 1) // count]) for i in range(count)]
 
 
-def _shape(case: Case) -> Hashable:
-    return case.method, search_class(case.method).shape_key(case.request) if case.method in BATCHED else None
+def _chosen(shape: Hashable, runs: Sequence[Run], budget: float, chooser: Chooser | None) -> Iterator[Planned]:
+    """The runs of one shape, with their width and their choice. Another kernel may tell more shapes apart."""
+    method, choice = runs[0].case.method, None
+    if chooser is not None and method in BATCHED:
+        requests = [run.case.request for run in runs]
+        choice, warnings = auto.decide(method, requests, chooser.control, chooser.places, budget)
+        for warning in warnings:
+            chooser.warn(warning)
+    if choice is None:
+        yield Planned(runs, shape, _per_device(runs, budget / threads()))
+        return
+    shape_of = functools.cache(functools.partial(_shape, choice=choice))
+    by_shape: dict[Hashable, list[Run]] = defaultdict(list)
+    for run in runs:
+        by_shape[shape_of(run.case)].append(run)
+    yield from (Planned(alike, (shape, finer), choice.width, choice) for finer, alike in by_shape.items())
+
+
+def _shape(case: Case, choice: Choice | None = None) -> Hashable:
+    return case.method, search_class(case.method).shape_key(case.request, choice) if case.method in BATCHED else None
+
+
+def _shape_and_kernel(case: Case) -> Hashable:
+    """Runs that name their kernel have other candidates than those that do not."""
+    return _shape(case), case.settings.get("kernel", "auto")
 
 
 def _per_device(runs: Sequence[Run], budget: float) -> int:

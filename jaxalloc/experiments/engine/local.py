@@ -6,20 +6,21 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Generator, Hashable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
 from jaxalloc.experiments.engine import batches, screening
-from jaxalloc.experiments.engine.batches import BATCHED, Planned
+from jaxalloc.experiments.engine.batches import Chooser, Planned
 from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Noted, Options, Paused
 from jaxalloc.experiments.engine.jobs import Run, Saved
 from jaxalloc.experiments.engine.records import infeasible_record
-from jaxalloc.methods.runs import Search, Snapshot
+from jaxalloc.methods.runs import DeferredSnapshots, Search, Snapshot
 from jaxalloc.methods.solve import run_method
+from jaxalloc.methods.table import BATCHED
 from jaxalloc.model.errors import InputError
 from jaxalloc.runtime import devices
-from jaxalloc.runtime.control import Control, Stopped
+from jaxalloc.runtime.control import Control, Stopped, in_background
 
 QUIET_SECONDS = 0.1
 # The share of a thread's search time that may go into spare snapshots, and what it may spend before it has earned any.
@@ -34,7 +35,7 @@ def events(runs: Sequence[Run], options: Options, halt: threading.Event) -> Gene
     if any(run.saved and run.saved.platform != batches.platform() for run in runs):
         yield Noted(f"runs that were paused on another device or version of JAX start again on {batches.platform()}.")
     runner = _Runner(options, halt, inbox.put)
-    planned = batches.plan(runs, options.memory_gb)
+    planned = yield from _planned(runs, options, halt, inbox.put)
     with ThreadPoolExecutor(batches.side_by_side(planned, options.memory_gb), "jaxalloc-sweep") as pool:
         try:
             futures = [pool.submit(runner.run, batch) for batch in planned]
@@ -54,6 +55,23 @@ def events(runs: Sequence[Run], options: Options, halt: threading.Event) -> Gene
         future.result()
 
 
+def _planned(
+    runs: Sequence[Run], options: Options, halt: threading.Event, emit: Callable[[Event], None]
+) -> Generator[Event, None, list[Planned]]:
+    """With an accelerator, planning may time candidates. The receiver must be able to halt that."""
+    if not any(run.case.method in BATCHED for run in runs) or not (places := devices.places(options.device)):
+        return batches.plan(runs, options.memory_gb)
+    chooser = Chooser(places, Control(stop=halt), lambda warning: emit(Noted(warning)))
+    planning = in_background(lambda: batches.plan(runs, options.memory_gb, chooser))
+    try:
+        while wait([planning], timeout=QUIET_SECONDS).not_done:
+            yield None
+    except BaseException:
+        halt.set()
+        raise
+    return planning.result()
+
+
 class _SpareSnapshots(threading.local):
     """Takes a snapshot after each step of a search, as often as that stays cheap.
 
@@ -62,7 +80,7 @@ class _SpareSnapshots(threading.local):
 
     seconds_allowed = SNAPSHOT_FIRST_SECONDS
 
-    def after_step(self, search: Search, step_seconds: float) -> list[Snapshot] | None:
+    def after_step(self, search: Search, step_seconds: float) -> Sequence[Snapshot] | None:
         self.seconds_allowed += SNAPSHOT_TIME_SHARE * step_seconds
         if self.seconds_allowed <= 0:
             return None
@@ -121,7 +139,7 @@ class _Runner:
         search = None
         if runs and runs[0].case.method in BATCHED:
             try:
-                search = self._resumed(runs, batch.per_device, control)
+                search = self._resumed(runs, batch, control)
             except Stopped:
                 return
             if not self._advance(search, runs):
@@ -141,9 +159,9 @@ class _Runner:
         elif search is not None:
             self._pause(runs, search.snapshot())
 
-    def _resumed(self, runs: Sequence[Run], per_device: int, control: Control) -> Search:
+    def _resumed(self, runs: Sequence[Run], batch: Planned, control: Control) -> Search:
         """A search of these runs: from their checkpoints if they have any that fit, and otherwise from the start."""
-        search = self._search(runs, per_device, control)
+        search = self._search(runs, batch, control)
         snapshots = [run.saved.snapshot for run in runs if run.saved]
         try:
             if snapshots:
@@ -155,13 +173,13 @@ class _Runner:
             for run in runs:
                 run.saved = None
             # The attempt may have left the first search half restored.
-            return self._search(runs, per_device, control)
+            return self._search(runs, batch, control)
         return search
 
-    def _search(self, runs: Sequence[Run], per_device: int, control: Control) -> Search:
+    def _search(self, runs: Sequence[Run], batch: Planned, control: Control) -> Search:
         method = runs[0].case.method
         requests = [screening.request_of(run) for run in runs]
-        return batches.search_class(method)(requests, control, width=per_device)
+        return batches.search_class(method)(requests, control, width=batch.per_device, choice=batch.choice)
 
     def _advance(self, search: Search, runs: Sequence[Run]) -> bool:
         """Whether the search came to its end. If it was stopped before, its runs are paused."""
@@ -197,6 +215,8 @@ class _Runner:
         self._emit(Paused(saved))
 
 
-def _copied(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+def _copied(snapshots: Sequence[Snapshot]) -> Sequence[Snapshot]:
     """The search's next step may change its arrays in place."""
+    if isinstance(snapshots, DeferredSnapshots):
+        return snapshots
     return [{key: np.array(array) for key, array in snapshot.items()} for snapshot in snapshots]

@@ -1,29 +1,28 @@
 """The paper's genetic algorithm, many runs at once."""
 
+import dataclasses
 import functools
 import time
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxalloc.kernels.ga import genetic, recording
 from jaxalloc.kernels.ga.arrays import ProblemArrays
-from jaxalloc.kernels.problem import PairList
-from jaxalloc.methods.first_fit import first_fit
-from jaxalloc.methods.ga.packing import pack, slot_types
-from jaxalloc.methods.runs import Snapshot, best_of_runs, check_memory
-from jaxalloc.methods.settings import GaSettings
+from jaxalloc.methods import auto
+from jaxalloc.methods.ga.elements import element_of
+from jaxalloc.methods.runs import DeferredSnapshots, Snapshot, best_of_runs, check_memory
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
-from jaxalloc.model.tables import Design, Tables
+from jaxalloc.model.tables import Design
+from jaxalloc.runtime import devices
 from jaxalloc.runtime.batch import Batch, Groups, Kernel, Shared, over_batch
 from jaxalloc.runtime.chunks import Pace
 from jaxalloc.runtime.control import Control
-from jaxalloc.runtime.devices import on_cpu
+from jaxalloc.runtime.devices import Choice, on_cpu
 from jaxalloc.runtime.padding import padded
-from jaxalloc.runtime.scaling import for_device
 
 PAPER_GENERATIONS = 5000
 MOST_GENERATIONS = 2**31 - 1
@@ -31,36 +30,9 @@ _LONGEST_TIMELINE = 1024
 
 
 def run(request: Request, control: Control) -> Outcome:
-    return best_of_runs(GaSearch, request, control)
-
-
-def population_size(tables: Tables, settings: GaSettings) -> int:
-    """The paper uses 100 up to 20 tasks and 120 for about 40, and advises at least the number of tasks."""
-    return settings.population_size or (100 if tables.tasks <= 20 else min(max(120, tables.tasks), 500))
-
-
-def kernel_settings(tables: Tables, settings: GaSettings) -> genetic.Settings:
-    size = population_size(tables, settings)
-    immigrants = min(max(1, round(settings.immigrant_fraction * size)), size - 1)
-    elites = min(max(round(settings.elite_fraction * size), settings.elite_fraction > 0), size - immigrants)
-    values: dict[str, Any] = {
-        "crossover_probability": np.float32(settings.crossover_probability),
-        "elites": np.int32(elites),
-        "immigrants": np.int32(immigrants),
-        "penalty_period": np.int32(settings.penalty_period or max(1, tables.tasks // 2)),
-        "penalty_increase": np.float32(settings.penalty_increase),
-        "penalty_decrease": np.float32(settings.penalty_decrease),
-        "learning_rate": np.float32(settings.learning_rate) if settings.multipliers == "separate" else None,
-    }
-    return genetic.Settings(**values)
-
-
-@functools.lru_cache(maxsize=256)
-def packed(tables: Tables, kernel: str, serial: bool) -> tuple[ProblemArrays, np.ndarray]:
-    """The problem's arrays, and the catalog entry that each allele stands for."""
-    design = first_fit(tables)
-    arrays = pack(tables, design, kernel=None if kernel == "auto" else kernel, serial=serial)
-    return arrays, slot_types(tables, design)
+    choice, warnings = auto.decide("ga", [request] * request.runs, control, devices.places())
+    outcome = best_of_runs(functools.partial(GaSearch, choice=choice), request, control)
+    return dataclasses.replace(outcome, warnings=warnings)
 
 
 class GaSearch:
@@ -72,17 +44,20 @@ class GaSearch:
         control: Control,
         *,
         width: int | None = None,
-        backend: str | None = None,
+        choice: Choice | None = None,
         serial: bool | None = None,
     ) -> None:
-        """`backend` is JAX's default unless given. `serial=False` runs an accelerator's program even on a CPU."""
-        self._serial = (backend or jax.default_backend()) == "cpu" if serial is None else serial
+        """Without a `choice`, `serial=False` runs an accelerator's program even on a CPU."""
+        choice = choice or Choice(jax.default_backend(), not (on_cpu() if serial is None else serial))
+        self._serial = not choice.lockstep
         self._requests = requests
-        self._elements = [_element(request, self._serial) for request in requests]
+        self._elements = [element_of(request, choice) for request in requests]
         self._population_size = self._elements[0].population_size
         if width is None:
             check_memory(len(requests), self._elements[0].bytes)
-        self._batch = batch = Batch(len(requests), control, width=width, backend=backend)
+        self._batch = batch = Batch(
+            len(requests), control, width=width, backend=choice.backend, lockstep=choice.lockstep
+        )
         problems = [element.problem for element in self._elements]
         self._problems = batch.share(problems[0]) if _can_share(problems) else batch.place(problems)
         self._settings = batch.place([element.settings for element in self._elements])
@@ -94,19 +69,19 @@ class GaSearch:
         self._timeline = [(0, 0.0)]
 
     @staticmethod
-    def shape_key(request: Request) -> Hashable:
-        element = _element(request, on_cpu())
+    def shape_key(request: Request, choice: Choice | None = None) -> Hashable:
+        element = element_of(request, choice)
         leaves, structure = jax.tree.flatten((element.problem, element.settings))
         return element.population_size, structure, tuple(leaf.shape for leaf in leaves)
 
     @staticmethod
     def bytes_per_run(request: Request) -> int:
-        return _element(request, on_cpu()).bytes
+        return element_of(request).bytes
 
     @staticmethod
     def accelerator_program(requests: Sequence[Request]) -> tuple[Kernel, tuple]:
         """What `advance` calls on an accelerator that holds all these runs, and the shapes of its arguments."""
-        elements = [_element(request, False) for request in requests]
+        elements = [element_of(request, Choice("gpu", lockstep=True)) for request in requests]
         first = elements[0]
 
         def shapes(tree: Any, *batch: int) -> Any:
@@ -137,9 +112,9 @@ class GaSearch:
             del self._timeline[1:-1:2]
 
     @property
-    def generation(self) -> int:
-        """How many generations the runs with the largest budget have bred."""
-        return self._generation
+    def generations_bred(self) -> int:
+        """By all runs together."""
+        return int(np.minimum(self._budgets, self._generation).sum())
 
     def finished(self) -> bool:
         return bool(self._generation >= self._budgets.max())
@@ -178,13 +153,15 @@ class GaSearch:
             for run, element in enumerate(self._elements)
         ]
 
-    def snapshot(self) -> list[Snapshot]:
-        leaves = [] if self._states is None else jax.tree.leaves(self._batch.gather(self._states))
-        timeline = np.array(self._timeline)
-        return [
-            {"timeline": timeline, **{f"state{place}": leaf[run] for place, leaf in enumerate(leaves)}}
-            for run in range(len(self._requests))
-        ]
+    def snapshot(self) -> Sequence[Snapshot]:
+        states, timeline, runs = self._states, list(self._timeline), len(self._requests)
+
+        def read() -> list[Snapshot]:
+            leaves = [] if states is None else jax.tree.leaves(self._batch.gather(states))
+            shared = {"timeline": np.array(timeline)}
+            return [shared | {f"state{i}": leaf[run, ...] for i, leaf in enumerate(leaves)} for run in range(runs)]
+
+        return DeferredSnapshots(runs, read)
 
     def restore(self, snapshots: Sequence[Snapshot]) -> None:
         """The snapshots must all have been taken at the same generation."""
@@ -204,33 +181,6 @@ class GaSearch:
     def _first_states(self) -> Groups:
         seeds = self._batch.split(np.array([request.seed % 2**32 for request in self._requests], np.uint32))
         return self._batch.call(_init(self._population_size), seeds, self._problems, self._settings)
-
-
-class _Element(NamedTuple):
-    """One run's share of a batch, its seed and budget apart."""
-
-    problem: ProblemArrays
-    slot_types: np.ndarray
-    settings: genetic.Settings
-    population_size: int
-    money_unit: float
-    """What one unit of cost on the device is worth."""
-
-    @property
-    def bytes(self) -> int:
-        """An upper estimate, in which no intermediate array is fused away."""
-        problem = self.problem
-        tasks, slots = problem.choices.shape
-        words_per_design = 4 * tasks
-        if problem.link_digits is not None:
-            words_per_design += (2 + len(problem.link_digits)) * tasks * slots
-        if not problem.serial:
-            words_per_design += tasks * slots * len(problem.packed.capacity)
-            for measure in (*problem.packed.costs, *(limit.measure for limit in problem.packed.limits)):
-                words_per_design += 2 * len(measure.pairs.entries) if isinstance(measure.pairs, PairList) else 0
-                words_per_design += 0 if measure.nets is None else 2 * len(measure.nets.pins)
-        offspring = 2 * self.population_size
-        return 4 * words_per_design * offspring + 2 * sum(leaf.nbytes for leaf in jax.tree.leaves(problem))
 
 
 def _can_share(problems: Sequence[ProblemArrays]) -> bool:
@@ -255,22 +205,6 @@ def _restored(snapshot: Snapshot, like: recording.Recorded, tasks: int) -> recor
         return result
 
     return jax.tree.map(repadded, saved, like)
-
-
-def _element(request: Request, serial: bool) -> _Element:
-    return _element_of(request.tables, tuple(request.settings.items()), serial)
-
-
-@functools.lru_cache(maxsize=256)
-def _element_of(tables: Tables, given: tuple[tuple[str, Any], ...], serial: bool) -> _Element:
-    settings = GaSettings(**dict(given))
-    sizes = kernel_settings(tables, settings), population_size(tables, settings)
-    return _Element(*packed(tables, settings.kernel, serial), *sizes, _money_unit(tables))
-
-
-@functools.lru_cache(maxsize=256)
-def _money_unit(tables: Tables) -> float:
-    return float(for_device(tables).money_unit)
 
 
 @functools.cache

@@ -1,65 +1,71 @@
-"""Try the genetic algorithm's cost kernels on a device: are they right, and how fast?
+"""What `auto` needs to time and check the genetic algorithm on a device.
 
-A run with a budget in generations is the same with either kernel, so the faster one can always be taken.
+A run with a budget in generations is the same with either cost kernel, so the faster one can always be taken.
 """
 
 import dataclasses
-import time
-from typing import Any, NamedTuple
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxalloc.kernels.ga.cost import evaluate
+from jaxalloc.methods.ga.elements import element_of, packed
 from jaxalloc.methods.ga.packing import cost_kernels
-from jaxalloc.methods.ga.search import MOST_GENERATIONS, GaSearch, packed
+from jaxalloc.methods.ga.search import MOST_GENERATIONS, PAPER_GENERATIONS, GaSearch
 from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.devices import Choice
 from jaxalloc.runtime.scaling import for_device
 from jaxalloc.terms import costing
 
 CHECKED_DESIGNS = 256
+GENE_SECONDS, LINK_SECONDS = 4e-9, 0.5e-9
+"""About what one core takes for each, in one design of one generation."""
 
 
-class Trial(NamedTuple):
-    kernel: str
-    """A value of the setting `kernel`."""
-    generations_per_second: float
-    """Over all runs, compilation apart."""
-    wrong_designs: int
-    """Of `CHECKED_DESIGNS`. A kernel with any must not be used."""
+def engine_for(request: Request, timed: bool) -> "GaEngine":
+    return GaEngine(request, timed)
 
 
-def try_kernels(
-    request: Request, control: Control, *, runs: int, backend: str | None = None, seconds: float = 0.3
-) -> list[Trial]:
-    """Check and time each of `cost_kernels`, on a batch of `runs` runs of this request. The fastest comes first.
+class GaEngine:
+    """An `Engine`, as `methods/auto/contest.py` describes it."""
 
-    Each is compiled, and then runs for about `seconds`. Raises `Stopped` if the control ends that.
-    """
-    device = jax.local_devices(backend=backend)[0]
-    trials = []
-    for kernel in cost_kernels(request.tables, serial=device.platform == "cpu"):
-        chosen = dataclasses.replace(request, settings={**request.settings, "kernel": kernel})
-        rate = generations_per_second(chosen, control, runs=runs, backend=backend, seconds=seconds)
-        trials.append(Trial(kernel, rate, wrong_designs(request.tables, kernel, device)))
-    return sorted(trials, key=lambda trial: -trial.generations_per_second)
+    method, unit, fills_the_device = "ga", "generations", False
 
+    def __init__(self, request: Request, timed: bool) -> None:
+        self._generations = math.inf if timed else request.generations or PAPER_GENERATIONS
+        self.request = dataclasses.replace(request, generations=MOST_GENERATIONS)
 
-def generations_per_second(
-    request: Request, control: Control, *, runs: int, backend: str | None = None, seconds: float = 0.3
-) -> float:
-    """The speed of a batch of `runs` runs, in total."""
-    requests = [dataclasses.replace(request, seed=seed, generations=MOST_GENERATIONS) for seed in range(runs)]
-    search = GaSearch(requests, control, backend=backend)
-    search.advance()  # Compiles.
-    first_generation, began, elapsed = search.generation, time.perf_counter(), 0.0
-    while elapsed <= seconds:
-        control.raise_if_stopped()
-        search.advance()
-        elapsed = time.perf_counter() - began
-    return runs * (search.generation - first_generation) / elapsed
+    def shape(self) -> Hashable:
+        """That of the finest padding, whichever kernel is asked for."""
+        listed = dataclasses.replace(self.request, settings={**self.request.settings, "kernel": "link-list"})
+        return GaSearch.shape_key(listed, Choice("gpu", lockstep=True))
+
+    def kernels(self, place: Choice) -> Sequence[str | None]:
+        asked = self.request.settings.get("kernel", "auto")
+        return cost_kernels(self.request.tables, serial=not place.lockstep) if asked == "auto" else [asked]
+
+    def bytes_per_run(self, choice: Choice) -> int:
+        return element_of(self.request, choice).bytes
+
+    def core_seconds(self) -> float:
+        tables = self.request.tables
+        a_design = GENE_SECONDS * tables.tasks + LINK_SECONDS * len(tables.link_cost)
+        return self._generations * element_of(self.request).population_size * a_design
+
+    def start(self, requests: Sequence[Request], control: Control, choice: Choice, width: int | None) -> GaSearch:
+        return GaSearch(requests, control, width=width, choice=choice)
+
+    def work_done(self, search: GaSearch) -> float:
+        return search.generations_bred
+
+    def wrong_designs(self, search: GaSearch, choice: Choice) -> int:
+        device = jax.local_devices(backend=choice.backend)[0]
+        return wrong_designs(self.request.tables, choice.kernel or "auto", device, serial=not choice.lockstep)
 
 
 def wrong_designs(tables: Tables, kernel: str, device: Any, *, serial: bool | None = None) -> int:

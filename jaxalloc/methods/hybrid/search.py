@@ -7,28 +7,35 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.methods import auto
 from jaxalloc.methods.hybrid import multilevel
 from jaxalloc.methods.hybrid.opening import Opening, opening, presolved, reduced
 from jaxalloc.methods.runs import Search, Snapshot
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
 from jaxalloc.model.tables import Tables
+from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control, in_background
+from jaxalloc.runtime.devices import Choice
 from jaxalloc.terms import costing
 
 
 class HybridSearch:
     """The requests may differ in anything that leaves their `shape_key` alike. The work begins with `advance`."""
 
-    def __init__(self, requests: Sequence[Request], control: Control, *, width: int | None = None) -> None:
+    def __init__(
+        self, requests: Sequence[Request], control: Control, *, width: int | None = None, choice: Choice | None = None
+    ) -> None:
         self._given, self._control, self._width = requests, control, width
+        self._decision = auto.Decision(choice)
         self._requests = [reduced(request) for request in requests]
         self._openings: list[Opening] = []
+        self._all_proved = False
         self._engine: Search | None = None
         self._opening_seconds = 0.0
 
     @staticmethod
-    def shape_key(request: Request) -> Hashable:
+    def shape_key(request: Request, choice: Choice | None = None) -> Hashable:
         request = reduced(request)
         return _engine_class(request.tables).shape_key(request)
 
@@ -48,10 +55,10 @@ class HybridSearch:
             self._engine.advance()
 
     def finished(self) -> bool:
-        return self._all_proved() or (self._engine is not None and self._engine.finished())
+        return self._all_proved or (self._engine is not None and self._engine.finished())
 
     def fraction(self) -> float | None:
-        return float(self._all_proved()) if self._engine is None else self._engine.fraction()
+        return float(self._all_proved) if self._engine is None else self._engine.fraction()
 
     def outcomes(self) -> list[Outcome]:
         found = [None] * len(self._requests) if self._engine is None else self._engine.outcomes()
@@ -62,7 +69,7 @@ class HybridSearch:
             return self._engine.histories()
         return [_unsearched_history(*pair) for pair in zip(self._given, self.outcomes(), strict=True)]
 
-    def snapshot(self) -> list[Snapshot]:
+    def snapshot(self) -> Sequence[Snapshot]:
         return [{} for _ in self._requests] if self._engine is None else self._engine.snapshot()
 
     def restore(self, snapshots: Sequence[Snapshot]) -> None:
@@ -76,7 +83,8 @@ class HybridSearch:
         control, began = self._control, self._control.elapsed()
         self._openings = [opening(request, control) for request in self._requests]
         self._opening_seconds = control.elapsed() - began
-        if self._all_proved():
+        self._all_proved = all(each.proved for each in self._openings)
+        if self._all_proved:
             return
         control.raise_if_stopped()
         starts = [each.design for each in self._openings]
@@ -87,10 +95,9 @@ class HybridSearch:
             requests = [dataclasses.replace(r, start=start) for r, start in zip(requests, starts, strict=True)]
             self._engine = engine(requests, control, width=self._width)
         else:
-            self._engine = engine(requests, control, width=self._width, starts=starts)
-
-    def _all_proved(self) -> bool:
-        return bool(self._openings) and all(each.proved for each in self._openings)
+            if self._width is None and self._decision.choice is None:
+                self._decision = auto.decide("hybrid", requests, control, devices.places())
+            self._engine = engine(requests, control, width=self._width, starts=starts, choice=self._decision.choice)
 
     def _outcome(self, run: int, found: Outcome | None) -> Outcome:
         """The better of the engine's design and the opening's, in the terms of the whole catalog."""
@@ -107,7 +114,8 @@ class HybridSearch:
         if opened.design is not request.start:
             stats["opening_seconds"] = self._opening_seconds
         design = presolved(self._given[run].tables).restore(designs[0]) if designs else None
-        return dataclasses.replace(found, design=design, lower_bound=opened.lower_bound, stats=stats)
+        warnings = (*found.warnings, *self._decision.warnings)
+        return dataclasses.replace(found, design=design, lower_bound=opened.lower_bound, stats=stats, warnings=warnings)
 
 
 def _unsearched_history(request: Request, outcome: Outcome) -> History:

@@ -1,0 +1,84 @@
+"""Remember how the candidates of `auto` did: in the cache's folder if the cache is on, and otherwise in memory."""
+
+import functools
+import hashlib
+import json
+import math
+import os
+import tempfile
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import jaxlib.version
+
+from jaxalloc.runtime import devices, executables, source
+from jaxalloc.runtime.devices import Choice
+from jaxalloc.version import VERSION
+
+
+class Timing(NamedTuple):
+    speed: float
+    """Generations or steps a second over all runs, compilation apart. Zero if the batch did not fit in memory."""
+    fault: str = ""
+    """What the candidate got wrong, if anything."""
+
+
+_in_memory: dict[str, dict[Choice, Timing]] = {}
+
+
+def remembered(work: Hashable) -> dict[Choice, Timing]:
+    """What is known of `work` on this machine. It must print as all that the timings depend on."""
+    name = _name(work)
+    return _read(name) | _in_memory.get(name, {})
+
+
+def remember(work: Hashable, timings: Mapping[Choice, Timing]) -> Path | None:
+    """Add to what is known. Returns the file, if one was written."""
+    name = _name(work)
+    known = _in_memory[name] = remembered(work) | dict(timings)
+    if (path := _path(name)) is None:
+        return None
+    rows = [choice._asdict() | timing._asdict() for choice, timing in known.items()]
+    try:
+        # Private, as the folder of compiled programs must be.
+        path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            (whole := Path(scratch) / path.name).write_text(json.dumps(rows, indent=1))
+            os.replace(whole, path)
+    except OSError:
+        return None
+    return path
+
+
+def _read(name: str) -> dict[Choice, Timing]:
+    """A file that is missing or damaged holds nothing."""
+    with suppress(OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        if (path := _path(name)) is not None:
+            timings = {
+                Choice._make(row[field] for field in Choice._fields): Timing(row["speed"], row["fault"])
+                for row in json.loads(path.read_text())
+            }
+            if all(math.isfinite(speed) and isinstance(fault, str) for speed, fault in timings.values()):
+                return timings
+    return {}
+
+
+def _path(name: str) -> Path | None:
+    folder = executables.cache_folder()
+    return None if folder is None else folder / "timings" / f"{name}.json"
+
+
+def _name(work: Hashable) -> str:
+    found = jax.local_devices()
+    machine = [device.device_kind for device in found], found[0].client.platform_version, devices.cores()
+    software = jax.__version__, jaxlib.version.__version__, os.environ.get("XLA_FLAGS"), _build()
+    return hashlib.sha256(repr((work, machine, executables.processor(), software)).encode()).hexdigest()
+
+
+@functools.cache
+def _build() -> tuple[str, str]:
+    return VERSION, source.fingerprint(source.PACKAGE)
