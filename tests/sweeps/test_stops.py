@@ -21,10 +21,10 @@ def counting(monkeypatch, tmp_path):
     seen = SimpleNamespace(steps=[], stop_at=None)
 
     class Counting:
-        def __init__(self, requests, control, *, width=None):
+        def __init__(self, requests, control, *, width, choice):
             self.control, self.state = control, np.zeros(1, int)
 
-        shape_key = bytes_per_run = staticmethod(lambda request: 1)
+        shape_key = bytes_per_run = staticmethod(lambda request, choice=None: 1)
 
         def advance(self):
             step = int(self.state[0]) + 1
@@ -88,7 +88,7 @@ def test_a_checkpoint_that_cannot_be_restored_starts_its_run_again(counting, mon
 
 
 def test_a_stop_while_the_search_is_set_up_is_no_error(counting, monkeypatch):
-    def set_up(search, requests, control, *, width):
+    def set_up(search, requests, control, *, width, choice):
         control.stop.set()
         raise Stopped
 

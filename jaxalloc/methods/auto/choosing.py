@@ -58,8 +58,11 @@ def choose(
 
 def fastest(candidates: Sequence[Choice], known: Mapping[Choice, Timing]) -> Choice | None:
     """The first that is not known to be wrong, unless another was timed and found faster. `None` if all are wrong."""
-    best, *others = [choice for choice in candidates if not _fault(choice, known)] or [None]
-    for other in others:
+    trusted = [choice for choice in candidates if not _fault(choice, known)]
+    if not trusted:
+        return None
+    best = trusted[0]
+    for other in trusted[1:]:
         if best in known and other in known and known[other].speed > MARGIN * known[best].speed:
             best = other
     return best
