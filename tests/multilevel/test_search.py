@@ -163,3 +163,7 @@ def test_with_only_immigrants_no_job_has_a_parent():
 def test_it_suits_large_problems_only():
     assert suits(request_for(jaxalloc.generate(1000, 100)).tables)
     assert not suits(request_for(jaxalloc.generate(40, 12)).tables)
+    assert suits(request_for(graph(200, ring(200), parts=100, capacity=2)).tables)
+    assert not suits(request_for(graph(200, ring(200), parts=2, capacity=100)).tables)
+    assignment = Problem.from_arrays(demand=np.ones(300), capacity=[200, 200], execution_cost=[[1, 2]] * 300)
+    assert not suits(request_for(assignment).tables)

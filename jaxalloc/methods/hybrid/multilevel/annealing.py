@@ -33,6 +33,7 @@ FASTEST_RATE = 0.3
 """The logarithm of a weight changes by no more in one pass."""
 HEAVIEST = 1e100
 WORK_A_PASS = 30
+"""Beside its steps."""
 
 
 class Schedule(NamedTuple):

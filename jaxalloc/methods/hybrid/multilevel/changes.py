@@ -136,7 +136,7 @@ def _rivals_on(level: Level, books: Books, task: int, slot: int, moved: int) -> 
         if other != NONE and books.slot_of[other] == slot:
             found += _holds(level.apart.column, begin, end, other)
         member = books.task[member].next
-    books.tally.work += 2 * BISECTION_STEPS * home.tasks
+    books.tally.work += 4 * BISECTION_STEPS * (home.tasks + 1)
     return found
 
 

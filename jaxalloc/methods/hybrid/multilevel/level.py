@@ -48,10 +48,10 @@ class Level(NamedTuple):
 
     @property
     def entries(self) -> int:
-        """About how many numbers a walk over the whole level reads."""
-        sparse = (self.links, self.apart, self.apart_zones, self.prefer_apart, self.pins, self.nets)
+        """A measure of the time to build the level. Tables and rivals are read in order, and so count for less."""
+        sparse = (self.links, self.apart_zones, self.prefer_apart, self.pins, self.nets)
         tables = self.demand.size + self.forbidden.size + self.execution.size + self.moves.size
-        return self.tasks + sum(len(rows.column) for rows in sparse) + tables // 8
+        return self.tasks + sum(len(rows.column) for rows in sparse) + (tables + len(self.apart.column)) // 8
 
     def ties(self, net_weight: np.ndarray) -> np.ndarray:
         """[tasks] The weight of each task's links and nets."""

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 from jaxalloc import terms
+from jaxalloc.methods.first_fit import constructive
 from jaxalloc.methods.hybrid.multilevel.evolution import Evolution
 from jaxalloc.methods.runs import Snapshot, check_memory
 from jaxalloc.model.request import Outcome, Request
@@ -21,7 +22,10 @@ if TYPE_CHECKING:
     from jaxalloc.methods.hybrid.multilevel.cycle import Cycle
 
 KNOWN_TERMS = terms.BASIC | {"signals", "bus", "prefer_apart", "apart_zones", "moves"}
-LARGE_TASKS = 256
+SMALL_TASKS, LARGE_TASKS = 128, 256
+MANY_PROCESSORS = 64
+"""Between those two numbers of tasks, a problem is large if it needs so many."""
+LARGEST_ASSIGNMENT = 2000
 SLICE_SECONDS = 0.15
 WORKING_BYTES = 2**30
 """Fewer threads are used if their jobs would take more memory than this."""
@@ -29,7 +33,13 @@ WORKING_BYTES = 2**30
 
 def suits(tables: Tables) -> bool:
     """Whether this search knows all the problem's terms, and is the better engine for a problem of its size."""
-    return terms.only(tables, KNOWN_TERMS) and tables.tasks > LARGE_TASKS
+    if not terms.only(tables, KNOWN_TERMS) or tables.tasks <= SMALL_TASKS:
+        return False
+    if tables.tasks <= LARGE_TASKS:
+        return tables.distance is None and len(constructive(tables).type_of) >= MANY_PROCESSORS
+    # With nothing to contract or to buy, scoring all swaps of a task at once does better while it is affordable.
+    is_assignment = tables.execution is not None and not (len(tables.link_cost) or tables.data or tables.price.any())
+    return not (is_assignment and tables.tasks <= LARGEST_ASSIGNMENT)
 
 
 class MultilevelSearch:

@@ -9,7 +9,7 @@ from jaxalloc.methods.hybrid.multilevel.level import Level
 # The first temperature, as a share of what a typical task has at stake: in its links and nets, in its choice among
 # the types that suit it best, and in its part of the purchase.
 TIE_HEAT = 0.33
-EXECUTION_HEAT = 0.3
+EXECUTION_HEAT = 0.05
 PRICE_HEAT = 0.03
 FINE_COOLING = 4.0
 COARSE_COOLING = 2.0
@@ -17,7 +17,7 @@ COARSE_COOLING = 2.0
 TOLERANCE = 0.5
 SHOPPING_TOLERANCE = 0.1
 """Lower, or an overload would stand in for capacity that has to be bought in the end."""
-AGILITY = 20.0
+AGILITY = 15.0
 LIGHTEST = 0.3
 """The least weight of a penalty, as a share of the last temperature."""
 
