@@ -86,7 +86,8 @@ def test_a_design_that_cannot_be_built_has_no_cost(show):
     result = jaxalloc.solve(tight, method="enumerate")
     page = show(result, tight)
     assert page.locator("#answer li").all_inner_texts() == list(result.reasons) != []
-    assert page.locator("#cost, svg").count() == 0
+    assert page.locator("#cost").count() == 0
+    assert page.locator("#nearest li").all_inner_texts() == list(result.nearest.violations) != []
     page = show(jaxalloc.check(PAIR, {"a": "small", "b": "small"}), PAIR)
     assert "is overloaded: load is 16" in page.inner_text("#answer")
     assert cells(page, "#processors") == [["small", "over 160% 16/10", "a, b"]]
