@@ -27,10 +27,11 @@ def sweep(
     """Run many problems, seeds and settings.
 
     Writes DIR/runs.csv, a summary and DIR/report.html. Ctrl-C or SIGTERM saves and exits with status 130; the same
-    command resumes.
+    command resumes. With more seeds, values or problems in CONFIG, it runs only what is new.
     """
     from jaxalloc.cli.cache import enable_compilation_cache
     from jaxalloc.experiments.sweeps.config import read_config
+    from jaxalloc.experiments.sweeps.halving import Schedule
     from jaxalloc.experiments.sweeps.sweep import read_sweep, run_plan
     from jaxalloc.reports.report import report
     from jaxalloc.reports.sweep_terminal import sweep_report
@@ -40,8 +41,10 @@ def sweep(
         emit_json(result.to_dict())
         raise typer.Exit(0 if result.feasible else 1)
     plan, history = read_config(config, out=out)
+    planned = Schedule(plan).planned_runs
+    size = plan.describe() + (f", of which halving makes {planned:,}" if planned < len(plan) else "")
     if dry_run:
-        emit(f"{plan.describe()}\n")
+        emit(f"{size}\n")
         return
     enable_compilation_cache()
     use_device(device, scheduler)
@@ -60,8 +63,8 @@ def sweep(
             )
         report(runs, out / "report.html")
         if not runs.complete:
-            complain(f"Stopped with {len(runs):,} of {len(plan):,} runs finished. The same command resumes.")
+            complain(f"Stopped with {len(runs):,} of {planned:,} runs finished. The same command resumes.")
             raise typer.Exit(INTERRUPTED)
-        emit(f"{plan.describe()}\n\n{sweep_report(runs)}\n")
+        emit(f"{size}\n\n{sweep_report(runs)}\n")
         emit(f"The report is {out / 'report.html'}, and every run is in {out / 'runs.csv'}.\n")
     raise typer.Exit(0 if any(result.feasible for result in runs.best().values()) else 1)

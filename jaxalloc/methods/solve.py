@@ -107,7 +107,7 @@ def solve(
         result = infeasible_result(prepared.expanded, reasons, method, request.seed, _rounded(outcome.stats))
         return dataclasses.replace(result, nearest=near)
     if balance:
-        outcome = _balanced(prepared, method, request, outcome, control, prove=prove)
+        outcome = with_balance(prepared, method, request, outcome, control, prove=prove)
     return result_of(prepared, method, request, outcome, start)
 
 
@@ -171,7 +171,7 @@ def run_method(method: str, request: Request, control: Control, *, prove: bool) 
     return feasibility.run(search, request, control) if method == "hybrid" else search(request, control)
 
 
-def _balanced(
+def with_balance(
     prepared: Prepared, method: str, request: Request, outcome: Outcome, control: Control, *, prove: bool
 ) -> Outcome:
     verdict = prepared.verdict(request, outcome)

@@ -1,15 +1,12 @@
 """A sweep's answers in words, and its runs as the plots need them."""
 
-import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from scipy.special import bdtr
-
+from jaxalloc.experiments.engine.records import describe_builds
+from jaxalloc.experiments.sweeps.ranking import SIGNIFICANCE
 from jaxalloc.experiments.sweeps.results import Sweep
-from jaxalloc.reports.sweep_terminal import versions_sentence, warnings_of
 from jaxalloc.reports.terminal import figure
 from jaxalloc.reports.wording import counted, joined, percent
 
@@ -21,14 +18,25 @@ class SweepFindings:
         self.sweep, self.best = sweep, sweep.best()
         self.ranking = _rows(sweep.ranking())
         self.runs = _rows(sweep.to_dataframe())
-        self.warnings = warnings_of(self.best.values())
+        self.warnings = list(dict.fromkeys(text for result in self.best.values() for text in result.warnings))
 
     @cached_property
     def summary(self) -> list[Row]:
         return _rows(self.sweep.summary())
 
+    @cached_property
+    def equal_time(self) -> list[Row]:
+        """The ranking at equal search time, if there are histories to make it from."""
+        return _rows(self.sweep.ranking(seconds="equal")) if self.sweep.has_history and len(self.ranking) > 1 else []
+
     def setting(self, row: Row) -> str:
-        return ", ".join(f"{key} = {value_text(row[key])}" for key in self.sweep.keys)
+        """Keys that the row's method lacks are left out."""
+        keys = [key for key in self.sweep.keys if row[key] is not None or "method" not in row]
+        return ", ".join(f"{key} = {value_text(row[key])}" for key in keys)
+
+    def leads(self, row: Row) -> bool:
+        """Whether it ranks first, alone or not. Ranks of different rounds of halving do not compare."""
+        return all(row.get(key) == self.ranking[0].get(key) for key in ("mean_rank", "round"))
 
     def values(self, row: Row) -> tuple[Any, ...]:
         return tuple(row[key] for key in self.sweep.keys)
@@ -45,10 +53,12 @@ class SweepFindings:
         if not feasible:
             return "No run found a feasible design." if self.runs else "No run has finished."
         if len(self.ranking) > 1:
-            leaders = sum(row["mean_rank"] == self.ranking[0]["mean_rank"] for row in self.ranking)
+            leaders = sum(map(self.leads, self.ranking))
             if leaders == len(self.ranking):
                 return "No setting does better than another."
             tie = f", level with {counted(leaders - 1, 'other')}" if leaders > 1 else ""
+            if not tie and _may_be_luck(self.ranking[1]):
+                tie = ", but it cannot be told from the next"
             return f"The best setting is {self.setting(self.ranking[0])}{tie}."
         if len(self.sweep.problems) == 1:
             return f"The best run costs {figure(min(feasible.values()))}."
@@ -62,31 +72,49 @@ class SweepFindings:
             rate = percent(top["success_rate"])
             yield f"{subject} reach the least cost found on their problem {rate} of the time{mean}."
         if len(self.ranking) > 1:
-            yield self._duel()
+            yield from self.comparisons()
             if len(self.sweep.problems) == 1:
                 yield f"The best run costs {figure(next(iter(self.best.values())).cost or 0)}."
         if impossible := [name for name, result in self.best.items() if result.status == "infeasible"]:
             yield f"Proved infeasible: {joined(impossible)}."
         feasible = sum(run["cost"] is not None for run in self.runs)
         yield f"{counted(len(self.runs), 'run')} on {counted(len(self.best), 'problem')}; {feasible:,} ended feasible."
-        if mixture := versions_sentence(self.sweep):
+        if mixture := self.versions():
             yield mixture
 
-    def _duel(self) -> str:
-        """Seed by seed, so that the reader can tell a lead from luck."""
-        first, second = map(self.values, self.ranking[:2])
-        pairs: dict[tuple[str, int], dict[tuple[Any, ...], float]] = defaultdict(dict)
-        for run in self.runs:
-            if (values := self.values(run)) in (first, second):
-                pairs[run["problem"], run["seed"]][values] = math.inf if run["cost"] is None else run["cost"]
-        duels = [(pair[first], pair[second]) for pair in pairs.values() if len(pair) == 2]
-        won, lost = sum(a < b for a, b in duels), sum(a > b for a, b in duels)
-        # The two-sided sign test.
-        luck = " Chance alone could give that." if 2 * bdtr(min(won, lost), won + lost, 0.5) > 0.05 else ""
-        return (
-            f"Against the next, {self.setting(self.ranking[1])}, on the same problem and seed, it wins {won:,}, "
-            f"ties {len(duels) - won - lost:,} and loses {lost:,}.{luck if won or lost else ''}"
+    def versions(self) -> str:
+        """Empty if one version of jaxalloc made all the runs."""
+        if len(self.sweep.versions) < 2:
+            return ""
+        return f"These runs come from versions that may search differently: {describe_builds(self.sweep.versions)}."
+
+    def comparisons(self) -> Iterator[str]:
+        """Seed by seed, so that the reader can tell a lead from luck. There must be two settings."""
+        leader, second, *_ = self.ranking
+        won, tied, lost = (int(second[f"leader_{key}"]) for key in ("wins", "ties", "losses"))
+        luck = " Chance alone could give that." if _may_be_luck(second) and (won or lost) else ""
+        yield (
+            f"Against the next, {self.setting(second)}, on the same problem and seed, it wins {won:,}, "
+            f"ties {tied:,} and loses {lost:,}.{luck}"
         )
+        if len(self.ranking) > 2 and (close := sum(map(_may_be_luck, self.ranking[1:]))):
+            yield (
+                f"It cannot be told from {close:,} of the {len(self.ranking) - 1:,} other settings. "
+                "More seeds may settle that, and the same folder takes them."
+            )
+        if (rounds := leader.get("round", 1)) > 1:
+            finalists = sum(row["round"] == rounds for row in self.ranking)
+            yield f"Halving kept {finalists:,} of {len(self.ranking):,} settings up to round {rounds}."
+        if len(self.equal_time) > 1:
+            first = self.equal_time[0]
+            verdict = "it leads too" if self.values(first) == self.values(leader) else f"{self.setting(first)} leads"
+            doubt = ", but cannot be told from the next" if _may_be_luck(self.equal_time[1]) else ""
+            yield f"At equal search time, {verdict}{doubt}."
+
+
+def _may_be_luck(row: Row) -> bool:
+    """Whether chance could explain the leader's lead over this row of the ranking."""
+    return row["p_value"] > SIGNIFICANCE
 
 
 def value_text(value: object) -> str:

@@ -1,22 +1,24 @@
 """A sweep's summary as plain text."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+import textwrap
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rich.cells import cell_len
 
-from jaxalloc.experiments.engine.records import describe_builds
 from jaxalloc.experiments.sweeps.results import Sweep
-from jaxalloc.model.result import Result
+from jaxalloc.reports.sweep_findings import SweepFindings
 from jaxalloc.reports.terminal import figure
 
 MOST_ROWS = 24
+WIDTH = 100
 
 
 def sweep_report(sweep: Sweep) -> str:
     """The paper's table if it is short, and the ranking of the settings if there is a grid."""
-    summary, ranking = sweep.summary().to_dict("records"), sweep.ranking().to_dict("records")
+    findings = SweepFindings(sweep)
+    summary, ranking = findings.summary, findings.ranking
     keys = {key: _setting(key) for key in sweep.keys}
     sections = []
     if len(summary) <= MOST_ROWS or len(ranking) < 2:
@@ -36,32 +38,29 @@ def sweep_report(sweep: Sweep) -> str:
     if len(ranking) > 1:
         columns = {
             **keys,
+            **({"round": _cell("round", str)} if "round" in ranking[0] else {}),
             "mean rank": _cell("mean_rank", "{:.2f}".format),
             "wins": _cell("wins", "{:,.0f}".format),
             "feasible": _cell("feasible_rate", "{:.0%}".format),
             "success": _cell("success_rate", "{:.0%}".format),
             "above least cost": _cell("mean_excess", "{:.2%}".format),
+            "95% interval": _interval,
+            "p": _cell("p_value", "{:.3f}".format),
         }
         sections.append(f"Settings over all problems, the best first\n{_table(columns, ranking, 'ranking.csv')}")
-    for name, result in list(sweep.best().items())[:MOST_ROWS]:
+        verdict = textwrap.fill(" ".join([findings.headline(), *findings.comparisons()]), WIDTH, break_on_hyphens=False)
+        sections.append(f"{verdict}\n")
+    for name, result in list(findings.best.items())[:MOST_ROWS]:
         if result.reasons:
             sections.append(f"{name} has no feasible design: {'; '.join(result.reasons[:3])}.\n")
-    sections += [f"Warning: {text}\n" for text in warnings_of(sweep.best().values())[:MOST_ROWS]]
-    if mixture := versions_sentence(sweep):
+    sections += [f"Warning: {text}\n" for text in findings.warnings[:MOST_ROWS]]
+    if mixture := findings.versions():
         sections.append(f"{mixture}\n")
     return "\n".join(sections)
 
 
-def warnings_of(results: Iterable[Result]) -> list[str]:
-    """The warnings of these results, each once."""
-    return list(dict.fromkeys(text for result in results for text in result.warnings))
-
-
-def versions_sentence(sweep: Sweep) -> str:
-    """Empty if one version of jaxalloc made all the runs."""
-    if len(sweep.versions) < 2:
-        return ""
-    return f"These runs come from versions that may search differently: {describe_builds(sweep.versions)}."
+def _interval(row: Any) -> str:
+    return "-" if row["excess_low"] is None else f"{max(0, row['excess_low']):.2%} to {row['excess_high']:.2%}"
 
 
 def _setting(key: str) -> Callable[[Any], str]:

@@ -10,7 +10,6 @@ import jaxalloc
 from jaxalloc import InputError
 from jaxalloc.cli.main import main
 from jaxalloc.reports.study_terminal import study_report
-from jaxalloc.reports.sweep_findings import SweepFindings
 from jaxalloc.reports.wording import Money, percent
 from tests.reports.samples import NAMES
 from tests.studies.reference import PAIR
@@ -79,20 +78,6 @@ def test_names_stay_text_in_the_terminal(awkward_study):
     assert text.isascii()
     assert NAMES[0] in text
     assert NAMES[2] in text
-
-
-@pytest.mark.parametrize(("won", "doubted"), [(5, True), (6, False)])
-def test_a_lead_that_chance_could_give_is_doubted(awkward_sweep, won, doubted):
-    # Winning five of five has a two-sided chance of 1 in 16, and six of six of 1 in 32.
-    findings = SweepFindings(awkward_sweep)
-    findings.runs = [
-        {**row, "problem": NAMES[0], "seed": seed, "cost": place}
-        for place, row in enumerate(findings.ranking)
-        for seed in range(won)
-    ]
-    (duel,) = (sentence for sentence in findings.sentences() if "Against" in sentence)
-    assert f"wins {won}, ties 0 and loses 0" in duel
-    assert ("Chance alone" in duel) == doubted
 
 
 def test_figures_lose_no_meaning():

@@ -41,7 +41,7 @@ def everything(sweep):
     """All that a sweep found, less its timings."""
     table = sweep.to_dataframe().drop(columns=["seconds_to_best", "search_seconds"])
     designs = [sweep.result(run).assignment for run in table["run"]]
-    return table.to_csv(), designs, sweep.history().to_csv()
+    return table.to_csv(), designs, sweep.history().drop(columns="seconds").to_csv()
 
 
 def csv_rows(path):

@@ -40,7 +40,17 @@ BASE = 'problems = ["a.json"]\nmethod = "ga"\n'
         (BASE + "[reading]\nformt = 'gap'", 'reading: unknown key "formt"'),
         (BASE + "generations = 0\n[grid]\nelite_fraction = [0.2]", "sweep.toml: generations must be at least 1"),
         (BASE + "format = 2", "format 2"),
-        ('problems = ["a.json"]\nmethod = "cpsat"', 'but not "cpsat"'),
+        ('problems = ["a.json"]\nmethod = "cp-sat"', 'Did you mean "cpsat"'),
+        ('problems = ["a.json"]\nmethod = "first-fit"\ngenerations = 5', 'not to "first-fit"'),
+        (BASE + "baselines = ['firstfit']", 'Did you mean "first-fit"'),
+        (BASE + "halving = 2", "halving must be true or false"),
+        (BASE + "samples = 4", "grid has none"),
+        (BASE + "max_moves = 4", "needs a current design"),
+        (BASE + "[grid]\nsamples = 4", "above the first [table]"),
+        (BASE + "grid.elite_fraction = { min = 0.1, max = 0.2 }", "as in samples = 32"),
+        (BASE + "samples = 4\ngrid.elite_fraction = { min = 0.2, max = 0.1 }", "must be less than max"),
+        (BASE + "samples = 4\ngrid.elite_fraction = { min = 0, max = 0.1, log = true }", "cannot begin at 0"),
+        (BASE + "samples = 4\ngrid.elite_fraction = { min = 0, mx = 0.1 }", 'Did you mean "max"'),
         ('problems = ["a.json"]\nmethod = ["ga", "hybrid"]', "method must be one number or word"),
         ('problems = ["a.json", "cases/*.json"]', '"cases/*.json" matches no file'),
         ('problems = ["a.jsn"]', 'no such file. Did you mean "a.json"'),
@@ -96,7 +106,7 @@ def test_reading_options_reach_every_problem(tmp_path):
     assert (len(problem.tasks), len(problem.links)) == (3, 3)
 
 
-@pytest.mark.parametrize(("name", "runs"), [("sweep", "30"), ("sweep_tuning", "1,080"), ("sweep_methods", "50")])
+@pytest.mark.parametrize(("name", "runs"), [("sweep", "30"), ("sweep_tuning", "2,640"), ("sweep_methods", "50")])
 def test_the_shipped_configs_are_valid(cli, name, runs):
     done = cli("sweep", ROOT / "configs" / f"{name}.toml", "--out", "out", "--dry-run")
     assert (done.status, done.out.split()[0]) == (0, runs)

@@ -152,7 +152,7 @@ CHEAPER = dataclasses.replace(PROBLEMS[1], links=PROBLEMS[1].links[1:])
     [
         ({"problems": [PROBLEMS[0], CHEAPER]}, 'problems."automotive-25x7-seed0" has changed'),
         ({"problems": PROBLEMS[:1]}, 'problems."automotive-25x7-seed0" is gone'),
-        ({"problems": PROBLEMS[::-1]}, "their order"),
+        ({"seeds": [0, 7, 3, 4], "population_size": 11}, "settings.population_size was 10 and is now 11"),
         ({"seeds": 3}, r"seeds was \[0, 7, 3\] and is now 3"),
         ({"population_size": 11}, "settings.population_size was 10 and is now 11"),
         ({"settings": {"elite_fraction": 0.2}}, "settings.elite_fraction is new"),
@@ -204,8 +204,8 @@ def test_the_fingerprint_follows_the_source_alone(tmp_path):
 
 
 def test_a_newer_format_is_refused(finished):
-    edit_manifest(finished, format=2)
-    with pytest.raises(InputError, match="format 2"):
+    edit_manifest(finished, format=3)
+    with pytest.raises(InputError, match="format 3"):
         read_sweep(finished)
 
 

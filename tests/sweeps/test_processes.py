@@ -112,3 +112,18 @@ def test_a_missing_gpu_is_an_error_before_anything_is_written(tmp_path, platform
 
 def run(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=PATIENCE, **options)
+
+
+def test_a_sweep_that_is_killed_while_it_grows_resumes(cli, tmp_path, environment, unbroken, bred):
+    out = tmp_path / "out"
+    config = write_config(tmp_path)
+    config.write_text(config.read_text().replace("[0, 7, 3]", "[3]"))
+    assert cli("sweep", "sweep.toml", "--out", "out").status == 0
+    with stalled_sweep(tmp_path, environment, "--checkpoint-seconds", "0.01") as process:
+        # The 8 runs of the first seed, and the 8 short ones of the other two.
+        wait_until(lambda: len(read_sweep(out)) == 16)
+        process.kill()
+    before = len(bred)
+    assert cli("sweep", "sweep.toml", "--out", "out").status == 0
+    assert sum(runs for runs, _ in list(bred)[before:]) == 8
+    assert csv_rows(out / "runs.csv") == csv_rows(unbroken.folder / "runs.csv")

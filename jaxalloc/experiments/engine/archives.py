@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxalloc.experiments.engine import provenance
 from jaxalloc.experiments.engine.jobs import Saved
+from jaxalloc.experiments.engine.manifest import renumberings
 from jaxalloc.experiments.engine.records import Record
 from jaxalloc.formats.documents import without_version
 from jaxalloc.model.errors import InputError, located
@@ -22,6 +23,25 @@ ARCHIVE_FORMAT = 1
 _ANSWER = ("run", "status", "stop_reason", "cost", "lower_bound", "stats", "reasons")
 _DESIGN = ("slot_of", "type_of")
 _HISTORY = ("generation", "cost", "multiplier")
+
+
+class Owner:
+    """The folder that archives belong to, as its manifest describes it."""
+
+    def __init__(self, manifest: Mapping[str, Any]) -> None:
+        self._digest, self._earlier = manifest["jobs"], renumberings(manifest)
+        self.first_version = str(manifest["versions"].get("jaxalloc"))
+
+    def wrote(self, digest: str) -> bool:
+        return digest == self._digest or digest in self._earlier
+
+    def number(self, digest: str, run: int) -> int:
+        """The present number of a run that was stored under this digest."""
+        if digest == self._digest:
+            return run
+        if run >= len(self._earlier[digest]):
+            raise InputError(f"the folder's manifest is damaged: it does not know the stored run {run}.")
+        return self._earlier[digest][run]
 
 
 class Damaged(Exception):
@@ -36,9 +56,9 @@ def pack_records(records: Sequence[Record], digest: str) -> bytes:
     return _pack({"jobs": digest, "columns": columns}, arrays)
 
 
-def read_records(path: Path, manifest: Mapping[str, Any]) -> list[Record]:
-    """`manifest` is that of the archive's folder."""
-    header, arrays = _read(path, manifest)
+def read_records(path: Path, owner: Owner) -> list[Record]:
+    header, arrays = _read(path, owner)
+    header["columns"]["run"] = [owner.number(header["jobs"], run) for run in header["columns"]["run"]]
     answers = zip(*(header["columns"][name] for name in _ANSWER), strict=True)
     return [
         Record(
@@ -58,14 +78,14 @@ def pack_checkpoint(saved: Mapping[int, Saved], digest: str) -> bytes:
     return _pack(header, {f"{run}/{key}": array for run in saved for key, array in saved[run].snapshot.items()})
 
 
-def read_checkpoint(path: Path, manifest: Mapping[str, Any]) -> tuple[str, dict[int, Saved]]:
+def read_checkpoint(path: Path, owner: Owner) -> tuple[str, dict[int, Saved]]:
     """The build that wrote it, and the state of each run."""
-    header, arrays = _read(path, manifest)
+    header, arrays = _read(path, owner)
     saved = {run: Saved({}, header["group"], header["platform"]) for run in header["runs"]}
     for name, array in arrays.items():
         run, _, key = name.partition("/")
         saved[int(run)].snapshot[key] = array
-    return header["build"], saved
+    return header["build"], {owner.number(header["jobs"], run): state for run, state in saved.items()}
 
 
 def _ragged(rows: Sequence[Mapping[str, np.ndarray]], keys: Sequence[str]) -> dict[str, np.ndarray]:
@@ -90,7 +110,7 @@ def _pack(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> bytes:
     return buffer.getvalue()
 
 
-def _read(path: Path, manifest: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def _read(path: Path, owner: Owner) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -103,8 +123,8 @@ def _read(path: Path, manifest: Mapping[str, Any]) -> tuple[dict[str, Any], dict
         raise Damaged from None
     with located(str(path)):
         header = without_version(header, ARCHIVE_FORMAT)
-        if header["jobs"] != manifest["jobs"]:
+        if not owner.wrote(header["jobs"]):
             raise InputError("it comes from another folder's runs. Move it away.")
     # Version 0.1.0 did not sign its archives, but wrote only to folders that it had begun.
-    header.setdefault("build", str(manifest["versions"].get("jaxalloc")))
+    header.setdefault("build", owner.first_version)
     return header, arrays

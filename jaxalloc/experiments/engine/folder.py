@@ -19,6 +19,9 @@ from jaxalloc.model.errors import InputError, located, note
 
 T = TypeVar("T")
 
+Growth = Callable[[Mapping[str, Any]], Sequence[int] | None]
+"""Given a folder's manifest: the number that each of its runs has in the wanted work, or `None` if one has none."""
+
 FINISHED, CHECKPOINTS = "finished", "checkpoints"
 SET_ASIDE = "set-aside"
 # Short batches are gathered for this long, so that they do not make a file each.
@@ -35,8 +38,18 @@ def read_finished(path: Path, stored: Mapping[str, Any], *, discard: bool = Fals
 class Folder:
     """For the holder of the lock."""
 
-    def __init__(self, path: Path, wanted: Mapping[str, Any], files: Mapping[str, str], outputs: Sequence[str]) -> None:
-        """A new folder gets `files`. It must not yet hold any of the `outputs` that will be written later."""
+    def __init__(
+        self,
+        path: Path,
+        wanted: Mapping[str, Any],
+        files: Mapping[str, str],
+        outputs: Sequence[str],
+        growth: Growth | None = None,
+    ) -> None:
+        """A new folder gets `files`. It must not yet hold any of the `outputs` that will be written later.
+
+        A folder of other work is refused, unless `growth` finds all of it within the wanted work.
+        """
         self.path, self._digest = path, wanted["jobs"]
         self._gathered: list[Record] = []
         self._written_at = time.monotonic()
@@ -46,16 +59,24 @@ class Folder:
         if held and not (path / MANIFEST).exists():
             raise InputError(f"{path}: it holds {held[0]}, but no {MANIFEST} to say of what. Use another folder.")
         self._stored = manifest.read_manifest(path) if (path / MANIFEST).exists() else wanted
-        # A folder in which nothing has run yet is free, so that a mistake can be corrected.
-        if set(held) - {name.partition("/")[0] for name in files}:
-            with located(str(path)):
-                manifest.require_same_work(self._stored, wanted)
-        else:
+        if not set(held) - {name.partition("/")[0] for name in files}:
+            # A folder in which nothing has run yet is free, so that a mistake can be corrected.
             self._stored = wanted
             write_atomically(path / MANIFEST, manifest.to_text(wanted))
+        numbers = None
+        if not manifest.is_same_work(self._stored, wanted) and (
+            not growth or (numbers := growth(self._stored)) is None
+        ):
+            with located(str(path)):
+                manifest.require_same_work(self._stored, wanted)
         for name, text in files.items():
             if not (path / name).exists():
                 write_atomically(path / name, text)
+        if numbers is not None:
+            self._stored = manifest.grown(self._stored, wanted, numbers)
+            write_atomically(path / MANIFEST, manifest.to_text(self._stored))
+            # Archives that name the new digest must not reach the disk before it does.
+            _sync(path)
         for place in (path, *(path / name for name in held)):
             for leftover in place.glob(_LEFTOVER):
                 _remove(leftover)
@@ -135,12 +156,13 @@ class Folder:
 
 
 def _read_all(
-    folder: Path, read: Callable[[Path, Mapping[str, Any]], T], stored: Mapping[str, Any], discard: bool
+    folder: Path, read: Callable[[Path, archives.Owner], T], stored: Mapping[str, Any], discard: bool
 ) -> Iterator[tuple[Path, T]]:
     """Each sound archive of the folder, and what `read` makes of it."""
+    owner = archives.Owner(stored)
     for file in sorted(folder.glob("[0-9]*.npz")):
         try:
-            yield file, read(file, stored)
+            yield file, read(file, owner)
         except archives.Damaged:
             note(f"{file} is damaged, so its runs {'are made again' if discard else 'are left out'}.")
             if discard:

@@ -9,14 +9,58 @@ from jaxalloc.exact import cp_sat
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.solve import LARGEST_SEED, checked_options
 from jaxalloc.methods.table import require_terms
-from jaxalloc.model.numbers import whole
+from jaxalloc.model.change import current_design
+from jaxalloc.model.errors import InputError, shown
+from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.request import Request
-from jaxalloc.model.solution import SolutionLike
+from jaxalloc.model.solution import SolutionLike, processors_of
 from jaxalloc.model.tables import Design
 
 if TYPE_CHECKING:
     from jaxalloc.methods.runs import Snapshot
+
+
+class Change(NamedTuple):
+    """The options of `solve` that, beside the problem, decide which design is best."""
+
+    current: SolutionLike | None = None
+    move_cost: Any = None
+    max_moves: Any = None
+    balance: bool = False
+
+    def checked(self, problem: Problem) -> "Change":
+        """In plain form, so that it can be stored and compared."""
+        if not isinstance(self.balance, bool):
+            raise InputError(f"balance must be true or false, but is {shown(self.balance)}.")
+        current_design(problem, self.current, self.move_cost, self.max_moves)
+        if self.current is None:
+            return self
+        processors = processors_of(self.current, {entry.name for entry in problem.processors})
+        return self._replace(
+            current={"processors": [{"name": p.name, "type": p.type, "tasks": list(p.tasks)} for p in processors]},
+            move_cost=None if self.move_cost is None else quantity(self.move_cost, "move_cost") or None,
+            max_moves=None if self.max_moves is None else whole(self.max_moves, "max_moves", 0),
+        )
+
+    def definition(self) -> dict[str, Any]:
+        """Those that are not at their default."""
+        return {key: value for key, value in self._asdict().items() if value is not self._field_defaults[key]}
+
+
+NO_CHANGE = Change()
+
+
+class Subject(Prepared):
+    """A problem, and what its runs have learnt about whether it is feasible."""
+
+    screened = False
+    conflict: Sequence[str] = ()
+    """Set once it is proved infeasible."""
+
+    def __init__(self, problem: Problem, change: Change = NO_CHANGE) -> None:
+        super().__init__(problem, current_design(problem, change.current, change.move_cost, change.max_moves))
+        self.change = change
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,18 +73,20 @@ class Job:
     generations: int | None = None
     settings: Mapping[str, Any] | None = None
     start: SolutionLike | None = None
+    change: Change = NO_CHANGE
+    subject: Subject | None = field(default=None, compare=False)
+    """That of `problem` and `change`, if the caller has made it already."""
 
     def case_key(self) -> tuple:
         """Equal for jobs that differ only in their seed, and share their objects."""
-        return id(self.problem), self.method, self.generations, id(self.settings or None), id(self.start)
-
-
-class Subject(Prepared):
-    """A problem, and what its runs have learnt about whether it is feasible."""
-
-    screened = False
-    conflict: Sequence[str] = ()
-    """Set once it is proved infeasible."""
+        return (
+            id(self.problem),
+            self.method,
+            self.generations,
+            id(self.settings or None),
+            id(self.start),
+            id(self.change),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,15 +127,15 @@ class Run:
 
 def runs_of(jobs: Sequence[Job]) -> list[Run]:
     """Check every job, before any starts."""
-    subjects: dict[int, Subject] = {}
+    subjects: dict[tuple[int, int], Subject] = {}
     cases: dict[tuple, Case] = {}
     runs = []
     for index, job in enumerate(jobs):
         key = job.case_key()
         if key not in cases:
-            if id(job.problem) not in subjects:
-                subjects[id(job.problem)] = Subject(job.problem)
-            cases[key] = _case(subjects[id(job.problem)], job)
+            if (asked := (id(job.problem), id(job.change))) not in subjects:
+                subjects[asked] = job.subject or Subject(job.problem, job.change)
+            cases[key] = _case(subjects[asked], job)
         runs.append(Run(index, cases[key], whole(job.seed, "seed", 0, LARGEST_SEED)))
     return runs
 

@@ -14,11 +14,12 @@ from jaxalloc.experiments.engine import batches, screening
 from jaxalloc.experiments.engine.batches import Chooser, Planned
 from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Noted, Options, Paused
 from jaxalloc.experiments.engine.jobs import Run, Saved
-from jaxalloc.experiments.engine.records import infeasible_record
+from jaxalloc.experiments.engine.records import infeasible_record, time_divisors
 from jaxalloc.methods.runs import DeferredSnapshots, Search, Snapshot
 from jaxalloc.methods.solve import run_method
 from jaxalloc.methods.table import BATCHED
 from jaxalloc.model.errors import InputError
+from jaxalloc.model.request import Outcome
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control, Stopped, in_background
 
@@ -149,11 +150,12 @@ class _Runner:
                 pairs = zip(outcomes, search.histories(), strict=True)
                 outcomes = [dataclasses.replace(outcome, history=history) for outcome, history in pairs]
         else:
-            outcomes = [run_method(run.case.method, screening.request_of(run), control, prove=False) for run in runs]
-        for run, outcome in zip(runs, outcomes, strict=True):
-            records.append(screening.conclude(run, outcome, control, shared_by=len(runs) if search else 1))
-        # A stop may have cut short an exact method, or the attempt to prove a problem infeasible.
-        cut_short = self._halt.is_set() and (search is None or any(record.cost is None for record in records))
+            outcomes = [_alone(run, control) for run in runs]
+        for run, outcome, divisor in zip(runs, outcomes, time_divisors(outcomes), strict=True):
+            records.append(screening.conclude(run, outcome, control, shared_by=divisor if search else 1))
+        # A stop may have cut short an exact method, the balancing, or the attempt to prove a problem infeasible.
+        balancing = any(run.case.subject.change.balance for run in runs)
+        cut_short = self._halt.is_set() and (search is None or balancing or any(each.cost is None for each in records))
         if not cut_short:
             self._emit(Finished(records))
         elif search is not None:
@@ -213,6 +215,13 @@ class _Runner:
             # Kept with the run too, in case the device runs out of memory later.
             saved[run.index] = run.saved = Saved(snapshot, group, platform)
         self._emit(Paused(saved))
+
+
+def _alone(run: Run, control: Control) -> Outcome:
+    """The outcome of a method that is not batched. It is timed here, in case it does not time itself."""
+    request, began = screening.request_of(run), time.monotonic()
+    outcome = run_method(run.case.method, request, control, prove=False)
+    return dataclasses.replace(outcome, stats={"search_seconds": time.monotonic() - began, **outcome.stats})
 
 
 def _copied(snapshots: Sequence[Snapshot]) -> Sequence[Snapshot]:

@@ -7,6 +7,7 @@ packing, may enter it: a later version would work it out differently, and refuse
 import hashlib
 import json
 import platform
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from jaxalloc.experiments.engine import provenance
-from jaxalloc.experiments.engine.jobs import Job
+from jaxalloc.experiments.engine.jobs import NO_CHANGE, Job
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.native import to_json
 from jaxalloc.model.entities import check_keys
@@ -25,7 +26,8 @@ from jaxalloc.model.solution import Solution
 from jaxalloc.version import VERSION
 
 MANIFEST = "manifest.json"
-MANIFEST_FORMAT = 1
+MANIFEST_FORMAT = 2
+"""Format 2 adds the key "earlier". A folder that never grew is written in format 1."""
 MOST_CHANGES_LISTED = 5
 # A list whose text is longer is compared item by item, since a message would cut it short.
 LONGEST_LIST_SHOWN = 80
@@ -57,17 +59,55 @@ def build_of(manifest: Mapping[str, Any]) -> str:
 
 
 def to_text(manifest: Mapping[str, Any]) -> str:
-    return json.dumps({"format": MANIFEST_FORMAT, **manifest}, indent=2) + "\n"
+    return json.dumps({"format": MANIFEST_FORMAT if "earlier" in manifest else 1, **manifest}, indent=2) + "\n"
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     document = load_document(folder / MANIFEST)
     with located(str(folder / MANIFEST)):
         manifest = without_version(document, MANIFEST_FORMAT)
-        check_keys(manifest, _KEYS, _KEYS)
-        if not isinstance(manifest["definition"], dict) or not isinstance(manifest["versions"], dict):
+        check_keys(manifest, (*_KEYS, "earlier"), _KEYS)
+        earlier = manifest.get("earlier", {})
+        if not all(isinstance(table, dict) for table in (manifest["definition"], manifest["versions"], earlier)):
+            raise InputError("it is damaged.")
+        if not all(
+            isinstance(text, str) and re.fullmatch(r"(\d{1,7}-\d{1,7}\b ?)+", text) for text in earlier.values()
+        ):
             raise InputError("it is damaged.")
     return manifest
+
+
+def grown(stored: Mapping[str, Any], wanted: Mapping[str, Any], numbers: Sequence[int]) -> dict[str, Any]:
+    """The manifest of a folder whose run `i` is run `numbers[i]` of the wanted work.
+
+    Archives are never rewritten, so growing is one atomic write. Each archive names the digest of the jobs that it was
+    written for, and "earlier" maps each former digest to the numbers that its runs have now.
+    """
+    earlier = {digest: [numbers[run] for run in runs] for digest, runs in renumberings(stored).items()}
+    earlier[stored["jobs"]] = list(numbers)
+    earlier.pop(wanted["jobs"], None)
+    texts = {digest: _as_ranges(runs) for digest, runs in earlier.items()}
+    return {**wanted, "versions": stored["versions"], **({"earlier": texts} if texts else {})}
+
+
+def renumberings(manifest: Mapping[str, Any]) -> dict[str, list[int]]:
+    """For each digest that the folder had before it grew, the present number of each of its runs."""
+    return {digest: _from_ranges(text) for digest, text in manifest.get("earlier", {}).items()}
+
+
+def _as_ranges(numbers: Sequence[int]) -> str:
+    """Such as "0-4 10-14"."""
+    stretches = np.split(np.asarray(numbers), np.flatnonzero(np.diff(numbers) != 1) + 1)
+    return " ".join(f"{stretch[0]}-{stretch[-1]}" for stretch in stretches)
+
+
+def _from_ranges(text: str) -> list[int]:
+    ends = (stretch.split("-") for stretch in text.split())
+    return [number for first, last in ends for number in range(int(first), int(last) + 1)]
+
+
+def is_same_work(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
+    return all(stored[key] == wanted[key] for key in ("definition", "jobs"))
 
 
 def require_same_work(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
@@ -78,7 +118,10 @@ def require_same_work(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> N
     if len(changes) > MOST_CHANGES_LISTED:
         changes[MOST_CHANGES_LISTED:] = [f"and {len(changes) - MOST_CHANGES_LISTED:,} more"]
     if changes:
-        raise InputError(f"it holds the results of other work: {'; '.join(changes)}. Undo that, or use another folder.")
+        raise InputError(
+            f"it holds the results of other work: {'; '.join(changes)}. A folder can only grow, by more seeds, values, "
+            "problems or scenarios. Undo the other changes, or use another folder."
+        )
 
 
 def _changes(before: Any, now: Any, place: str) -> Iterator[str]:
@@ -117,7 +160,9 @@ def digest_of(jobs: Sequence[Job]) -> str:
         if (key := job.case_key()) not in hashes:
             start = job.start.assignment if isinstance(job.start, Solution) else job.start
             settings = sorted((job.settings or {}).items())
-            parts = problem_hash(job.problem), job.method, job.generations, settings, start
+            parts: tuple = problem_hash(job.problem), job.method, job.generations, settings, start
+            if job.change != NO_CHANGE:
+                parts += (job.change.definition(),)
             hashes[key] = hashlib.sha256(_dumps(parts).encode()).digest()
         digest.update(hashes[key] + int(job.seed).to_bytes(8, "little"))
     return digest.hexdigest()

@@ -29,17 +29,28 @@ class Record(NamedTuple):
     build: str = ""
 
 
-def record_of(run: Run, outcome: Outcome, *, shared_by: int = 1) -> Record:
-    """Cost the outcome exactly. A batch's time is shared equally among its runs."""
+def record_of(run: Run, outcome: Outcome, *, shared_by: float = 1) -> Record:
+    """Cost the outcome exactly. The run is charged the time of its batch, divided by `shared_by`."""
     verdict = run.case.subject.verdict(run.case.request, outcome)
     stats = {
         key: round(value / shared_by, 6) if "seconds" in key else value
         for key, value in outcome.stats.items()
         if key != "compile_seconds"
     }
+    if shared_by > 1 and stats.get("generations") and "generations_to_best" in stats:
+        # The batch's own clock says little of one run, since it speeds up as the shorter runs end.
+        reached = min(1, stats["generations_to_best"] / stats["generations"])
+        stats["seconds_to_best"] = round(stats["search_seconds"] * reached, 6)
     design = Design(verdict.design.slot_of.astype(np.int32), verdict.design.type_of.astype(np.int32))
     answer = verdict.status, verdict.stop_reason, verdict.cost, verdict.lower_bound
     return Record(run.index, *answer, stats, (), design, outcome.history)
+
+
+def time_divisors(outcomes: Sequence[Outcome]) -> list[float]:
+    """The `shared_by` of each run of a batch. Runs share its time in proportion to their generations."""
+    generations = [max(1, outcome.stats.get("generations", 0)) for outcome in outcomes]
+    total = sum(generations)
+    return [total / own for own in generations]
 
 
 def infeasible_record(run: Run, reasons: Sequence[str]) -> Record:
@@ -60,7 +71,7 @@ class Results(Sequence[Result | None]):
     """A `Result` for each job, made when asked for; `None` for a job that was not finished."""
 
     def __init__(self, runs: Sequence[Run], records: Sequence[Record | None]) -> None:
-        self._runs = runs
+        self.runs = runs
         self.records = records
 
     @property
@@ -80,11 +91,11 @@ class Results(Sequence[Result | None]):
     def __getitem__(self, index: int | slice) -> Result | list[Result | None] | None:
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
-        run, record = self._runs[index], self.records[index]
+        run, record = self.runs[index], self.records[index]
         if record is None:
             return None
         if record.design is None:
-            return infeasible_result(run.case.subject.problem, list(record.reasons), run.case.method, run.seed)
+            return infeasible_result(run.case.subject.expanded, list(record.reasons), run.case.method, run.seed)
         return Result(
             **vars(run.case.subject.solution(record.design)),
             status=record.status,

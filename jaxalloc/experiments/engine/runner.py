@@ -5,13 +5,13 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from jaxalloc.experiments.engine import cluster, provenance
 from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Noted, Options, Paused
-from jaxalloc.experiments.engine.folder import Folder
+from jaxalloc.experiments.engine.folder import Folder, Growth
 from jaxalloc.experiments.engine.jobs import Job, Run, runs_of
 from jaxalloc.experiments.engine.lock import locked
 from jaxalloc.experiments.engine.manifest import manifest_of
@@ -26,6 +26,16 @@ CHECKPOINT_SECONDS = 30.0
 PROGRESS_SECONDS = 0.1
 
 
+class Selection(Protocol):
+    """Chooses which jobs are run, from the results so far."""
+
+    planned_runs: int
+    """How many it will choose in all."""
+
+    def due(self, records: Sequence[Record | None]) -> Sequence[int]:
+        """The numbers of the unfinished jobs to run next. None, once all that it wants are finished."""
+
+
 def run_jobs(
     jobs: Sequence[Job],
     *,
@@ -33,6 +43,8 @@ def run_jobs(
     definition: Mapping[str, Any] | None = None,
     files: Mapping[str, str] | None = None,
     outputs: Sequence[str] = (),
+    growth: Growth | None = None,
+    selection: Selection | None = None,
     lock: bool = True,
     on_end: Callable[[Results], None] | None = None,
     history: bool = False,
@@ -51,6 +63,8 @@ def run_jobs(
             differ.
         files: Texts to keep in the folder, by their path within it.
         outputs: The names that `on_end` writes. A new folder that already holds one is refused.
+        growth: Lets a folder that holds some of these jobs take the others.
+        selection: Without one, every job is run.
         lock: False if the caller holds the lock of a folder around `out`.
         on_end: Called with the results while the folder is still locked. Also called after a stop, and after an error
             that leaves some runs finished.
@@ -69,10 +83,11 @@ def run_jobs(
                 path = path_of(out)
             if lock:
                 stack.enter_context(locked(path))
-            folder = Folder(path, manifest_of(jobs, {**(definition or {}), "history": history}), files or {}, outputs)
-        ledger = _Ledger(runs, folder)
+            wanted = manifest_of(jobs, {**(definition or {}), "history": history})
+            folder = Folder(path, wanted, files or {}, outputs, growth)
+        ledger = _Ledger(runs, folder, selection)
         results = Results(runs, ledger.records)
-        if (waiting := ledger.waiting()) and not control.must_stop():
+        while not control.must_stop() and (waiting := ledger.waiting()):
             halt = threading.Event()
             try:
                 _supervise(_events(waiting, options, halt, client), ledger, control, halt)
@@ -91,26 +106,29 @@ def run_jobs(
 class _Ledger:
     """What is done so far, in memory and in the folder."""
 
-    def __init__(self, runs: list[Run], folder: Folder | None) -> None:
-        self._runs, self._folder = runs, folder
+    def __init__(self, runs: list[Run], folder: Folder | None, selection: Selection | None) -> None:
+        self._runs, self._folder, self._selection = runs, folder, selection
         self._told: set[str] = set()
         finished, saved = folder.load() if folder else ({}, {})
-        if folder and len(finished) < len(runs):
-            _note_other_versions(folder, finished.values())
         self.records: list[Record | None] = [finished.get(run.index) for run in runs]
+        if folder and self.waiting():
+            _note_other_versions(folder, finished.values())
         self._spent = np.array([record is not None for record in self.records], float)
         for index, state in saved.items():
             runs[index].saved = state
-        hopeless = [run for run in self.waiting() if run.case.subject.reasons]
+        hopeless = [run for run in runs if run.index not in finished and run.case.subject.reasons]
         self.enter(Finished([infeasible_record(run, run.case.subject.reasons) for run in hopeless]))
         self.flush()
 
     def waiting(self) -> list[Run]:
+        if self._selection is not None:
+            return [self._runs[index] for index in self._selection.due(self.records)]
         return [run for run, record in zip(self._runs, self.records, strict=True) if record is None]
 
     def fraction(self) -> float:
         """The share of the work that is done, each run counting the same."""
-        return float(self._spent.mean()) if self._runs else 1.0
+        planned = len(self._runs) if self._selection is None else self._selection.planned_runs
+        return min(1.0, float(self._spent.sum()) / planned) if planned else 1.0
 
     def enter(self, event: Event) -> None:
         """Take in what a batch reports."""

@@ -1,4 +1,4 @@
-"""The runs of "hybrid" on a problem that may have no feasible design, treated as `solve` treats them."""
+"""What `solve` does around a search, for a run: decide whether any design is feasible, and balance the one found."""
 
 import dataclasses
 
@@ -6,6 +6,7 @@ from jaxalloc.exact.conflicts import decide, explanation
 from jaxalloc.experiments.engine.jobs import Run
 from jaxalloc.experiments.engine.records import Record, infeasible_record, record_of
 from jaxalloc.methods import feasibility
+from jaxalloc.methods.solve import with_balance
 from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
 from jaxalloc.terms import costing
@@ -23,21 +24,24 @@ def proved_infeasible(run: Run, control: Control) -> bool:
         return False
     if not subject.screened and _violates(run, Outcome(run.case.request.start, "finished")):
         if decide(subject.tables, _afresh(control), quickly=True).infeasible:
-            subject.conflict = explanation(subject.problem, _afresh(control))
+            subject.conflict = explanation(subject.expanded, _afresh(control))
         subject.screened = True
     return bool(subject.conflict)
 
 
-def conclude(run: Run, outcome: Outcome, control: Control, *, shared_by: int = 1) -> Record:
+def conclude(run: Run, outcome: Outcome, control: Control, *, shared_by: float = 1) -> Record:
     """The record of a run whose search has ended. It is worthless if the control was stopped meanwhile."""
     subject = run.case.subject
     if run.case.method == "hybrid" and _violates(run, outcome):
         if subject.conflict:
             return infeasible_record(run, subject.conflict)
         outcome = _decided(request_of(run), outcome, _afresh(control))
+    outcome = subject.trusted(run.case.request, outcome)
     if outcome.infeasible:
-        subject.conflict = subject.conflict or explanation(subject.problem, _afresh(control))
+        subject.conflict = subject.conflict or explanation(subject.expanded, _afresh(control))
         return infeasible_record(run, subject.conflict)
+    if subject.change.balance:
+        outcome = with_balance(subject, run.case.method, request_of(run), outcome, _afresh(control), prove=False)
     return record_of(run, outcome, shared_by=shared_by)
 
 

@@ -13,15 +13,17 @@ from typing import Any
 from jaxalloc.experiments.engine.folder import CHECKPOINTS, FINISHED
 from jaxalloc.experiments.engine.manifest import MANIFEST
 from jaxalloc.experiments.sweeps.files import OUTPUTS
-from jaxalloc.experiments.sweeps.plan import NO_TIME_LIMIT, Plan, plan_of, setting_names
+from jaxalloc.experiments.sweeps.plan import NO_TIME_LIMIT, OPTIONS, Plan, plan_of, setting_names
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.files import read
+from jaxalloc.formats.solutions import read_solution
 from jaxalloc.model.entities import check_keys, list_of
 from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.solution import SolutionLike
 
 CONFIG_FORMAT = 1
-KEYS = ("problems", "method", "seeds", "generations", "population_size", "history", "settings", "grid", "reading")
+KEYS = ("problems", *OPTIONS, "population_size", "history", "reading")
 _FLAG_VALUES = "point|comma|once|sum|runnables|signals|unlimited"
 _NOT_ONLY_TEXT = ("parts", "imbalance", "instance", "resources", "count", "keep", "bus", "period", "fd_speedup")
 _WRITTEN = (MANIFEST, FINISHED, CHECKPOINTS, *OUTPUTS)
@@ -36,7 +38,17 @@ def read_config(path: Path, *, out: Path | None = None) -> tuple[Plan, bool]:
         if not isinstance(history := config.pop("history", False), bool):
             raise InputError(f"history must be true or false, but is {shown(history)}.")
         reading = reading_options(config.pop("reading", {}), path.parent)
-        return plan_of(_problems(config.pop("problems"), path, out, reading), **config), history
+        problems = _problems(config.pop("problems"), path, out, reading)
+        if "current" in config and problems:
+            config["current"] = current_in(config["current"], path.parent, next(iter(problems.values())))
+        return plan_of(problems, **config), history
+
+
+def current_in(source: object, folder: Path, problem: Problem) -> SolutionLike:
+    """The design in the file that the key `current` names."""
+    if not isinstance(source, str) or not source.strip():
+        raise InputError(f"current must be the path of a design, but is {shown(source)}.")
+    return read_solution(folder / os.path.expanduser(source), problem)
 
 
 def _check_keys(config: Mapping[str, Any]) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 
 from jaxalloc.experiments.engine.records import Results
 from jaxalloc.experiments.sweeps import tables
+from jaxalloc.experiments.sweeps.histories import HISTORY_COLUMNS, histories
 from jaxalloc.experiments.sweeps.plan import Plan
-from jaxalloc.experiments.sweeps.results import HISTORY_COLUMNS
 from jaxalloc.formats.atomic import write_atomically, write_folder
 from jaxalloc.formats.sheets.csv_files import to_csv
 
@@ -46,11 +46,10 @@ def problem_file(digest: str) -> str:
 
 def _history_rows(results: Results) -> Iterator[tuple[Any, ...]]:
     yield "run", *HISTORY_COLUMNS
-    for record in results.records:
-        if record and record.history:
-            columns = [record.history[key].tolist() for key in HISTORY_COLUMNS]
-            for generation, cost, multiplier in zip(*columns, strict=True):
-                yield record.run, generation, None if math.isnan(cost) else f"{cost:.15g}", f"{multiplier:.7g}"
+    for run, history in histories(results):
+        columns = [history[key].tolist() for key in HISTORY_COLUMNS]
+        for generation, cost, multiplier, *spent in zip(*columns, strict=True):
+            yield run, generation, None if math.isnan(cost) else f"{cost:.15g}", f"{multiplier:.7g}", *spent
 
 
 def _file_names(plan: Plan) -> dict[str, str]:

@@ -11,22 +11,39 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from jaxalloc.experiments.engine.jobs import Job
+from jaxalloc.experiments.engine.jobs import NO_CHANGE, Change, Job
 from jaxalloc.experiments.engine.manifest import problem_hash
+from jaxalloc.experiments.sweeps.ranges import Range, range_of, sampled
 from jaxalloc.formats.files import read
 from jaxalloc.methods.solve import LARGEST_SEED, checked_options
-from jaxalloc.methods.table import SETTINGS
+from jaxalloc.methods.table import METHODS, SETTINGS
 from jaxalloc.model import limits
-from jaxalloc.model.entities import list_of, name_of
-from jaxalloc.model.errors import InputError, shown
+from jaxalloc.model.entities import list_of, name_of, names_of
+from jaxalloc.model.errors import InputError, did_you_mean, located, shown
 from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
 
 MOST_RUNS = 1_000_000
+OPTIONS = (
+    "method",
+    "seeds",
+    "generations",
+    "settings",
+    "grid",
+    "samples",
+    "sample_seed",
+    "baselines",
+    "halving",
+    *Change._fields,
+)
+"""The arguments of `plan_of` that a folder stores."""
 NO_TIME_LIMIT = (
     "a sweep takes no time_limit: its runs share the machine, so the clock would give each another budget on every "
     "call. Give generations instead. To bound the whole sweep, stop it and resume later."
 )
+
+
+Grid = dict[str, list[Any] | Range]
 
 
 class Combination(NamedTuple):
@@ -40,7 +57,12 @@ class Combination(NamedTuple):
         """What the runs use for a key of the grid; `None` where that depends on the problem, or does not apply."""
         if key in ("method", "generations"):
             return getattr(self, key)
-        return self.settings.get(key, getattr(SETTINGS[self.method], key, None))
+        return self.settings.get(key, getattr(SETTINGS.get(self.method), key, None))
+
+    def identity(self) -> tuple:
+        """Equal for combinations that make the same runs, whether a value is given or is the default."""
+        fields = dataclasses.fields(SETTINGS[self.method]) if self.method in SETTINGS else ()
+        return self.method, self.generations, *(self.value(field.name) for field in fields)
 
 
 @dataclass(frozen=True)
@@ -53,9 +75,16 @@ class Plan:
     combinations: list[Combination]
     options: dict[str, Any]
     """The arguments of `plan_of`, in plain form."""
+    baselines: frozenset[int] = frozenset()
+    """The combinations that are there for comparison. Halving never drops them."""
+    change: Change = NO_CHANGE
 
     def __len__(self) -> int:
         return len(self.problems) * len(self.combinations) * len(self.seeds)
+
+    def run(self, problem: int, combination: int, seed: int) -> int:
+        """The number of a run, from its places in the three lists."""
+        return (problem * len(self.combinations) + combination) * len(self.seeds) + seed
 
     def describe(self) -> str:
         """Such as "40 runs: 2 problems x 2 combinations x 10 seeds"."""
@@ -66,7 +95,10 @@ class Plan:
 
     def jobs(self) -> list[Job]:
         everything = itertools.product(self.problems.values(), self.combinations, self.seeds)
-        return [Job(problem, c.method, seed, c.generations, c.settings) for problem, c, seed in everything]
+        return [
+            Job(problem, c.method, seed, c.generations, c.settings, change=self.change)
+            for problem, c, seed in everything
+        ]
 
     def definition(self) -> dict[str, Any]:
         """What the user asked for, which is the identity of the folder."""
@@ -83,6 +115,11 @@ def plan_of(
     population_size: object = None,
     settings: object = None,
     grid: object = None,
+    samples: object = None,
+    sample_seed: object = 0,
+    baselines: object = (),
+    halving: object = False,
+    **change: Any,
 ) -> Plan:
     """`jaxalloc.sweep` describes the arguments."""
     fixed = {key: _plain(value, key) for key, value in _table(settings, "settings").items()}
@@ -93,17 +130,32 @@ def plan_of(
     base = Combination(_plain(method, "method"), _plain(generations, "generations"), fixed)
     seed_list, grids = _seeds(seeds), _grids(grid)
     named = named_problems(problems)
-    size = sum(math.prod(map(len, each.values())) for each in grids)
-    limits.at_most(len(named) * size * len(seed_list), MOST_RUNS, "runs")
-    keys = tuple(dict.fromkeys(key for each in grids for key in each))
+    if not isinstance(halving, bool):
+        raise InputError(f"halving must be true or false, but is {shown(halving)}.")
+    sampling = _sampling(grids, samples, sample_seed)
+    limits.at_most(len(named) * sum(_size(each, sampling) for each in grids) * len(seed_list), MOST_RUNS, "runs")
+    combinations = _combinations(base, [point for each in grids for point in _points(each, sampling)])
+    rivals = _baselines(baselines)
+    places = frozenset(_place(rival, combinations) for rival in rivals)
+    limits.at_most(len(named) * len(combinations) * len(seed_list), MOST_RUNS, "runs")
+    keys = tuple(dict.fromkeys([*["method"] * bool(rivals), *(key for each in grids for key in each)]))
+    tables = [{key: each._asdict() if isinstance(each, Range) else each for key, each in g.items()} for g in grids]
+    checked = NO_CHANGE
+    for name, problem in named.items():
+        with located(f'problem "{name}"'):
+            checked = Change(**change).checked(problem)
     options = {
         "method": base.method,
         "seeds": len(seed_list) if seed_list == list(range(len(seed_list))) else seed_list,
         "generations": base.generations,
         "settings": fixed,
-        "grid": grids[0] if len(grids) == 1 else grids,
+        "grid": tables[0] if len(tables) == 1 else tables,
+        **sampling,
+        **({"baselines": [rival.method for rival in rivals]} if rivals else {}),
+        **({"halving": True} if halving else {}),
+        **checked.definition(),
     }
-    return Plan(named, seed_list, keys, _combinations(base, grids, keys), options)
+    return Plan(named, seed_list, keys, combinations, options, places, checked)
 
 
 def named_problems(problems: object) -> dict[str, Problem]:
@@ -143,39 +195,89 @@ def _seeds(seeds: object) -> list[int]:
     return _distinct(chosen, "seeds")
 
 
-def _grids(grid: object) -> list[dict[str, list[Any]]]:
+def _grids(grid: object) -> list[Grid]:
     several = isinstance(grid, Iterable) and not isinstance(grid, str | Mapping)
-    grids = []
-    for table in list_of(grid, "grid") if several else [grid]:
-        lists = {}
-        for key, values in _table(table, "each entry of grid" if several else "grid").items():
-            if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-                values = [values]
-            lists[key] = _distinct([_plain(value, f"grid.{key}") for value in values], f"grid.{key}")
-        grids.append(lists)
-    return grids or [{}]
+    what = "each entry of grid" if several else "grid"
+    tables = [_table(table, what) for table in (list_of(grid, "grid") if several else [grid])]
+    return [{key: _axis(key, values) for key, values in table.items()} for table in tables] or [{}]
 
 
-def _combinations(base: Combination, grids: list[dict[str, list[Any]]], keys: Sequence[str]) -> list[Combination]:
+def _axis(key: str, values: object) -> list[Any] | Range:
+    if isinstance(values, Mapping):
+        with located(f"grid.{key}"):
+            return range_of(values, key)
+    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    return _distinct([_plain(value, f"grid.{key}") for value in listed], f"grid.{key}")
+
+
+def _sampling(grids: list[Grid], samples: object, seed: object) -> dict[str, int]:
+    """Those of the two options that are not at their default."""
+    ranged = [key for grid in grids for key, values in grid.items() if isinstance(values, Range)]
+    seed = whole(seed, "sample_seed", 0, LARGEST_SEED)
+    if ranged and samples is None:
+        raise InputError(f"grid.{ranged[0]} is a range, so say how many points to draw, as in samples = 32.")
+    if not ranged and (samples is not None or seed):
+        raise InputError("samples are drawn from ranges, but grid has none. A range is { min = 0.5, max = 0.9 }.")
+    return (
+        {"samples": whole(samples, "samples", 1, MOST_RUNS), **({"sample_seed": seed} if seed else {})}
+        if ranged
+        else {}
+    )
+
+
+def _size(grid: Grid, sampling: Mapping[str, int]) -> int:
+    """At most how many points it has."""
+    lengths = [len(values) for values in grid.values() if not isinstance(values, Range)]
+    return math.prod(lengths) * (sampling["samples"] if len(lengths) < len(grid) else 1)
+
+
+def _points(grid: Grid, sampling: Mapping[str, int]) -> list[dict[str, Any]]:
+    """Every combination of the listed values, with each sample of the ranges."""
+    ranges = {key: values for key, values in grid.items() if isinstance(values, Range)}
+    lists = {key: values for key, values in grid.items() if key not in ranges}
+    drawn = sampled(ranges, sampling.get("samples", 1), sampling.get("sample_seed", 0))
+    products = itertools.product(*lists.values())
+    return [dict(zip(lists, values, strict=True)) | sample for values in products for sample in drawn]
+
+
+def _combinations(base: Combination, points: list[dict[str, Any]]) -> list[Combination]:
     combinations: dict[tuple, Combination] = {}
-    for grid in grids:
-        for values in itertools.product(*grid.values()):
-            varied = dict(zip(grid, values, strict=True))
-            place = ", ".join(f"{key} = {shown(value)}" for key, value in varied.items())
-            method, generations = varied.pop("method", base.method), varied.pop("generations", base.generations)
-            combination = Combination(method, generations, base.settings | varied)
-            if fault := _fault(combination):
-                raise InputError(fault if fault == _fault(base) else f"with the grid's {place}: {fault}")
-            if combinations.setdefault(tuple(map(combination.value, keys)), combination) is not combination:
-                raise InputError(f"grid holds the same settings twice: {place or 'the defaults'}.")
+    tunes = any(point.get("method", base.method) in SETTINGS for point in points)
+    for varied in points:
+        place = ", ".join(f"{key} = {shown(value)}" for key, value in varied.items())
+        method, generations = varied.pop("method", base.method), varied.pop("generations", base.generations)
+        combination = Combination(method, generations, base.settings | varied)
+        if tunes and method in METHODS and method not in SETTINGS:
+            # The budget and the settings are meant for the other methods, so this one is run once.
+            combination = Combination(method, None, {})
+            combinations.setdefault(combination.identity(), combination)
+        elif fault := _fault(combination):
+            raise InputError(fault if fault == _fault(base) else f"with the grid's {place}: {fault}")
+        elif combinations.setdefault(combination.identity(), combination) is not combination:
+            raise InputError(f"grid holds the same settings twice: {place or 'the defaults'}.")
     return list(combinations.values())
+
+
+def _baselines(methods: object) -> list[Combination]:
+    names = names_of([methods] if isinstance(methods, str) else methods, "baselines")
+    for name in names:
+        if name not in METHODS:
+            raise InputError(f"baselines: there is no method {shown(name)}.{did_you_mean(name, METHODS)}")
+    return [Combination(name, None, {}) for name in dict.fromkeys(names)]
+
+
+def _place(wanted: Combination, combinations: list[Combination]) -> int:
+    """Its place in the list, to which it is added if need be."""
+    identities = [combination.identity() for combination in combinations]
+    if wanted.identity() in identities:
+        return identities.index(wanted.identity())
+    combinations.append(wanted)
+    return len(combinations) - 1
 
 
 def _fault(combination: Combination) -> str | None:
     """What is wrong with it, if anything."""
     method, generations, settings = combination
-    if method not in SETTINGS:
-        return f'a sweep runs the methods "hybrid" and "ga", but not {shown(method)}.'
     try:
         checked_options(method, seed=0, runs=1, generations=generations, settings=settings)
     except InputError as error:
@@ -194,7 +296,7 @@ def _table(table: object, what: str) -> dict[str, Any]:
         raise InputError(f"{what} must be a table of settings, but is {shown(table)}.")
     if "time_limit" in table:
         raise InputError(NO_TIME_LIMIT)
-    if misplaced := sorted({"seed", "seeds", "problems", "history"} & table.keys()):
+    if misplaced := sorted({"seed", "problems", "history", *OPTIONS} - {"method", "generations"} & table.keys()):
         key = misplaced[0]
         name = "seeds" if key == "seed" else key
         raise InputError(f'"{key}" does not belong in {what}. Give {name} by itself: in TOML, above the first [table].')

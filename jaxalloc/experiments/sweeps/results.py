@@ -7,6 +7,8 @@ import numpy as np
 
 from jaxalloc.experiments.engine.records import Results, runs_by_build
 from jaxalloc.experiments.sweeps import tables
+from jaxalloc.experiments.sweeps.halving import Schedule
+from jaxalloc.experiments.sweeps.histories import HISTORY_COLUMNS, histories
 from jaxalloc.experiments.sweeps.plan import Plan
 from jaxalloc.experiments.sweeps.tables import Table
 from jaxalloc.model import hooks
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LARGEST_EXACT_FLOAT = 2**53
-HISTORY_COLUMNS = ("generation", "cost", "multiplier")
 
 
 class Sweep:
@@ -41,7 +42,7 @@ class Sweep:
     @property
     def complete(self) -> bool:
         """False if the sweep was stopped before its last run."""
-        return self._results.complete
+        return not Schedule(self._plan).due(self._records)
 
     @property
     def versions(self) -> dict[str, int]:
@@ -65,16 +66,28 @@ class Sweep:
         """
         return _frame(tables.summary_table(self._plan, self._records, targets, tolerance))
 
-    def ranking(self, *, targets: Mapping[str, Number] | None = None, tolerance: float = 0) -> "pd.DataFrame":
-        """A row for each combination of settings, over all problems, the best first. Arguments as for `summary`."""
-        return _frame(tables.ranking_table(self._plan, self._records, targets, tolerance))
+    def ranking(
+        self, *, targets: Mapping[str, Number] | None = None, tolerance: float = 0, seconds: float | str | None = None
+    ) -> "pd.DataFrame":
+        """A row for each combination of settings, over all problems, the best first. Other arguments as for `summary`.
+
+        Args:
+            seconds: Compare what each run had found after this much search. "equal" is, on each problem, the time
+                that the quickest combination took. Needs `history=True`.
+        """
+        return _frame(tables.ranking_table(self._plan, self._records, targets, tolerance, seconds))
+
+    @property
+    def has_history(self) -> bool:
+        """Whether any run kept how it converged."""
+        return any(record and record.history for record in self._records)
 
     def history(self) -> "pd.DataFrame":
-        """How each run converged: `run`, `generation`, `cost` and `multiplier`. Needs `history=True`."""
+        """How each run converged, by generation, work and seconds. Needs `history=True`."""
         import pandas as pd
 
-        kept = {record.run: record.history for record in self._records if record and record.history}
-        if not kept and any(record and record.design for record in self._records):
+        kept = dict(histories(self._results))
+        if not kept and any(record and record.stats.get("generations") for record in self._records):
             raise InputError("this sweep kept no histories. Run it with history=True.")
         runs = np.repeat(np.array(list(kept), int), [len(history["cost"]) for history in kept.values()])
         columns = {
@@ -85,6 +98,8 @@ class Sweep:
     def result(self, run: int) -> Result:
         """The design and the figures of the run that has this number in the column `run`."""
         if (result := self._results[whole(run, "run", 0, len(self._records) - 1)]) is None:
+            if self.complete:
+                raise InputError(f"run {run} was not made, because halving dropped its setting.")
             raise InputError(f"run {run} is not finished. Resume the sweep first.")
         return result
 

@@ -11,6 +11,8 @@ from jaxalloc.experiments.engine.jobs import runs_of
 from jaxalloc.experiments.engine.records import Results
 from jaxalloc.experiments.engine.runner import CHECKPOINT_SECONDS, run_jobs
 from jaxalloc.experiments.sweeps.files import OUTPUTS, problem_file, write_tables
+from jaxalloc.experiments.sweeps.growth import run_numbers, stored_plan
+from jaxalloc.experiments.sweeps.halving import Schedule
 from jaxalloc.experiments.sweeps.plan import NO_TIME_LIMIT, Plan, plan_of
 from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.formats.files import read
@@ -18,6 +20,7 @@ from jaxalloc.formats.native import to_json
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.solution import SolutionLike
 from jaxalloc.runtime.control import Progress
 
 ProblemLike = Problem | PathLike
@@ -32,6 +35,14 @@ def sweep(
     population_size: int | None = None,
     settings: Mapping[str, Any] | None = None,
     grid: Mapping[str, Any] | Iterable[Mapping[str, Any]] | None = None,
+    samples: int | None = None,
+    sample_seed: int = 0,
+    baselines: Iterable[str] = (),
+    halving: bool = False,
+    current: SolutionLike | None = None,
+    move_cost: float | None = None,
+    max_moves: int | None = None,
+    balance: bool = False,
     history: bool = False,
     out: PathLike | None = None,
     device: str = "auto",
@@ -47,14 +58,20 @@ def sweep(
 
     Args:
         problems: Problems or their paths. A mapping gives them the names to use in the tables.
-        method: "hybrid" or "ga".
+        method: Any method of `solve`.
         seeds: How many, counted from 0, or the seeds themselves.
         generations: Each run's budget. The default is the method's own.
         settings: The method's settings for all runs, unless the grid gives another value.
         grid: Lists of values, by setting; every combination is run. A list of such grids runs each in turn.
-            "method" and "generations" can be varied too.
+            "method" and "generations" can be varied too. A value may be a range: `{"min": 0.01, "max": 0.3}`, with
+            `"log": True` or `"integer": True` if wanted.
+        samples: How many quasi-random points to draw from the ranges.
+        sample_seed: Another gives other points.
+        baselines: Methods to compare with, each at its own defaults.
+        halving: Drop the worse half of the combinations after each round of problems and seeds.
+        current: The design in use, for every problem. It and the next three are the options of `solve`.
         history: Keep each run's convergence.
-        out: A folder for the results. The same call again resumes there.
+        out: A folder for the results. The same call again resumes there, and a larger one runs only what is new.
         device: "gpu" or "cpu" refuses to run on any other kind.
         scheduler: The address of a Dask scheduler whose workers are to do the runs.
         client: A `distributed.Client`, in place of `scheduler`.
@@ -70,7 +87,9 @@ def sweep(
     if time_limit is not None:
         raise InputError(NO_TIME_LIMIT)
     budget = {"generations": generations, "population_size": population_size}
-    plan = plan_of(problems, method=method, seeds=seeds, settings=settings, grid=grid, **budget)
+    tuning = {"grid": grid, "samples": samples, "sample_seed": sample_seed, "baselines": baselines, "halving": halving}
+    change = {"current": current, "move_cost": move_cost, "max_moves": max_moves, "balance": balance}
+    plan = plan_of(problems, method=method, seeds=seeds, settings=settings, **budget, **tuning, **change)
     where = {"device": device, "scheduler": scheduler, "client": client, "memory_gb": memory_gb}
     watching = {"checkpoint_seconds": checkpoint_seconds, "progress": progress, "stop": stop}
     return run_plan(plan, out, history=bool(history), **where, **watching)
@@ -86,9 +105,10 @@ def run_plan(plan: Plan, out: PathLike | None, **options: Any) -> Sweep:
             "definition": plan.definition(),
             "files": {problem_file(manifest.problem_hash(p)): to_json(p) for p in plan.problems.values()},
             "outputs": OUTPUTS,
+            "growth": functools.partial(run_numbers, plan, history=options.get("history", False)),
             "on_end": functools.partial(write_tables, folder, plan),
         }
-    return Sweep(plan, run_jobs(plan.jobs(), **options))
+    return Sweep(plan, run_jobs(plan.jobs(), selection=Schedule(plan), **options))
 
 
 def read_sweep(folder: PathLike) -> Sweep:
@@ -102,8 +122,7 @@ def read_sweep(folder: PathLike) -> Sweep:
         if definition.get("kind") != "sweep" or not isinstance(definition.get("problems"), dict):
             raise InputError("it holds the results of something other than a sweep.")
         problems = {name: read(path / problem_file(str(digest))) for name, digest in definition["problems"].items()}
-        options = {key: definition.get(key) for key in ("method", "seeds", "generations", "settings", "grid")}
-        plan = plan_of(problems, **options)
+        plan = stored_plan(problems, definition)
         jobs = plan.jobs()
         runs = runs_of(jobs)
         manifest.require_same_work(stored, manifest.manifest_of(jobs, definition | plan.definition()))

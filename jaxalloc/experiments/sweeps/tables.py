@@ -1,57 +1,31 @@
 """The tables of a sweep, from exact numbers: its runs, their summary, and the ranking of its settings."""
 
-import bisect
 import itertools
+import math
 import statistics
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from jaxalloc.experiments.engine.records import Record, runs_by_build
+from jaxalloc.experiments.engine.records import runs_by_build
+from jaxalloc.experiments.sweeps import ranking
+from jaxalloc.experiments.sweeps.halving import Round, Schedule
+from jaxalloc.experiments.sweeps.histories import cost_after, total_seconds
 from jaxalloc.experiments.sweeps.plan import Plan
+from jaxalloc.experiments.sweeps.ranking import Cell, Exact, Records, Standing
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import Number, exact, plain, quantity
-
-Records = Sequence[Record | None]
-Exact = int | Fraction
 
 _TO_BEST = ("generations_to_best", "seconds_to_best")
 _STATS = ("generations", *_TO_BEST, "search_seconds")
 _SPREAD = [f"{of}_{part}" for of in ("cost", *_TO_BEST) for part in ("min", "median", "max")]
+_SCORES = ("mean_rank", "wins", "problems", "feasible_rate", "success_rate", "mean_excess", "excess_low", "excess_high")
+_AGAINST_LEADER = ("leader_wins", "leader_ties", "leader_losses", "p_value")
 
 
 class Table(NamedTuple):
     columns: list[str]
     rows: list[tuple[Any, ...]]
-
-
-class _Cell(NamedTuple):
-    """The finished runs of one combination on one problem."""
-
-    runs: int
-    feasible: list[Record]
-    costs: list[Exact]
-    builds: set[str]
-
-    def feasible_rate(self) -> Fraction:
-        return Fraction(len(self.costs), self.runs)
-
-    def success_rate(self, enough: Exact) -> float:
-        return sum(cost <= enough for cost in self.costs) / self.runs
-
-    def mean_cost(self) -> Fraction:
-        """Of the feasible runs; 0 if there are none."""
-        return Fraction(sum(self.costs), len(self.costs) or 1)
-
-
-class _Score(NamedTuple):
-    """How one combination did on one problem."""
-
-    rank: float
-    wins: bool
-    cell: _Cell
-    success_rate: float
-    excess: float | None
 
 
 def runs_table(plan: Plan, records: Records) -> Table:
@@ -84,44 +58,79 @@ def summary_table(
 
 
 def ranking_table(
-    plan: Plan, records: Records, targets: Mapping[str, Number] | None = None, tolerance: float = 0
+    plan: Plan,
+    records: Records,
+    targets: Mapping[str, Number] | None = None,
+    tolerance: float = 0,
+    seconds: object = None,
 ) -> Table:
-    """Only problems count on which every combination has run, and some run was feasible."""
-    by_problem = [
-        _scores(cells, target, enough)
-        for _, cells, target, enough in _problems(plan, records, targets, tolerance)
-        if all(cell.runs for cell in cells) and any(cell.costs for cell in cells)
+    """A row for each combination, the best first. After halving, each is ranked in the last round that it reached."""
+    goals = [(target, enough) for _, _, target, enough in _problems(plan, records, targets, tolerance)]
+    rounds = Schedule(plan).rounds(records)
+    if seconds is not None:
+        records = _as_of(plan, records, seconds)
+    ranked: dict[int, tuple[int, Standing]] = {}
+    for number, each in reversed(list(enumerate(rounds, start=1))):
+        for standing in ranking.standings(each.combinations, each.cells(plan, records)):
+            ranked.setdefault(standing.combination, (number, standing))
+    leader, *others = list(ranked) or [0]
+    duels = [_duel(plan, records, leader, other, rounds[ranked[other][0] - 1]) for other in others]
+    tests = zip(duels, ranking.holm([duel.p_value() for duel in duels]), strict=True)
+    against_leader = [(None,) * 4, *((*duel, p_value) for duel, p_value in tests)]
+    halved, values = bool(plan.options.get("halving")), _values(plan)
+    rows = [
+        (*values[each.combination], *_scores(each, goals), *test, *[number] * halved, _builds(each.cells))
+        for (number, each), test in zip(ranked.values(), against_leader, strict=False)
     ]
-    rows: list[tuple[Any, ...]] = []
-    for values, scores in zip(_values(plan), zip(*by_problem, strict=True), strict=False):
-        excesses = [score.excess for score in scores if score.excess is not None]
-        rows.append(
-            (
-                *values,
-                statistics.fmean(score.rank for score in scores),
-                sum(score.wins for score in scores),
-                len(scores),
-                statistics.fmean(score.cell.feasible_rate() for score in scores),
-                statistics.fmean(score.success_rate for score in scores),
-                statistics.fmean(excesses) if excesses else None,
-                _builds([score.cell for score in scores]),
-            )
-        )
-    columns = [*plan.keys, "mean_rank", "wins", "problems", "feasible_rate", "success_rate", "mean_excess"]
-    rows.sort(key=lambda row: row[columns.index("mean_rank")])
-    return _table(columns, rows, records)
+    return _table([*plan.keys, *_SCORES, *_AGAINST_LEADER, *["round"] * halved], rows, records)
 
 
-def _scores(cells: list[_Cell], target: Exact, enough: Exact) -> list[_Score]:
-    """Rank the combinations on one problem: by their share of feasible runs, then by mean cost. Ties share ranks."""
-    merits = [(-cell.feasible_rate(), cell.mean_cost()) for cell in cells]
-    order = sorted(merits)
-    scores = []
-    for cell, merit in zip(cells, merits, strict=True):
-        better, no_worse = bisect.bisect_left(order, merit), bisect.bisect_right(order, merit)
-        excess = float(cell.mean_cost() / target - 1) if cell.costs and target else None
-        scores.append(_Score((better + 1 + no_worse) / 2, better == 0, cell, cell.success_rate(enough), excess))
-    return scores
+def _scores(standing: Standing, goals: list[tuple[Exact, Exact]]) -> tuple[Any, ...]:
+    """The columns of `_SCORES`. `goals` has each problem's target, and the highest cost that is a success."""
+    cells = [(cell, *goals[problem]) for problem, cell in zip(standing.problems, standing.cells, strict=True)]
+    excesses = [[float((cost - goal) / goal) for cost in cell.costs] for cell, goal, _ in cells if cell.costs and goal]
+    mean = statistics.fmean(map(statistics.fmean, excesses)) if excesses else None
+    margin = ranking.margin(excesses)
+    return (
+        standing.mean_rank,
+        standing.wins,
+        len(cells),
+        statistics.fmean(cell.feasible_rate() for cell in standing.cells),
+        statistics.fmean(cell.success_rate(enough) for cell, _, enough in cells),
+        mean,
+        *((None, None) if mean is None or margin is None else (mean - margin, mean + margin)),
+    )
+
+
+def _duel(plan: Plan, records: Records, first: int, second: int, shared: Round) -> ranking.Duel:
+    return ranking.duel((records[plan.run(p, first, s)], records[plan.run(p, second, s)]) for p, s in shared.trials)
+
+
+def _as_of(plan: Plan, records: Records, seconds: object) -> Records:
+    """The runs with the costs that they had after this much search."""
+    if isinstance(seconds, str) and seconds != "equal":
+        raise InputError(f'seconds must be a number or "equal", but is {shown(seconds)}.')
+    times = (
+        equal_seconds(plan, records)
+        if seconds == "equal"
+        else [float(quantity(seconds, "seconds"))] * len(plan.problems)
+    )
+    size = len(plan.combinations) * len(plan.seeds)
+    return [record and record._replace(cost=cost_after(record, times[record.run // size])) for record in records]
+
+
+def equal_seconds(plan: Plan, records: Records) -> list[float]:
+    """For each problem, the longest time that every searching combination had: the least of their median times."""
+    found = []
+    for problem in range(len(plan.problems)):
+        medians = []
+        for combination in range(len(plan.combinations)):
+            first = plan.run(problem, combination, 0)
+            runs = [each for each in records[first : first + len(plan.seeds)] if each and each.stats.get("generations")]
+            if runs:
+                medians.append(statistics.median(map(total_seconds, runs)))
+        found.append(min(medians, default=math.inf))
+    return found
 
 
 def _table(columns: list[str], rows: list[tuple[Any, ...]], records: Records) -> Table:
@@ -131,7 +140,7 @@ def _table(columns: list[str], rows: list[tuple[Any, ...]], records: Records) ->
     return Table(columns, [row[:-1] for row in rows])
 
 
-def _builds(cells: list[_Cell]) -> str:
+def _builds(cells: list[Cell]) -> str:
     return ", ".join(sorted({build for cell in cells for build in cell.builds}))
 
 
@@ -150,7 +159,7 @@ def _values(plan: Plan) -> list[tuple[Any, ...]]:
 
 def _problems(
     plan: Plan, records: Records, targets: Mapping[str, Number] | None, tolerance: float
-) -> Iterator[tuple[str, list[_Cell], Exact, Exact]]:
+) -> Iterator[tuple[str, list[Cell], Exact, Exact]]:
     """For each problem: its name, a cell per combination, its target, and the highest cost that is a success."""
     factor = 1 + exact(quantity(tolerance, "tolerance"))
     if not isinstance(targets, Mapping | None):
@@ -161,16 +170,9 @@ def _problems(
             raise InputError(f"targets: there is no problem {shown(name)}.{did_you_mean(name, plan.problems)}")
     stream = iter(records)
     for name in plan.problems:
-        cells = [_cell(list(itertools.islice(stream, len(plan.seeds)))) for _ in plan.combinations]
+        cells = [Cell.of(itertools.islice(stream, len(plan.seeds))) for _ in plan.combinations]
         target = given.get(name, min((cost for cell in cells for cost in cell.costs), default=0))
         yield name, cells, target, target * factor
-
-
-def _cell(records: Records) -> _Cell:
-    finished = [record for record in records if record is not None]
-    feasible = [record for record in finished if record.cost is not None]
-    costs = [exact(record.cost or 0) for record in feasible]
-    return _Cell(len(finished), feasible, costs, {record.build for record in finished})
 
 
 def _spread(values: list[Number]) -> tuple[Number | None, ...]:

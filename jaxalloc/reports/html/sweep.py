@@ -9,6 +9,7 @@ from jaxalloc.reports.sweep_findings import SweepFindings, value_text
 from jaxalloc.reports.wording import Money
 
 MOST_ROWS = 2000
+LEAST_FILLED = 1 / 3
 
 
 def sweep_page(sweep: Sweep) -> str:
@@ -21,7 +22,9 @@ def sweep_page(sweep: Sweep) -> str:
     if groups and sweep.keys:
         choices = sweeps.choices_of(findings)
         x, y = sweeps.sweep_keys(findings)
-        if len(choices[x]) > 1 and len(choices[y]) > 1:
+        # Samples of ranges share no values, and would leave nearly every cell empty.
+        filled = len({(run[x], run[y]) for run in findings.runs}) / (len(choices[x]) * len(choices[y]))
+        if len(choices[x]) > 1 and len(choices[y]) > 1 and filled > LEAST_FILLED:
             size = heat.grid_size(len(choices[x]), len(choices[y]))
             grid = svg(lambda ax: sweeps.sweep_heatmap(findings, x, y, ax), f"Mean excess by {x} and {y}", size)
     costs = [row[key] for row in findings.summary for key in ("cost_min", "cost_max")]

@@ -1,0 +1,61 @@
+"""Tune the GA by successive halving and by the whole grid, then compare the two winners on fresh seeds.
+
+Prints Markdown. The whole grid grows from the folder of the halved sweep, so no run is made twice.
+"""
+
+import argparse
+import tempfile
+
+import pandas as pd
+from scipy import stats
+
+import jaxalloc
+
+RANGES = {
+    "crossover_probability": {"min": 0.1, "max": 1},
+    "elite_fraction": {"min": 0.02, "max": 0.4, "log": True},
+    "immigrant_fraction": {"min": 0.01, "max": 0.3, "log": True},
+    "penalty_period": {"min": 1, "max": 50, "log": True},
+}
+FIRST_FRESH_SEED = 1000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="2 problems and 8 settings, to see that it runs")
+    arguments = parser.parse_args()
+    count, samples, fresh_seeds = (2, 8, 3) if arguments.quick else (20, 64, 20)
+    problems = [jaxalloc.generate(17 + number % 8, 6, seed=number) for number in range(count)]
+    common = {"method": "ga", "generations": 1000, "population_size": 50}
+    tuning = {"seeds": 4, "grid": RANGES, "samples": samples}
+    with tempfile.TemporaryDirectory() as out:
+        halved = jaxalloc.sweep(problems, **common, **tuning, halving=True, out=out)
+        whole = jaxalloc.sweep(problems, **common, **tuning, out=out)
+
+    winners = [tuple(runs.ranking()[key][0].item() for key in RANGES) for runs in (halved, whole)]
+    order = list(whole.ranking()[list(RANGES)].itertuples(index=False, name=None))
+    rivals = {"halving": winners[0], "the whole grid": winners[1], "its median setting": order[len(order) // 2]}
+    grid = [dict(zip(RANGES, values, strict=True)) for values in dict.fromkeys(rivals.values())]
+    seeds = range(FIRST_FRESH_SEED, FIRST_FRESH_SEED + fresh_seeds)
+    fresh = jaxalloc.sweep(problems, **common, seeds=seeds, grid=grid).to_dataframe()
+    fresh["excess"] = fresh["cost"] / fresh.groupby("problem")["cost"].transform("min") - 1
+    excess = {key: runs.set_index(["problem", "seed"])["excess"] for key, runs in fresh.groupby(list(RANGES))}
+
+    print(f"| chosen by | runs | place in the whole grid | mean excess on {fresh_seeds} fresh seeds | feasible |")
+    print("|---|--:|--:|--:|--:|")
+    for (name, values), runs in zip(rivals.items(), (halved, whole, whole), strict=True):
+        figures = f"{excess[values].mean():.2%} | {excess[values].notna().mean():.0%}"
+        print(f"| {name} | {len(runs):,} | {order.index(values) + 1} | {figures} |")
+    print(f"\nHalving made {len(halved) / len(whole):.1%} of the runs. {verdict(*(excess[each] for each in winners))}")
+
+
+def verdict(halving: pd.Series, whole: pd.Series) -> str:
+    if halving is whole:
+        return "Both chose the same setting."
+    differences = (halving - whole).dropna()
+    low, high = stats.ttest_1samp(differences, 0).confidence_interval()
+    return f"Its winner's excess differs by {differences.mean():+.2%} (95% interval {low:+.2%} to {high:+.2%})."
+
+
+if __name__ == "__main__":
+    main()
