@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from jaxalloc.model import hooks as _hooks
 
 if TYPE_CHECKING:
+    from jaxalloc.experiments.studies.folder import read_study
     from jaxalloc.experiments.studies.results import Study
     from jaxalloc.experiments.studies.study import study
     from jaxalloc.experiments.sweeps.results import Sweep
@@ -39,6 +40,7 @@ __all__ = [
     "check",
     "generate",
     "read",
+    "read_study",
     "read_sweep",
     "report",
     "solve",
@@ -65,6 +67,7 @@ _MODULES = {
     "check": "terms.evaluation",
     "generate": "model.generator",
     "read": "formats.files",
+    "read_study": "experiments.studies.folder",
     "read_sweep": "experiments.sweeps.sweep",
     "report": "reports.report",
     "solve": "methods.solve",

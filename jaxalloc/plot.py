@@ -8,7 +8,7 @@ from jaxalloc.model.errors import InputError, shown
 from jaxalloc.reports.plots import heat, sweeps
 from jaxalloc.reports.plots.architecture import architecture
 from jaxalloc.reports.plots.convergence import convergence
-from jaxalloc.reports.plots.fronts import communication_front, headroom_front
+from jaxalloc.reports.plots.fronts import communication_front, headroom_front, moves_front
 from jaxalloc.reports.plots.utilization import utilization
 from jaxalloc.reports.sweep_findings import SweepFindings
 
@@ -19,6 +19,7 @@ __all__ = [
     "distribution",
     "headroom_front",
     "heatmap",
+    "moves_front",
     "utilization",
 ]
 

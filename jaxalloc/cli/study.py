@@ -30,7 +30,7 @@ def study(
     """Compare catalogs, prices, loads and limits.
 
     Writes DIR/scenarios.csv and DIR/report.html. Ctrl-C or SIGTERM saves and exits with status 130; the same command
-    resumes.
+    resumes. With more values in CONFIG, it searches only what is new.
     """
     from jaxalloc.cli.cache import enable_compilation_cache
     from jaxalloc.experiments.studies.config import read_config

@@ -5,12 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import PurePath
 from typing import Any
 
-from jaxalloc.experiments.studies.results import Baseline, Scenario, Study, bill_of, cell_of, reason_of
+from jaxalloc.experiments.engine.records import describe_builds
+from jaxalloc.experiments.studies.results import Baseline, EntryValue, Scenario, Study, bill_of, cell_of, reason_of
+from jaxalloc.experiments.studies.space import MANY_ENTRIES, has_large_catalog
+from jaxalloc.model.entities import Processor
 from jaxalloc.model.numbers import Number, exact, plain
 from jaxalloc.model.solution import Solution
-from jaxalloc.reports.wording import Money, joined, percent
+from jaxalloc.reports.wording import Money, counted, joined, percent
 
 TIMES = "\N{MULTIPLICATION SIGN}"
+MOST_STEPS = 5
 HEADROOM_LEVELS = tuple(tenths / 10 for tenths in range(7))
 
 
@@ -43,13 +47,16 @@ class Findings:
         if result.feasible:
             found = {
                 "Buy": [f"{bill(result)}."],
+                "Proof": self._proof(),
                 "Catalogs": self._catalogs(),
                 "Risks": self._upsets(),
                 "Changes": self._changes(),
                 "Entries": self._entries(),
+                "Moves": self._moves(),
                 "Headroom": self._headroom(),
             }
         found["Scenarios"] = [self._tally()]
+        found["Versions"] = self._versions()
         return {topic: text for topic, sentences in found.items() if (text := " ".join(sentences))}
 
     def name(self, scenario: Scenario) -> str:
@@ -81,6 +88,45 @@ class Findings:
             return "no change"
         share = f" ({percent(cost / base - 1, signed=True)})" if base else ""
         return self.money.change(difference(cost, base)) + share
+
+    def listed_entries(self, baseline: Baseline) -> list[tuple[Processor, EntryValue | None]]:
+        """Each entry on offer, and its worth. Of a large catalog, those that are valued, bought or often chosen."""
+        worth = {entry.name: entry for entry in baseline.entries}
+        entries = [entry for entry in baseline.problem.processors if entry.count != 0]
+        if has_large_catalog(baseline.problem):
+            usage, bought = self.study.usage(baseline.values.get("catalog")), bill_of(baseline.result)
+            weight = {e.name: (bought[e.name] > 0, e.name in worth, usage.get(e.name, (0, 0))[0]) for e in entries}
+            entries = sorted((e for e in entries if any(weight[e.name])), key=lambda e: weight[e.name], reverse=True)
+        return [(entry, worth.get(entry.name)) for entry in entries[:MANY_ENTRIES]]
+
+    def certainty(self, entry: EntryValue) -> str:
+        """What is proved of an entry's loss; empty if the study does not say."""
+        if entry.least_loss is None or entry.most_loss is None:
+            return ""
+        if entry.least_loss == entry.most_loss:
+            return "certain"
+        return f"between {self.money(entry.least_loss)} and {self.money(entry.most_loss)}"
+
+    def _proof(self) -> Iterator[str]:
+        result = self.best.result
+        if result.status == "optimal":
+            yield "That design is proved optimal."
+        elif result.lower_bound and result.gap:
+            bound = self.money(result.lower_bound)
+            yield f"No design costs less than {bound}, so at most {percent(result.gap)} can be saved."
+
+    def _moves(self) -> Iterator[str]:
+        front = moves_front(self.best) if "max_moves" in self.study.vary else []
+        if len(front) > 1:
+            steps = [f"{self.money(each.cost)} with {counted(len(each.moves), 'move')}" for each in front]
+            yield f"The cost is {joined(steps if len(steps) <= MOST_STEPS else [*steps[: MOST_STEPS - 1], steps[-1]])}."
+        elif "migration" in self.best.result.breakdown:
+            yield f"That design moves {counted(len(self.best.result.moves), 'task')}."
+
+    def _versions(self) -> Iterator[str]:
+        versions = Counter(scenario.version for scenario in self.study.scenarios if scenario.version)
+        if versions:
+            yield f"These answers come from versions that may search differently: {describe_builds(versions)}."
 
     def _catalogs(self) -> Iterator[str]:
         if not self.several:
@@ -123,8 +169,12 @@ class Findings:
         entries, money = self.best.entries, self.money
         if needed := [entry.name for entry in entries if entry.status_without == "infeasible"]:
             yield f"Indispensable: {joined(needed)}."
-        if losses := [(entry.loss, entry.name) for entry in entries if entry.loss]:
-            yield f"Of the entries that can be replaced, losing {max(losses)[1]} costs most: +{money(max(losses)[0])}."
+        if losses := [(entry.loss, entry.name, entry) for entry in entries if entry.loss]:
+            loss, name, entry = max(losses)
+            among = "that were tried" if has_large_catalog(self.best.problem) else "that can be replaced"
+            yield f"Of the entries {among}, losing {name} costs most: +{money(loss)}."
+            if certainty := self.certainty(entry):
+                yield "That is certain." if certainty == "certain" else f"The bounds only prove it to be {certainty}."
         unused = [(e.break_even / e.price, e.name, e) for e in entries if e.break_even and e.price and not e.bought]
         if unused:
             entry = max(unused)[2]
@@ -174,6 +224,16 @@ def with_headroom(baseline: Baseline, level: float) -> Solution | None:
     return next((design for free, design in baseline.headroom_front if free >= level), None)
 
 
+def moves_front(baseline: Baseline) -> list[Solution]:
+    """Of the baseline and its changes of `max_moves`, the designs in which each further move lowers the cost."""
+    results = [baseline.result, *(each.result for each in baseline.changes if "max_moves" in each.values)]
+    front: list[Solution] = []
+    for result in sorted((each for each in results if each.feasible), key=lambda each: (len(each.moves), each.cost)):
+        if not front or (result.cost or 0) < (front[-1].cost or 0):
+            front.append(result)
+    return front
+
+
 def catalog_name(study: Study, label: str) -> str:
     """A file's name without folder and suffix, if that tells the catalogs apart."""
 
@@ -197,6 +257,14 @@ def change_of(scenario: Scenario) -> str:
         return f"without {' + '.join(value)}"
     if kind == "price":
         return f"{name} priced at {value:,}"
+    if kind == "price_scale":
+        return f"prices{f' of {name}' if name else ''} {TIMES} {value}"
+    if kind == "bus":
+        return f"bus capacity {value:,}"
+    if kind == "max_moves":
+        return f"at most {counted(value, 'move')}"
+    if kind == "move_cost":
+        return f"a move costs {value:,}"
     if kind == "link_scale":
         return f"link costs {TIMES} {value}"
     if kind == "capacity":

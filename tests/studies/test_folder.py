@@ -79,14 +79,16 @@ def test_a_later_version_finishes_a_study_and_says_who_found_each_answer(cut, tm
     # The two baselines' designs serve every feasible scenario: the last two put the group of "only" on "big".
     assert list(study.to_dataframe()["version"]) == [later if cost is None else first for cost in COSTS]
     assert jaxalloc.study(PAIR, **OPTIONS, out=tmp_path).scenarios == study.scenarios
+    jaxalloc.report(study, tmp_path / "page.html")
+    assert f"6 by jaxalloc {first}, 2 by jaxalloc {later}" in (tmp_path / "page.html").read_text("utf-8")
 
 
 def test_rounds_that_are_planned_differently_are_no_reason_to_refuse_the_folder(cut, tmp_path, monkeypatch):
     job = Rounds._job
     monkeypatch.setattr(Rounds, "_job", lambda *arguments: dataclasses.replace(job(*arguments), seed=99))
-    with pytest.warns(InputWarning, match="cannot repeat its earlier rounds"):
-        study = jaxalloc.study(PAIR, **OPTIONS, out=tmp_path)
+    study = jaxalloc.study(PAIR, **OPTIONS, out=tmp_path)
     assert costs(study) == COSTS
+    assert (tmp_path / "earlier/1/01").is_dir()
     assert "version" not in study.to_dataframe()
 
 

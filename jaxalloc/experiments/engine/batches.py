@@ -58,7 +58,7 @@ def side_by_side(planned: Sequence[Planned], memory_gb: float | None) -> int:
     """How many of these batches may run at once. Fewer than `threads` if even batches of one run pass `memory_gb`."""
     if memory_gb is None:
         return threads()
-    one_of_each_shape = {batch.shape: batch for batch in planned if batch.runs[0].case.method in BATCHED}
+    one_of_each_shape = {batch.shape: batch for batch in planned if batch.runs[0].case.batched}
     sizes = [batch.per_device * _bytes_per_run(batch.runs[0].case) for batch in one_of_each_shape.values()]
     return max(1, min(threads(), int(memory_gb * GB // max(sizes, default=1))))
 
@@ -100,7 +100,7 @@ def cut(whole: Planned, *, multiple: int = 1) -> list[Planned]:
 def _chosen(shape: Hashable, runs: Sequence[Run], budget: float, chooser: Chooser | None) -> Iterator[Planned]:
     """The runs of one shape, with their width and their choice. Another kernel may tell more shapes apart."""
     method, choice = runs[0].case.method, None
-    if chooser is not None and method in BATCHED:
+    if chooser is not None and runs[0].case.batched:
         requests = [run.case.request for run in runs]
         choice, warnings = auto.decide(method, requests, chooser.control, chooser.places, budget)
         for warning in warnings:
@@ -116,7 +116,7 @@ def _chosen(shape: Hashable, runs: Sequence[Run], budget: float, chooser: Choose
 
 
 def _shape(case: Case, choice: Choice | None = None) -> Hashable:
-    return case.method, search_class(case.method).shape_key(case.request, choice) if case.method in BATCHED else None
+    return case.method, search_class(case.method).shape_key(case.request, choice) if case.batched else None
 
 
 def _shape_and_kernel(case: Case) -> Hashable:
@@ -130,7 +130,7 @@ def _per_device(runs: Sequence[Run], budget: float) -> int:
     A power of two, so that sweeps of different sizes share programs.
     """
     case = runs[0].case
-    if case.method not in BATCHED:
+    if not case.batched:
         return 1
     batched, size = BATCHED[case.method], _bytes_per_run(case)
     count = jax.local_device_count()

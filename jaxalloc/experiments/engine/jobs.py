@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from jaxalloc.exact import cp_sat
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.solve import LARGEST_SEED, checked_options
-from jaxalloc.methods.table import require_terms
+from jaxalloc.methods.table import METHODS, require_terms
 from jaxalloc.model.change import current_design
 from jaxalloc.model.errors import InputError, shown
 from jaxalloc.model.numbers import quantity, whole
@@ -19,6 +19,10 @@ from jaxalloc.model.tables import Design
 
 if TYPE_CHECKING:
     from jaxalloc.methods.runs import Snapshot
+
+
+Stage = Literal["search", "close", "balance"]
+"""The last two are the steps that follow a search in `solve`. They begin at the job's `start`."""
 
 
 class Change(NamedTuple):
@@ -74,6 +78,7 @@ class Job:
     settings: Mapping[str, Any] | None = None
     start: SolutionLike | None = None
     change: Change = NO_CHANGE
+    stage: Stage = "search"
     subject: Subject | None = field(default=None, compare=False)
     """That of `problem` and `change`, if the caller has made it already."""
 
@@ -86,6 +91,7 @@ class Job:
             id(self.settings or None),
             id(self.start),
             id(self.change),
+            self.stage,
         )
 
 
@@ -98,6 +104,12 @@ class Case:
     generations: int | None
     settings: Mapping[str, Any]
     start: Design | None
+    stage: Stage = "search"
+
+    @property
+    def batched(self) -> bool:
+        """Whether its runs can advance side by side with others."""
+        return self.stage == "search" and METHODS[self.method].batched
 
     @cached_property
     def request(self) -> Request:
@@ -145,4 +157,6 @@ def _case(subject: Subject, job: Job) -> Case:
     require_terms(job.method, subject.tables)
     if job.method == "cpsat":
         cp_sat.require('the method "cpsat"')
-    return Case(subject, job.method, options["generations"], dict(options["settings"]), subject.merged(job.start))
+    return Case(
+        subject, job.method, options["generations"], dict(options["settings"]), subject.merged(job.start), job.stage
+    )

@@ -16,8 +16,7 @@ from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Noted,
 from jaxalloc.experiments.engine.jobs import Run, Saved
 from jaxalloc.experiments.engine.records import infeasible_record, time_divisors
 from jaxalloc.methods.runs import DeferredSnapshots, Search, Snapshot
-from jaxalloc.methods.solve import run_method
-from jaxalloc.methods.table import BATCHED
+from jaxalloc.methods.solve import run_method, with_balance
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.request import Outcome
 from jaxalloc.runtime import devices
@@ -60,7 +59,7 @@ def _planned(
     runs: Sequence[Run], options: Options, halt: threading.Event, emit: Callable[[Event], None]
 ) -> Generator[Event, None, list[Planned]]:
     """With an accelerator, planning may time candidates. The receiver must be able to halt that."""
-    if not any(run.case.method in BATCHED for run in runs) or not (places := devices.places(options.device)):
+    if not any(run.case.batched for run in runs) or not (places := devices.places(options.device)):
         return batches.plan(runs, options.memory_gb)
     chooser = Chooser(places, Control(stop=halt), lambda warning: emit(Noted(warning)))
     planning = in_background(lambda: batches.plan(runs, options.memory_gb, chooser))
@@ -138,7 +137,7 @@ class _Runner:
             else:
                 runs.append(run)
         search = None
-        if runs and runs[0].case.method in BATCHED:
+        if runs and runs[0].case.batched:
             try:
                 search = self._resumed(runs, batch, control)
             except Stopped:
@@ -218,9 +217,17 @@ class _Runner:
 
 
 def _alone(run: Run, control: Control) -> Outcome:
-    """The outcome of a method that is not batched. It is timed here, in case it does not time itself."""
+    """The outcome of a run that is not batched. It is timed here, in case it does not time itself."""
     request, began = screening.request_of(run), time.monotonic()
-    outcome = run_method(run.case.method, request, control, prove=False)
+    case, given = run.case, Outcome(run.case.start, "finished")
+    if case.stage == "close":
+        from jaxalloc.methods.hybrid.closing import close
+
+        outcome = close(request, given, control)
+    elif case.stage == "balance":
+        outcome = with_balance(case.subject, case.method, request, given, control, prove=False)
+    else:
+        outcome = run_method(case.method, request, control, prove=False)
     return dataclasses.replace(outcome, stats={"search_seconds": time.monotonic() - began, **outcome.stats})
 
 

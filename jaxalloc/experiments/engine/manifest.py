@@ -112,7 +112,10 @@ def is_same_work(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
 
 def require_same_work(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
     """Refuse a folder that was begun for other runs, and say what differs."""
-    changes = list(_changes(stored["definition"], wanted["definition"], ""))
+    # Additions come last, since they are seldom the cause.
+    changes = [
+        phrase for _, phrase in sorted(_changes(stored["definition"], wanted["definition"], ""), key=lambda x: x[0])
+    ]
     if not changes and stored["jobs"] != wanted["jobs"]:
         changes = ["the problems, seeds or settings differ, or their order does"]
     if len(changes) > MOST_CHANGES_LISTED:
@@ -124,15 +127,17 @@ def require_same_work(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> N
         )
 
 
-def _changes(before: Any, now: Any, place: str) -> Iterator[str]:
-    """A phrase for each difference between two definitions. `place` is the path of keys that leads to them."""
+def _changes(before: Any, now: Any, place: str) -> Iterator[tuple[bool, str]]:
+    """Each difference between two definitions: whether it only adds, and a phrase. `place` is the path of keys."""
     if isinstance(before, dict) and isinstance(now, dict):
         for key in {**before, **now}:
             inner = (f"{place}.{key}" if key.isidentifier() else f'{place}."{key}"').lstrip(".")
             if key in before and key in now:
                 yield from _changes(before[key], now[key], inner)
             else:
-                yield f"{inner} is new" if key in now else f"{inner} is gone"
+                yield (
+                    (place in ("problems", "catalog"), f"{inner} is new") if key in now else (False, f"{inner} is gone")
+                )
     elif (
         isinstance(before, list)
         and isinstance(now, list)
@@ -143,9 +148,10 @@ def _changes(before: Any, now: Any, place: str) -> Iterator[str]:
             yield from _changes(old, new, f"{place}[{number}]")
     elif before != now:
         if isinstance(before, str) and len(before) == HASH_DIGITS:
-            yield f"{place} has changed"
+            yield False, f"{place} has changed"
         else:
-            yield f"{place} was {_worded(before)} and is now {_worded(now)}"
+            adds = isinstance(before, list) and isinstance(now, list) and all(item in now for item in before)
+            yield adds, f"{place} was {_worded(before)} and is now {_worded(now)}"
 
 
 def _worded(value: object) -> str:
@@ -163,6 +169,8 @@ def digest_of(jobs: Sequence[Job]) -> str:
             parts: tuple = problem_hash(job.problem), job.method, job.generations, settings, start
             if job.change != NO_CHANGE:
                 parts += (job.change.definition(),)
+            if job.stage != "search":
+                parts += (job.stage,)
             hashes[key] = hashlib.sha256(_dumps(parts).encode()).digest()
         digest.update(hashes[key] + int(job.seed).to_bytes(8, "little"))
     return digest.hexdigest()

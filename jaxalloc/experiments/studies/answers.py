@@ -14,7 +14,7 @@ from jaxalloc.model.numbers import plain
 from jaxalloc.model.result import Result, Status
 from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import Design
-from jaxalloc.terms.evaluation import evaluate, warnings_for
+from jaxalloc.terms.evaluation import warnings_for
 
 
 class Answers:
@@ -53,9 +53,9 @@ class Answers:
     def _evaluated(self, case: Case) -> Result:
         method, seed = self._rounds.template.method, self._rounds.template.seed
         if case.reasons:
-            return infeasible_result(case.prepared.problem, case.reasons, method, seed)
+            return infeasible_result(case.prepared.expanded, case.reasons, method, seed)
         design = case.design or case.nearest_miss
-        warnings = warnings_for(case.prepared.problem, None)
+        warnings = warnings_for(case.prepared.expanded, None)
         nothing = Solution(cost=None, breakdown={}, processors=(), violations=(), warnings=warnings)
         return Result(
             **vars(nothing if design is None else _named(case, design)),
@@ -90,22 +90,28 @@ class Answers:
     def _entry(self, questions: Questions, index: int) -> EntryValue:
         case, without = self._rounds.case(questions.baseline), self._rounds.case(questions.without(index))
         entry = case.prepared.problem.processors[index]
-        loss = None
+        losses: dict[str, Any] = {"loss": None}
         if without.cost is not None and case.cost is not None:
-            loss = without.cost * without.prepared.tables.money_unit - case.cost * case.prepared.tables.money_unit
+            cost, bound = case.cost * case.money_unit, case.bound * case.money_unit
+            cost_without, bound_without = without.cost * without.money_unit, without.bound * without.money_unit
+            losses = {
+                "loss": plain(cost_without - cost),
+                "least_loss": plain(max(0, bound_without - cost)),
+                "most_loss": plain(cost_without - bound),
+            }
         price = questions.break_even(index)
         return EntryValue(
             name=entry.name,
             price=entry.price,
             bought=bill_of(self._result(case))[entry.name],
             status_without=_status(without),
-            loss=None if loss is None else plain(loss),
+            **losses,
             break_even=None if price is None else plain(price),
         )
 
 
 def _named(case: Case, design: Design) -> Solution:
-    return evaluate(case.prepared.problem, case.unmerged(design))
+    return case.prepared.solution(case.unmerged(design))
 
 
 def _status(case: Case) -> Status:

@@ -1,21 +1,36 @@
 """The keys of `vary`, checked. Each value becomes a change that can be made to any variant."""
 
 import dataclasses
+import fnmatch
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxalloc.experiments.studies.space import Catalog, Space, Variant
+from jaxalloc.experiments.engine.jobs import NO_CHANGE, Change
+from jaxalloc.experiments.studies.space import Catalog, Space, Variant, task_count
 from jaxalloc.formats.catalog import catalog_by_options, catalog_options
 from jaxalloc.model.caveats import collecting_caveats
 from jaxalloc.model.entities import Processor, amounts_of, entities_of, list_of, name_of, names_of
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
-from jaxalloc.model.numbers import Number, exact, quantity
+from jaxalloc.model.numbers import Number, exact, quantity, whole
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.validation import check_share, require_known
+from jaxalloc.terms import bus
 
-KEYS = ("catalog", "without", "price", "capacity", "demand_scale", "link_scale", "max_utilization")
+OF_MOVES = ("max_moves", "move_cost")
+KEYS = (
+    "catalog",
+    "without",
+    "price",
+    "price_scale",
+    "capacity",
+    "demand_scale",
+    "link_scale",
+    "max_utilization",
+    "bus",
+    *OF_MOVES,
+)
 BY_RESOURCE = ("demand_scale", "max_utilization")
 
 
@@ -28,7 +43,7 @@ class Choice(NamedTuple):
     """The numbers that it replaces, each as a path of keys."""
 
 
-def axes_of(problem: Problem, vary: object) -> tuple[Space, dict[str, list[Choice]]]:
+def axes_of(problem: Problem, vary: object, change: Change = NO_CHANGE) -> tuple[Space, dict[str, list[Choice]]]:
     """The choices of each key, in the order given."""
     if not isinstance(vary, Mapping):
         raise InputError(f"vary must be a table of keys and their lists of values, but is {shown(vary)}.")
@@ -37,7 +52,13 @@ def axes_of(problem: Problem, vary: object) -> tuple[Space, dict[str, list[Choic
         if lists.setdefault(key, values) is not values:
             raise InputError(f"vary gives {key} twice.")
     catalogs = catalogs_of(problem, lists["catalog"], Path()) if "catalog" in lists else {}
-    space = Space(problem, catalogs)
+    if of_moves := [key for key in OF_MOVES if key in lists]:
+        if change.current is None:
+            raise InputError(f"vary.{of_moves[0]} needs a current design to count moves from. Give one as current.")
+        if change.max_moves is None:
+            # A limit that cannot bind. With it, all scenarios tell the current processors apart, and can share designs.
+            change = change._replace(max_moves=task_count(problem))
+    space = Space(problem, catalogs, change)
     axes = {}
     for key, values in lists.items():
         if (kind := key.partition(".")[0]) not in KEYS:
@@ -119,24 +140,58 @@ def _choice(space: Space, key: str, value: Any) -> Choice:
         if not rest:
             raise InputError(f"name the catalog entry, as in {kind}.{space.names[0]}.")
         return _price(space, rest, value) if kind == "price" else _capacity(space, rest, value)
+    if kind == "price_scale":
+        return _price_scale(space, rest, value)
+    if kind == "bus":
+        return _bus_capacity(space, rest, value)
     if rest:
         raise InputError(f"{kind} takes no name after it.")
     if kind == "without":
         return _without(space, value)
-    scale = quantity(value, "each value")
-    return Choice(scale, lambda variant: dataclasses.replace(variant, link_scale=exact(scale)))
+    number = whole(value, "each value", 0) if kind == "max_moves" else quantity(value, "each value")
+    changes: dict[str, Any] = {kind: exact(number)}
+    return Choice(number, lambda variant: dataclasses.replace(variant, **changes))
+
+
+def _matching(space: Space, pattern: str) -> list[str]:
+    """The entry of this name or, if there is none, those that it matches as a shell pattern such as "e2-*"."""
+    if pattern in space.names or not set(pattern) & set("*?["):
+        require_known([pattern], space.names, "it names", "in any catalog")
+        return [pattern]
+    if not (names := [name for name in space.names if fnmatch.fnmatchcase(name, pattern)]):
+        raise InputError(f'the pattern "{pattern}" matches no entry of any catalog, such as "{space.names[0]}".')
+    return names
+
+
+def _price_scale(space: Space, pattern: str, value: object) -> Choice:
+    names, scale = _matching(space, pattern) if pattern else space.names, quantity(value, "each value")
+
+    def apply(variant: Variant) -> Variant:
+        places = [p for name in names if (p := space.index(variant, name)) is not None]
+        return variant.but("prices", {p: variant.prices[p] * exact(scale) for p in places})
+
+    return Choice(scale, apply)
+
+
+def _bus_capacity(space: Space, rest: str, value: object) -> Choice:
+    if rest != "capacity":
+        raise InputError("only the bus's capacity can vary. Write bus.capacity.")
+    if not bus.loaded(space.given):
+        raise InputError("no link or signal has a load, so the bus's capacity would change nothing.")
+    capacity = quantity(value, "each value")
+    return Choice(capacity, lambda variant: dataclasses.replace(variant, bus_capacity=exact(capacity)))
 
 
 def _without(space: Space, value: object) -> Choice:
     if isinstance(value, str):
         raise InputError(f'each value is a list of entries to leave out: write [[], ["{value}"]], not ["{value}"].')
-    names = tuple(dict.fromkeys(names_of(value, "each value")))
-    require_known(names, space.names, "it names", "in any catalog")
+    patterns = tuple(dict.fromkeys(names_of(value, "each value")))
+    names = [name for pattern in patterns for name in _matching(space, pattern)]
 
     def apply(variant: Variant) -> Variant:
         return variant.but("counts", {p: 0 for name in names if (p := space.index(variant, name)) is not None})
 
-    return Choice(names, apply)
+    return Choice(patterns, apply)
 
 
 def _price(space: Space, name: str, value: object) -> Choice:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from jaxalloc.experiments.engine.jobs import Subject
 from jaxalloc.experiments.studies.space import Space, Variant
-from jaxalloc.methods.preparation import Prepared
 from jaxalloc.model.errors import located
+from jaxalloc.model.expansion import entry_names
 from jaxalloc.model.result import StopReason
-from jaxalloc.model.tables import Design
-from jaxalloc.terms import costing
+from jaxalloc.model.tables import Design, Rational
+from jaxalloc.terms import costing, moves
 
 
 @dataclass(eq=False)
@@ -18,9 +19,11 @@ class Case:
     """Designs and money are in the terms of `prepared.tables`."""
 
     variant: Variant
-    prepared: Prepared
+    prepared: Subject
     kinds: np.ndarray
-    """[types] Each entry's place among the names of all catalogs."""
+    """[types] Each type's number in `Space.kinds`."""
+    entries: np.ndarray
+    """[types] Each type's place in the catalog. A processor that has an identity is a type of its own."""
     reasons: list[str] = field(default_factory=list)
     """Why it is infeasible, if that is proved."""
     design: Design | None = None
@@ -33,14 +36,19 @@ class Case:
     bound: int = 0
     stop_reason: StopReason = "interrupted"
     searched: bool = False
+    closed: bool = False
+    """Whether the work on its bound has been done."""
+    balanced: bool = False
+    """Whether its design was chosen for its balance."""
     seen: int = 0
     """How many of the pool's designs it has been offered."""
 
     @classmethod
     def of(cls, space: Space, variant: Variant) -> "Case":
         with located("a scenario is out of range"):
-            prepared = Prepared(space.problem(variant))
-        case = cls(variant, prepared, np.array([space.names.index(e.name) for e in prepared.problem.processors]))
+            prepared = Subject(space.problem(variant), space.change(variant))
+        entries = [space.index(variant, name) for name in entry_names(prepared.expanded)]
+        case = cls(variant, prepared, np.array(space.kinds_of(prepared.expanded)), np.array(entries))
         case.rule_out(prepared.reasons)
         return case
 
@@ -48,13 +56,26 @@ class Case:
     def proved(self) -> bool:
         return bool(self.reasons) or (self.cost is not None and self.cost <= self.bound)
 
+    @property
+    def money_unit(self) -> Rational:
+        """What one unit of its costs is in the given problem's money."""
+        return self.prepared.tables.money_unit / self.variant.money_scale
+
     def offer(self, design: Design) -> bool:
-        """Keep the design if, evaluated exactly, it is feasible and cheaper."""
+        """Keep the design if, evaluated exactly, it is feasible and cheaper, or as cheap with fewer moves."""
         cost = costing.cost(self.prepared.tables, design)
-        if (self.cost is not None and cost >= self.cost) or costing.violation(self.prepared.tables, design):
+        if self.cost is not None and (cost > self.cost or (cost == self.cost and not self._moves_less(design))):
             return False
-        self.design, self.cost, self.inherited_from = design, cost, None
+        if costing.violation(self.prepared.tables, design):
+            return False
+        self.design, self.cost, self.inherited_from, self.balanced = design, cost, None, False
         return True
+
+    def _moves_less(self, design: Design) -> bool:
+        if self.design is None or self.balanced or not moves.TERM.present(self.prepared.tables):
+            return False
+        made = moves.table(self.prepared.tables).made
+        return made(design) < made(self.design)
 
     def design_key(self) -> Hashable:
         """Equal for cases of one catalog whose best design is the same, however its slots are numbered."""

@@ -5,9 +5,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from jaxalloc.experiments.engine.jobs import Change
 from jaxalloc.experiments.studies.axes import KEYS as VARIED
 from jaxalloc.experiments.studies.axes import catalogs_of
-from jaxalloc.experiments.sweeps.config import flags_as_keys, reading_options
+from jaxalloc.experiments.sweeps.config import current_in, flags_as_keys, reading_options
 from jaxalloc.formats.catalog import catalog_options
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.files import read
@@ -16,7 +17,7 @@ from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.problem import Problem
 
 CONFIG_FORMAT = 1
-KEYS = ("problem", "vary", "method", "seed", "generations", "settings", "explore", "reading")
+KEYS = ("problem", "vary", "method", "seed", "generations", "settings", "explore", "reading", *Change._fields)
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -32,6 +33,8 @@ def read_config(path: Path) -> dict[str, Any]:
         config["problem"] = _problem(path.parent / os.path.expanduser(source), reading, catalogs)
         if isinstance(vary := config.get("vary"), dict) and "catalog" in vary:
             vary["catalog"] = catalogs_of(config["problem"], vary["catalog"], path.parent, **reading)
+        if "current" in config:
+            config["current"] = current_in(config["current"], path.parent, config["problem"])
         return config
 
 
@@ -66,13 +69,15 @@ def _check_keys(config: dict[str, Any]) -> None:
     if "tasks" in config or ("problems" in config and "vary" not in config):
         kind = "a problem" if "tasks" in config else "a sweep"
         raise InputError(f'this is {kind}, but a study is expected here: a file with problem = "car.toml" and [vary].')
+    if isinstance(config.get("max_moves"), list) or isinstance(config.get("move_cost"), list):
+        raise InputError("a list of max_moves or move_cost is something to vary. Put it under [vary].")
     if "time_limit" in config:
         raise InputError("a study takes no time_limit, because it could not then be resumed. Give generations instead.")
     for key in VARIED:
-        if key in config:
+        if key in config and key not in KEYS:
             raise InputError(f'"{key}" is something to vary. Put it under [vary].')
     for name in ("vary", "settings", "reading"):
         for key in KEYS if isinstance(config.get(name), dict) else ():
-            if key in config[name]:
+            if key in config[name] and not (name == "vary" and key in VARIED):
                 raise InputError(f'"{key}" stands inside [{name}]. Move it above the first [table].')
     check_keys(config, KEYS, ["problem"])

@@ -17,6 +17,8 @@ WAVE = 16
 # The whole searches that refinement may spend for each scenario and probe, and in a small study.
 BUDGET_PER_VARIANT = 0.19
 SMALL_BUDGET = 16
+# With a large catalog even one generation is dear, so only the most used designs are refined, each by a whole search.
+LARGE_CATALOG_BUDGET = 4
 # The shortest refinement, and the most that one design gets in all.
 LEAST_SHARE = 1 / 8
 MOST_PER_DESIGN = 3
@@ -32,9 +34,12 @@ Group = list[Case]
 class Effort:
     """Divides the budget for refinement among the designs."""
 
-    def __init__(self, asked: Collection[Case], variants: int) -> None:
+    def __init__(self, asked: Collection[Case], variants: int, *, large_catalog: bool = False) -> None:
         """`asked` are the cases that the user will see as rows, and `variants` counts the probes too."""
         self.budget = min(variants, max(SMALL_BUDGET, BUDGET_PER_VARIANT * variants))
+        if large_catalog:
+            self.budget = max(LARGE_CATALOG_BUDGET, BUDGET_PER_VARIANT * len(asked))
+        self._large_catalog = large_catalog
         self.spent = 0.0
         self._asked = set(asked)
         self._on_design: dict[Hashable, list[tuple[Variant, float]]] = defaultdict(list)
@@ -52,7 +57,11 @@ class Effort:
     def refinements(self, cases: Iterable[Case]) -> dict[Case, float]:
         """Every design is refined once, more briefly if they are many. What is left goes to the most used."""
         groups, left = self._groups(cases), self.budget - self.spent
-        if unrefined := [group for group in groups if not self.behind(group[0])]:
+        unrefined = [group for group in groups if not self.behind(group[0])]
+        chosen: dict[Case, float]
+        if unrefined and self._large_catalog:
+            chosen = {group[0]: 1 for group in sorted(unrefined, key=self._use, reverse=True)[: max(0, int(left))]}
+        elif unrefined:
             chosen = self._first_refinements(unrefined, left)
         else:
             chosen = self._further_refinements(groups, left)
@@ -103,7 +112,14 @@ def unsettled(cases: Iterable[Case], everything: Iterable[Case]) -> list[Case]:
     """Those not yet searched, unless a looser case with the same prices was, and its best costs the same."""
 
     def outcome(case: Case) -> Hashable:
-        return case.variant.catalog, case.variant.prices, case.variant.link_scale, case.cost
+        variant = case.variant
+        return (
+            variant.catalog,
+            variant.prices,
+            variant.link_scale,
+            variant.move_cost,
+            case.cost and case.cost * case.money_unit,
+        )
 
     searched = defaultdict(list)
     for case in everything:
@@ -116,7 +132,9 @@ def unsettled(cases: Iterable[Case], everything: Iterable[Case]) -> list[Case]:
             if looser is None:
                 found.append(case)
             else:
-                case.bound = max(case.bound, looser.bound, case.prepared.lower_bound)
+                case.bound = max(
+                    case.bound, math.ceil(looser.bound * looser.money_unit / case.money_unit), case.prepared.lower_bound
+                )
                 case.stop_reason = looser.stop_reason
     return found
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from jaxalloc.experiments.engine.jobs import NO_CHANGE, Change
 from jaxalloc.experiments.studies.axes import BY_RESOURCE, Choice, axes_of
 from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.model import limits
@@ -23,8 +24,8 @@ class Row(NamedTuple):
 class Plan:
     """Raises `InputError` for any mistake in `vary`."""
 
-    def __init__(self, problem: Problem, vary: object) -> None:
-        self.space, self.axes = axes_of(problem, vary)
+    def __init__(self, problem: Problem, vary: object, change: Change = NO_CHANGE) -> None:
+        self.space, self.axes = axes_of(problem, vary, change)
         limits.at_most(math.prod(map(len, self.axes.values())), MOST_SCENARIOS, "scenarios")
         self.rows = [
             self._row(dict(zip(self.axes, choices, strict=True))) for choices in itertools.product(*self.axes.values())
@@ -38,6 +39,22 @@ class Plan:
         """The values of each key, as checked."""
         return {key: tuple(choice.value for choice in choices) for key, choices in self.axes.items()}
 
+    def covers(self, earlier: Mapping[str, list[Any]]) -> bool:
+        """Whether it has every scenario of a study that varied these values, as JSON holds them."""
+        if not earlier.keys() <= self.axes.keys():
+            return False
+        for key, choices in self.axes.items():
+            if key in earlier:
+                values = [list(each.value) if isinstance(each.value, tuple) else each.value for each in choices]
+                if any(value not in values for value in earlier[key]):
+                    return False
+            elif key == "catalog" or not any(map(self._changes_nothing, choices)):
+                return False
+        return True
+
+    def _changes_nothing(self, choice: Choice) -> bool:
+        return all(choice.apply(baseline) == baseline for baseline in self.space.baselines)
+
     def baseline_values(self, baseline: Variant) -> dict[str, Any]:
         """What tells a baseline from the others: its catalog, if that is varied."""
         label = self.space.labels[baseline.catalog]
@@ -47,8 +64,9 @@ class Plan:
         space = self.space
         baseline = space.baselines[space.labels.index(choices["catalog"].value) if "catalog" in choices else 0]
         variant = baseline
-        for choice in choices.values():
-            variant = choice.apply(variant)
+        # A factor also applies to a price that another key sets, whichever stands first.
+        for key in sorted(choices, key=lambda key: key.partition(".")[0] == "price_scale"):
+            variant = choices[key].apply(variant)
         # The price and capacity of an entry that cannot be bought make no new problem.
         gone = [p for p, count in enumerate(variant.counts) if not count]
         for field in ("prices", "capacities"):

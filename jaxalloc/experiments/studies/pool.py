@@ -2,7 +2,7 @@
 
 After `share`, no design in the pool is feasible and cheaper under a case than the case's own. A case that is looser or
 cheaper than another has been offered the other's design, so it cannot cost more. Floats only choose which designs are
-worth an exact evaluation, and err on the side of trying one.
+worth an exact evaluation, and err on the side of trying one. So a cost that they leave out is safe, only slower.
 """
 
 from collections.abc import Collection, Iterator
@@ -13,8 +13,9 @@ from scipy import optimize, sparse
 
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.space import Space
+from jaxalloc.model.expansion import expanded
 from jaxalloc.model.tables import Design
-from jaxalloc.terms import costing, links, merge_together
+from jaxalloc.terms import Term, costing, links, merge_together, moves, prefer_apart, signals
 from jaxalloc.terms.tabulation import tables_of
 
 # Covers the rounding of floats, so that the screening passes over no design that is exactly as good.
@@ -38,22 +39,26 @@ class Stack(NamedTuple):
     """[processors]"""
     communication: np.ndarray
     """[designs] In the given problem's money."""
+    separation: np.ndarray
+    """[designs] Likewise."""
 
 
 class Pool:
-    """A design's types are places in `space.names`, and its slots are numbered by their first task."""
+    """A design's types are those of `space.kinds`, and its slots are numbered by their first task."""
 
     def __init__(self, space: Space) -> None:
         self.designs: list[Design] = []
         self._known: set[bytes] = set()
         self._communication: list[float] = []
-        problem, names = space.given, space.names
-        merged_of = merge_together(tables_of(problem))[1]
+        self._separation: list[float] = []
+        self._space = space
+        problem, names = expanded(space.given), space.names
+        self._given, merged_of = merge_together(tables_of(problem))
         index = dict(zip((task.name for task in problem.tasks), merged_of.tolist(), strict=True))
         self._ends = np.array([[index[name] for name in link.between] for link in problem.links], int).reshape(-1, 2)
         self._link_cost = np.array([link.cost for link in problem.links], float)
         self._distance = np.ones((len(names), len(names)))
-        for distance in problem.distances:
+        for distance in space.given.distances:
             if all(name in names for name in distance.between):
                 p, q = map(names.index, distance.between)
                 self._distance[p, q] = self._distance[q, p] = distance.factor
@@ -62,12 +67,19 @@ class Pool:
         """Take in a design that is in the terms of `case`. It need not be feasible there."""
         slots, first_task, slot_of = np.unique(design.slot_of, return_index=True, return_inverse=True)
         order = np.argsort(first_task)
-        slot_of, kinds = np.argsort(order)[slot_of], case.kinds[design.type_of[slots[order]]]
+        slot_of, types = np.argsort(order)[slot_of], design.type_of[slots[order]]
+        kinds = case.kinds[types]
         if (key := slot_of.tobytes() + kinds.tobytes()) not in self._known:
             self._known.add(key)
             self.designs.append(Design(slot_of, kinds))
-            paid = links.paid(self._ends, self._link_cost, self._distance, self.designs[-1])
-            self._communication.append(float(paid.sum()))
+            on_entries = Design(slot_of, case.kinds[case.entries[types]])
+            paid = links.paid(self._ends, self._link_cost, self._distance, on_entries)
+            self._communication.append(float(paid.sum()) + self._grouping_cost(signals.TERM, on_entries))
+            self._separation.append(self._grouping_cost(prefer_apart.TERM, on_entries))
+
+    def _grouping_cost(self, term: Term, design: Design) -> float:
+        """For a term that looks only at which tasks share a processor, and so holds for any catalog."""
+        return float(term.cost(self._given, design) * self._given.money_unit) if term.present(self._given) else 0.0
 
     def share(self, cases: Collection[Case]) -> None:
         """Offer every design to every case, until no case gains any more."""
@@ -90,8 +102,8 @@ class Pool:
                 yield design
 
     def _local_types(self, case: Case) -> np.ndarray:
-        """For each name in the space, its index in the case's catalog, or -1."""
-        local = np.full(len(self._distance), -1)
+        """For each kind in the space, its type in the case, or -1."""
+        local = np.full(len(self._space.kinds), -1)
         local[case.kinds] = np.arange(len(case.kinds))
         return local
 
@@ -102,17 +114,19 @@ class Pool:
         tasks = np.broadcast_to(np.arange(rows.shape[1]), rows.shape)
         holds = sparse.csr_array((np.ones(rows.size), (rows.ravel(), tasks.ravel())))
         kinds = np.concatenate([design.type_of for design in designs])
-        return Stack(first, starts, holds, kinds, np.array(self._communication[first:end]))
+        return Stack(
+            first, starts, holds, kinds, np.array(self._communication[first:end]), np.array(self._separation[first:end])
+        )
 
     def _improve(self, case: Case, stack: Stack) -> None:
         """Offer the case those designs of the stack that may beat its own: as they are, then on other entries."""
         tables, variant = case.prepared.tables, case.variant
-        costs = _processor_costs(case, stack.holds)
-        traffic = stack.communication * float(variant.link_scale * variant.money_scale / tables.money_unit)
+        costs = processor_costs(case, stack.holds)
+        grouping = (stack.communication * float(variant.link_scale) + stack.separation) / float(case.money_unit)
         types = self._local_types(case)[stack.kinds]
 
-        def promising(processor_costs: np.ndarray) -> Iterator[tuple[np.ndarray, slice]]:
-            totals = np.add.reduceat(processor_costs, stack.starts[:-1]) + traffic
+        def promising(by_processor: np.ndarray) -> Iterator[tuple[np.ndarray, slice]]:
+            totals = np.add.reduceat(by_processor, stack.starts[:-1]) + grouping
             for d in np.argsort(totals, kind="stable"):
                 if np.isinf(totals[d]) or (case.cost is not None and totals[d] > case.cost * SLACK):
                     return
@@ -130,13 +144,15 @@ class Pool:
             self.add(case, retyped)
 
 
-def _processor_costs(case: Case, holds: sparse.csr_array) -> np.ndarray:
-    """[processors, types] Price and execution cost; infinite where the type clearly cannot hold the tasks."""
+def processor_costs(case: Case, holds: sparse.csr_array) -> np.ndarray:
+    """[processors, types] Price, execution and moves; infinite where the type clearly cannot hold the tasks."""
     tables = case.prepared.tables
     fits = holds @ (~tables.fits).astype(float) == 0
     for r in range(tables.resources):
         fits &= holds @ tables.demand[:, :, r].astype(float) <= tables.capacity[:, r].astype(float) * SLACK
-    execution = 0 if tables.execution is None else holds @ tables.execution.astype(float)
+    execution: np.ndarray | float = 0 if tables.execution is None else holds @ tables.execution.astype(float)
+    if moves.TERM.present(tables):
+        execution = execution + holds @ moves.table(tables).count.astype(float) * float(moves.table(tables).cost)
     return np.where(fits, tables.price.astype(float) + execution, np.inf)
 
 

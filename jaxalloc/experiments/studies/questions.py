@@ -9,12 +9,14 @@ from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from jaxalloc.experiments.studies.cases import Case
-from jaxalloc.experiments.studies.pool import Pool
-from jaxalloc.experiments.studies.space import Variant
+from jaxalloc.experiments.studies.pool import Pool, processor_costs
+from jaxalloc.experiments.studies.space import Variant, has_large_catalog
+from jaxalloc.model.expansion import pins_of
 from jaxalloc.model.tables import Design, Rational
-from jaxalloc.terms import costing
+from jaxalloc.terms import costing, signals
 from jaxalloc.terms.capacity import loads as loads_of
 
 # The levels at which the two fronts are searched.
@@ -23,6 +25,9 @@ LINK_SCALES = (Fraction(1, 10), Fraction(1, 2), 2, 5, 20)
 ALTERNATIVES = 4
 # A box is an upper limit on the count of each entry. Other bills of materials are searched for within boxes.
 MOST_BOXES = 16
+# With a large catalog a search is dear, so there are fewer levels and no boxes, and only these many entries are valued.
+FEW_UTILIZATIONS, FEW_LINK_SCALES = UTILIZATIONS[:4], (Fraction(1, 2), 5)
+MOST_BOUGHT, MOST_UNUSED = 6, 4
 
 T = TypeVar("T")
 
@@ -42,16 +47,26 @@ class Questions:
     def __init__(self, baseline: Variant, headroom: Sequence[int], pool: Pool, case: Callable[[Variant], Case]) -> None:
         self.baseline, self._headroom, self._pool, self._case = baseline, headroom, pool, case
         self.entries = [p for p, count in enumerate(baseline.counts) if count]
+        """Those that are valued. Of a large catalog, only a few are left once `wanted` has seen a design."""
+        self.large = has_large_catalog(case(baseline).prepared.problem)
+        self._price_probes: list[Variant] | None = None
         self._costed: dict[Variant, tuple[int, list[Costed]]] = {}
 
     def wanted(self) -> Iterator[Variant]:
         """The variants to search, given what is known now. The list settles as the answers do."""
-        yield from (self.limited(share) for share in UTILIZATIONS)
+        yield from (self.limited(share) for share in (FEW_UTILIZATIONS if self.large else UTILIZATIONS))
         if self._case(self.baseline).design is None:
             return
         tables = self._case(self.baseline).prepared.tables
-        if len(tables.link_cost) and (tables.price.any() or tables.execution is not None):
-            yield from (dataclasses.replace(self.baseline, link_scale=scale) for scale in LINK_SCALES)
+        if (len(tables.link_cost) or signals.TERM.present(tables)) and (
+            tables.price.any() or tables.execution is not None
+        ):
+            scales = FEW_LINK_SCALES if self.large else LINK_SCALES
+            yield from (dataclasses.replace(self.baseline, link_scale=scale) for scale in scales)
+        if self.large:
+            yield from self._few_price_probes()
+            yield from map(self.without, self.entries)
+            return
         for entry in self.entries:
             yield self.without(entry)
             # Newton's method on the cost as a function of the price: a design that beats the tie raises the answer.
@@ -60,7 +75,38 @@ class Questions:
         boxes = [self.baseline.counts]
         for alternative in self.alternatives()[: ALTERNATIVES - 1]:
             boxes = _outside(boxes, alternative.bill)
-            yield from (dataclasses.replace(self.baseline, counts=box) for box in boxes)
+            yield from (dataclasses.replace(self.baseline, counts=box) for box in boxes if self._keeps_pins(box))
+
+    def _few_price_probes(self) -> list[Variant]:
+        """On first use, narrow `entries` to those on which most is spent, and the unused ones nearest to paying off."""
+        if self._price_probes is None:
+            prices, bill = self.baseline.prices, self.costed(self.baseline)[0].bill
+            bought = sorted((p for p in self.entries if bill[p]), key=lambda p: -prices[p] * bill[p])[:MOST_BOUGHT]
+            unused = self._nearest_unused([p for p in self.entries if prices[p] and not bill[p]])
+            self.entries = sorted([*bought, *unused])
+            self._price_probes = [self.baseline.but("prices", {p: self.break_even(p) or 0}) for p in unused]
+        return self._price_probes
+
+    def _nearest_unused(self, unused: list[int]) -> list[int]:
+        """Those that need the least discount to replace one processor of the best design. The pool gets each swap."""
+        case = self._case(self.baseline)
+        assert case.design is not None
+        slots, slot_of = np.unique(case.design.slot_of, return_inverse=True)
+        types = case.design.type_of[slots]
+        costs = processor_costs(case, sparse.csr_array((np.ones(len(slot_of)), (slot_of, np.arange(len(slot_of))))))
+        extra = costs - costs[np.arange(len(slots)), types][:, None]
+        discount = {p: extra[:, p].min() / float(case.prepared.tables.price[p]) for p in unused}
+        nearest = sorted((p for p in unused if discount[p] < 1), key=discount.__getitem__)[:MOST_UNUSED]
+        for entry in nearest:
+            swapped = np.where(np.arange(len(slots)) == extra[:, entry].argmin(), entry, types)
+            self._pool.add(case, Design(slot_of, swapped))
+        return nearest
+
+    def _keeps_pins(self, counts: tuple[int, ...]) -> bool:
+        """A task that is allowed on "ecu#3" makes a count of 1 or 2 a mistake in the problem."""
+        problem = self._case(self.baseline).prepared.problem
+        count_of = dict(zip((entry.name for entry in problem.processors), counts, strict=True))
+        return not any(0 < count_of[pin.entry] < int(pin.name.rpartition("#")[2]) for pin in pins_of(problem))
 
     def limited(self, share: Rational) -> Variant:
         """The baseline with this `max_utilization` on the resources that count for headroom."""
@@ -117,7 +163,7 @@ def headroom(case: Case, design: Design, resources: Sequence[int]) -> Rational:
     for entry in np.unique(design.type_of[design.slot_of]).tolist():
         most = loads[design.type_of == entry].max(axis=0).tolist()
         for r in resources:
-            if capacity := case.variant.capacities[entry][r]:
+            if capacity := case.variant.capacities[case.entries[entry]][r]:
                 peak = max(peak, most[r] * tables.resource_unit[r] / capacity)
     return 1 - peak
 
@@ -125,7 +171,7 @@ def headroom(case: Case, design: Design, resources: Sequence[int]) -> Rational:
 def _costed(case: Case, design: Design) -> Costed:
     tables = case.prepared.tables
     parts = costing.breakdown(tables, design)
-    bill = np.bincount(design.type_of[np.unique(design.slot_of)], minlength=tables.types)
+    bill = np.bincount(case.entries[design.type_of[np.unique(design.slot_of)]], minlength=len(case.variant.counts))
     cost, communication = sum(parts.values()), parts["communication"]
     return Costed(design, cost * tables.money_unit, communication * tables.money_unit, tuple(bill.tolist()))
 

@@ -18,6 +18,8 @@ STUDY_FORMAT = 1
 COST_PARTS = ("purchase", "communication", "execution")
 NUMERIC_COLUMNS = ("cost", "lower_bound", *COST_PARTS, "headroom")
 COLUMNS = ("status", *NUMERIC_COLUMNS, "bill", "reason")
+FURTHER_COLUMNS = ("separation", "migration", "moves", "bus_load")
+"""Each is there only if it applies to some scenario."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +50,8 @@ class EntryValue:
         loss: How much more the baseline costs without it. `None` if no design is known then.
         break_even: Below this price, buying the entry is cheaper than not. 0 if it does not pay even when free, and
             `None` if no design is known without it.
+        least_loss: The true loss is proved to be at least this. `None` where `loss` is, and in studies of 0.1.0.
+        most_loss: And at most this. If the two are equal, the loss is certain.
     """
 
     name: str
@@ -56,6 +60,8 @@ class EntryValue:
     status_without: Status
     loss: Number | None
     break_even: Number | None
+    least_loss: Number | None = None
+    most_loss: Number | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +70,7 @@ class Baseline(Scenario):
 
     Attributes:
         changes: Each value of each key on its own, with all else as given.
+        entries: What each entry on offer is worth. Of a large catalog, only those that matter most.
         alternatives: The cheapest few designs. None buys all that a cheaper one does.
         headroom_front: Pairs of headroom and design, where more headroom costs more.
         communication_front: Designs in which less communication needs a dearer purchase (and execution).
@@ -163,17 +170,27 @@ def reason_of(result: Result) -> str:
 def table_of(study: Study) -> list[list[Any]]:
     """The header, then a row for each scenario."""
     several_versions = any(scenario.version for scenario in study.scenarios)
-    rows: list[list[Any]] = [[*study.vary, *COLUMNS, *(["version"] if several_versions else [])]]
-    for scenario in study.scenarios:
+    further = [_further_figures(scenario.result) for scenario in study.scenarios]
+    extras = [key for key in FURTHER_COLUMNS if any(key in figures for figures in further)]
+    rows: list[list[Any]] = [[*study.vary, *COLUMNS, *extras, *(["version"] if several_versions else [])]]
+    for scenario, figures in zip(study.scenarios, further, strict=True):
         result = scenario.result
         parts = [result.breakdown[key] if result.feasible else None for key in COST_PARTS]
         headroom = None if scenario.headroom is None else round(scenario.headroom, 6)
         bill = " + ".join(f"{number} x {name}" for name, number in bill_of(result).items() if result.feasible)
         answer = [result.status, result.cost, result.lower_bound, *parts, headroom, bill, reason_of(result)]
+        answer += map(figures.get, extras)
         if several_versions:
             answer.append(scenario.version)
         rows.append([*map(cell_of, scenario.values.values()), *answer])
     return rows
+
+
+def _further_figures(result: Result) -> dict[str, Number]:
+    if not result.feasible:
+        return {}
+    moves = {"moves": len(result.moves)} if "migration" in result.breakdown else {}
+    return {**result.breakdown, **moves, **({} if result.bus_load is None else {"bus_load": result.bus_load})}
 
 
 def _scenario(scenario: Scenario) -> dict[str, Any]:

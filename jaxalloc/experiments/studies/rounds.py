@@ -6,21 +6,24 @@ What a round holds depends only on the results before it, so a resumed study ask
 import dataclasses
 import itertools
 import random
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
-from jaxalloc.experiments.engine.jobs import Job
+from jaxalloc.experiments.engine import provenance
+from jaxalloc.experiments.engine.jobs import Job, Stage
 from jaxalloc.experiments.engine.records import Record
 from jaxalloc.experiments.studies.cases import Case
-from jaxalloc.experiments.studies.effort import WAVE, Effort, unsettled
+from jaxalloc.experiments.studies.effort import MOST_PER_DESIGN, WAVE, Effort, unsettled
 from jaxalloc.experiments.studies.plan import Plan
 from jaxalloc.experiments.studies.pool import Pool
+from jaxalloc.experiments.studies.proofs import closings, share_bounds
 from jaxalloc.experiments.studies.questions import Questions
 from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.methods.solve import LARGEST_SEED
-from jaxalloc.methods.table import EXACT_METHODS, SETTINGS
+from jaxalloc.methods.table import EXACT_METHODS, SETTINGS, require_terms
 from jaxalloc.model.numbers import exact
 from jaxalloc.terms import costing
-from jaxalloc.terms.evaluation import evaluate
 
 MOST_ROUNDS = 80
 # The share of a whole search that stands for a single generation.
@@ -32,8 +35,21 @@ TRUSTED_BITS = 48
 # For a baseline that was settled at once, and so says nothing of how hard the others are.
 USUAL_GENERATIONS = 24
 
-Runner = Callable[[int, Sequence[Job], Callable[[float], float]], Sequence[Record | None]]
-"""Runs one round's jobs. The last argument turns the round's progress into the study's."""
+# The share of a whole search that each attempt at a better balance gets.
+BALANCING_SHARE = 1 / 8
+
+Runner = Callable[[int, Sequence[Job], Sequence[str], Callable[[float], float]], Sequence[Record | None]]
+"""Runs one round's jobs, given its number, the jobs, their `Space.key`s, and a map from its progress to the study's."""
+
+
+class EarlierRun(NamedTuple):
+    """A finished run of rounds that were set aside."""
+
+    record: Record
+    key: str | None
+    """Of its variant. Version 0.1.0 did not store that."""
+    stage: Stage
+    of_finished_study: bool
 
 
 class Rounds:
@@ -44,68 +60,122 @@ class Rounds:
         self.plan, self.template, self.explore = plan, template, explore
         self.cases: dict[Variant, Case] = {}
         self.pool = Pool(plan.space)
-        self.questions = [Questions(each, plan.headroom, self.pool, self.case) for each in plan.space.baselines]
         self.number = self.searches = 0
         self.complete = False
         self.earlier_builds: set[str] = set()
         """Those whose runs were inherited."""
         self._done = 0.0
+        self._earlier: dict[str, list[EarlierRun]] = defaultdict(list)
+        self._finished_before: list[Case] = []
         self._baselines = [self.case(variant) for variant in plan.space.baselines]
+        self.questions = [Questions(each, plan.headroom, self.pool, self.case) for each in plan.space.baselines]
         rows = [*plan.rows, *(row for changes in plan.changes for row in changes)]
         self._asked = list(dict.fromkeys(self.case(row.variant) for row in rows))
+        for case in (*self._baselines, *self._asked):
+            require_terms(template.method, case.prepared.tables)
         # So that each wave is spread over all the keys.
         random.Random(0).shuffle(self._asked)
         # Those that leave nothing out go first, since their answers often settle the others.
         self._asked.sort(key=lambda case: case.variant.counts != plan.space.baselines[case.variant.catalog].counts)
         self._whole_generations = USUAL_GENERATIONS
         # How many probes there will be is not known beforehand.
-        probes = sum(PROBES_PER_CATALOG + PROBES_PER_ENTRY * len(each.entries) for each in self.questions)
+        probes = sum(
+            PROBES_PER_CATALOG + (0 if each.large else PROBES_PER_ENTRY * len(each.entries)) for each in self.questions
+        )
         self._expected = len(self._asked) + (probes if explore else 0)
-        self._effort = Effort([*self._baselines, *self._asked], self._expected + len(self._baselines))
+        self._large_catalog = any(each.large for each in self.questions)
+        self._effort = Effort(
+            [*self._baselines, *self._asked], self._expected + len(self._baselines), large_catalog=self._large_catalog
+        )
         self._free_budget = template.method == "hybrid" and template.generations is None
 
     def case(self, variant: Variant) -> Case:
         """The one case of this variant, made on first use."""
         if variant not in self.cases:
-            self.cases[variant] = Case.of(self.plan.space, variant)
+            case = self.cases[variant] = Case.of(self.plan.space, variant)
+            # The current design comes first, so that only a cheaper one replaces it.
+            if not case.reasons and (kept := case.prepared.kept) is not None and case.offer(kept):
+                self.pool.add(case, kept)
+            self._recall(case)
         return self.cases[variant]
 
     def afresh(self) -> "Rounds":
         """The same study, with nothing searched."""
         return Rounds(self.plan, self.template, explore=self.explore)
 
-    def inherit(self, records: Sequence[Record]) -> None:
-        """Begin with the designs of runs that other rounds made. Their bounds and proofs are not taken over.
+    def inherit(self, earlier: Sequence[EarlierRun]) -> None:
+        """Begin with the runs that other rounds made. Those of this build count as made, and others give their designs.
 
-        A run does not say which scenario it searched, so its design is read as one of each catalog in turn. That is
+        A run may not say which scenario it searched, so its design is read as one of each catalog in turn. That is
         safe, since a case evaluates every design that it is offered.
         """
+        for run in earlier:
+            if run.key is not None and run.record.build == provenance.BUILD:
+                self._earlier[run.key].append(run)
+        for case in self.cases.values():
+            self._recall(case)
+        records = [run.record for run in earlier]
         for build, runs in itertools.groupby(records, key=lambda record: record.build):
             self.earlier_builds.add(build)
             designs = [run.design for run in runs if run.design is not None and run.cost is not None]
             for design, baseline in itertools.product(designs, self._baselines):
                 if design.type_of[design.slot_of].max() < len(baseline.kinds):
                     self.pool.add(baseline, baseline.merged(design))
+            before = {case: case.design for case in self.cases.values()}
             self.pool.share(self.cases.values())
-            for case in self.cases.values():
-                if case.design is not None and case.inherited_from is None:
+            for case, design in before.items():
+                if case.design is not design:
                     case.inherited_from = build
+
+    def _recall(self, case: Case) -> None:
+        for run in self._earlier.pop(self.plan.space.key(case.variant), ()) if self._earlier else ():
+            self._absorb(case, run.record, run.stage)
+            if run.of_finished_study:
+                self._finished_before.append(case)
 
     def run(self, runner: Runner) -> None:
         """Search until no case is due, or until `runner` leaves a job unfinished."""
-        while due := self._due():
+        while True:
+            stage, due = self._next_round()
+            if not due:
+                self.complete = True
+                break
             self.number += 1
-            jobs = [self._job(case, due[case], self.searches + index) for index, case in enumerate(due)]
+            jobs = [self._job(case, due[case], self.searches + index, stage) for index, case in enumerate(due)]
             efforts = [self._effort.behind(case) + share if share else 0 for case, share in due.items()]
-            records = runner(self.number, jobs, self._progress(due))
+            keys = [self.plan.space.key(case.variant) for case in due]
+            records = runner(self.number, jobs, keys, self._progress(due))
             for case, record, effort in zip(due, records, efforts, strict=True):
                 if record is not None:
-                    self._absorb(case, record)
-                    self._effort.credit(case, effort)
+                    self._absorb(case, record, stage)
+                    if stage == "search":
+                        self.searches += 1
+                        self._effort.credit(case, effort)
             if any(record is None for record in records):
                 self.pool.share(self.cases.values())
-                return
-        self.complete = True
+                break
+        self._share_bounds()
+
+    def _next_round(self) -> tuple[Stage, dict[Case, float]]:
+        """Bounds are worked on once the designs have settled, and balance once the costs have."""
+        if due := self._due():
+            return "search", due
+        if self._free_budget:
+            self._share_bounds()
+            if cases := closings(self._leading(), self._asked, large_catalog=self._large_catalog):
+                return "close", dict.fromkeys(cases, 1)
+        shown = [*self._baselines, *self._asked] if self.template.change.balance else []
+        return "balance", {case: BALANCING_SHARE for case in shown if case.design is not None and not case.balanced}
+
+    def _leading(self) -> list[Case]:
+        """The cases that the answers quote: the baselines, the losses of entries, and the single changes."""
+        losses = [each.without(entry) for each in self.questions if self.explore for entry in each.entries]
+        changes = [row.variant for rows in self.plan.changes for row in rows]
+        return [*self._baselines, *(self.cases[variant] for variant in (*losses, *changes) if variant in self.cases)]
+
+    def _share_bounds(self) -> None:
+        cases = self.cases.values()
+        share_bounds([case for case in cases if case.closed or case in self._baselines], cases)
 
     def _due(self) -> dict[Case, float]:
         """The next round's cases, each with its share of a whole search."""
@@ -122,6 +192,9 @@ class Rounds:
             return {}
         if due or method not in SETTINGS:
             return {case: self._first_share(case) for case in due}
+        # A study that has grown leaves alone the designs that it had finished with.
+        while self._finished_before:
+            self._effort.credit(self._finished_before.pop(), MOST_PER_DESIGN)
         return self._effort.refinements([*self._baselines, *self._asked, *probes])
 
     def _first_share(self, case: Case) -> float:
@@ -139,7 +212,7 @@ class Rounds:
             if len(self.cases) == known:
                 return probes
 
-    def _job(self, case: Case, share: float, number: int) -> Job:
+    def _job(self, case: Case, share: float, number: int, stage: Stage) -> Job:
         template, prepared = self.template, case.prepared
         generations = template.generations
         if self._free_budget and share < 1:
@@ -149,7 +222,10 @@ class Rounds:
             problem=prepared.problem,
             seed=(template.seed + number) % (LARGEST_SEED + 1),
             generations=generations,
-            start=None if case.design is None else evaluate(prepared.problem, case.unmerged(case.design)),
+            start=None if case.design is None else prepared.solution(case.unmerged(case.design)),
+            change=prepared.change,
+            stage=stage,
+            subject=prepared,
         )
 
     def _progress(self, due: Mapping[Case, float]) -> Callable[[float], float]:
@@ -163,16 +239,17 @@ class Rounds:
             ahead += max(0, self._effort.budget - self._effort.spent)
         return lambda fraction: (before + fraction * step) / (before + step + ahead + 1)
 
-    def _absorb(self, case: Case, record: Record) -> None:
-        """Take in the design and the bound of a finished search of this case."""
+    def _absorb(self, case: Case, record: Record, stage: Stage) -> None:
+        """Take in the design and the bound of a finished run on this case."""
         tables = case.prepared.tables
-        self.searches += 1
-        case.searched = True
-        case.stop_reason = record.stop_reason
+        searched_before = case.searched
+        if stage == "search":
+            case.searched, case.stop_reason = True, record.stop_reason
+        case.closed |= stage == "close"
         if record.design is None:
             case.rule_out(list(record.reasons))
             return
-        if self.number == 1:
+        if case in self._baselines and not searched_before:
             self._whole_generations = max(self._whole_generations, record.stats.get("generations", 0))
         design = case.merged(record.design)
         if record.cost is None:
@@ -180,6 +257,8 @@ class Rounds:
         else:
             case.offer(design)
             self.pool.add(case, design)
+            if stage == "balance" and costing.cost(tables, design) == case.cost:
+                case.design, case.balanced = design, True
         # A float may have rounded the bound up, so only the status is taken as a proof.
         bound = int(exact(record.lower_bound or 0) / tables.money_unit)
         if record.status == "optimal":

@@ -2,17 +2,27 @@
 
 import dataclasses
 import functools
+import hashlib
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+from jaxalloc.experiments.engine.jobs import NO_CHANGE, Change
 from jaxalloc.model.caveats import Caveat
-from jaxalloc.model.entities import Amounts, Link, Processor, Task
+from jaxalloc.model.entities import Amounts, Link, PreferApart, Processor, Signal, Task
 from jaxalloc.model.errors import listed, located, note
+from jaxalloc.model.expansion import Identity, catalog_of, named_types, pins_of
 from jaxalloc.model.numbers import exact, plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Rational, by_resource
+
+Costed = TypeVar("Costed", Link, Signal, PreferApart)
+
+KEY_DIGITS = 16
+MANY_ENTRIES = 40
+"""A catalog that offers more is large: a study then looks only at the entries that matter."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,21 @@ class Variant:
     demand_scale: tuple[Rational, ...]
     max_utilization: tuple[Rational, ...]
     link_scale: Rational = 1
+    """Of the costs of links and signals."""
+    bus_capacity: Rational | None = None
+    move_cost: Rational = 0
+    max_moves: int | None = None
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        """Kept, since hashing hundreds of fractions is slow."""
+        return hash(self._values())
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, field.name) for field in dataclasses.fields(self))
 
     def but(self, field: str, changes: Mapping[int, Any]) -> "Variant":
         """A copy with some items of one field replaced."""
@@ -35,13 +60,22 @@ class Variant:
 
     def allows_all_of(self, other: "Variant") -> bool:
         """Whether its limits are nowhere tighter. Both are of one catalog."""
+        limits = [(self.bus_capacity, other.bus_capacity), (self.max_moves, other.max_moves)]
+        if any(mine is not None and (theirs is None or mine < theirs) for mine, theirs in limits):
+            return False
         pairs = [
             (self.counts, other.counts),
             (self.max_utilization, other.max_utilization),
             (other.demand_scale, self.demand_scale),
             *zip(self.capacities, other.capacities, strict=True),
         ]
-        return all(mine >= theirs for pair in pairs for mine, theirs in zip(*pair, strict=True))
+        return all(mine is theirs or all(map(operator.ge, mine, theirs)) for mine, theirs in pairs)
+
+    def relaxes(self, other: "Variant") -> bool:
+        """Whether every design of the other is feasible here and no dearer, so that a bound here holds there."""
+        if self.catalog != other.catalog or self.link_scale > other.link_scale or self.move_cost > other.move_cost:
+            return False
+        return self.allows_all_of(other) and all(map(operator.le, self.prices, other.prices))
 
     @property
     def money_scale(self) -> int:
@@ -65,45 +99,76 @@ class Space:
     infeasible scenario can then name it.
     """
 
-    def __init__(self, problem: Problem, catalogs: Mapping[str, Catalog]) -> None:
-        self.given = problem
+    def __init__(self, problem: Problem, catalogs: Mapping[str, Catalog], change: Change = NO_CHANGE) -> None:
+        self.given, self._change = problem, change
         self.labels: list[str | None] = [*catalogs] or [None]
         self.catalogs = [self._fitted(label, each.entries) for label, each in catalogs.items()] or [problem.processors]
         # A catalog replaces the problem's own, and with it what was assumed of those prices and counts.
         kept = tuple(caveat for caveat in problem.caveats if not (caveat.unpriced or caveat.uncounted))
         self._caveats = [(*kept, *each.caveats) for each in catalogs.values()] or [problem.caveats]
         self.names = list(dict.fromkeys(entry.name for catalog in self.catalogs for entry in catalog))
-        """Of the entries in all catalogs. Entries of one name are the same type in a shared design."""
+        """Of the entries in all catalogs."""
+        self.kinds: dict[str | Identity, int] = {name: kind for kind, name in enumerate(self.names)}
+        """The types of a shared design: the entries by name, then the single processors that have been met."""
         self.baselines = [self._baseline(number) for number in range(len(self.catalogs))]
+        self._places = [{entry.name: p for p, entry in enumerate(catalog)} for catalog in self.catalogs]
+        self._entry = functools.cache(self._changed_entry)
         self._tasks = functools.cache(self._scaled_tasks)
-        self._links = functools.cache(self._scaled_links)
+        self._links = functools.cache(functools.partial(_scaled_costs, problem.links))
 
     def index(self, variant: Variant, name: str) -> int | None:
         """The entry's place in the variant's catalog, if it has one."""
-        return next((i for i, entry in enumerate(self.catalogs[variant.catalog]) if entry.name == name), None)
+        return self._places[variant.catalog].get(name)
+
+    def kinds_of(self, expanded: Problem) -> list[int]:
+        """[types] The kind of each type of a variant's expanded problem."""
+        keys: list[str | Identity] = [*(entry.name for entry in catalog_of(expanded)), *named_types(expanded)]
+        return [self.kinds.setdefault(key, len(self.kinds)) for key in keys]
+
+    def key(self, variant: Variant) -> str:
+        """Names the variant in a folder, wherever its catalog stands in the list."""
+
+        def text(value: object) -> str:
+            return f"({' '.join(map(text, value))})" if isinstance(value, tuple) else str(value)
+
+        numbers = tuple(getattr(variant, each.name) for each in dataclasses.fields(variant) if each.name != "catalog")
+        return hashlib.sha256(f"{self.labels[variant.catalog]!r} {text(numbers)}".encode()).hexdigest()[:KEY_DIGITS]
+
+    def change(self, variant: Variant) -> Change:
+        """The options that go with the variant's problem. Balancing is left to the end of the study."""
+        if self._change.current is None:
+            return NO_CHANGE
+        return Change(self._change.current, plain(variant.move_cost * variant.money_scale), variant.max_moves)
 
     def problem(self, variant: Variant) -> Problem:
         """The given problem with the variant's numbers in place."""
         given, money = self.given, variant.money_scale
-        catalog, baseline = self.catalogs[variant.catalog], self.baselines[variant.catalog]
-        names = frozenset(entry.name for entry in catalog)
+        names = frozenset(self._places[variant.catalog])
+        numbers = zip(variant.capacities, variant.prices, variant.counts, strict=True)
         processors = [
-            Processor(
-                entry.name,
-                self._named(variant.capacities[p]),
-                price=plain(variant.prices[p] * money),
-                count=entry.count if variant.counts[p] == baseline.counts[p] else variant.counts[p],
-            )
-            for p, entry in enumerate(catalog)
+            self._entry(variant.catalog, p, capacity, price * money, count)
+            for p, (capacity, price, count) in enumerate(numbers)
         ]
         return dataclasses.replace(
             given,
             processors=tuple(processors),
             tasks=self._tasks(names, variant.demand_scale, money),
             links=self._links(variant.link_scale * money),
+            signals=_scaled_costs(given.signals, variant.link_scale * money),
+            prefer_apart=_scaled_costs(given.prefer_apart, money),
+            bus=None if variant.bus_capacity is None else {"capacity": plain(variant.bus_capacity)},
             distances=tuple(distance for distance in given.distances if names.issuperset(distance.between)),
             max_utilization=self._named(variant.max_utilization),
             caveats=_still_holding(self._caveats[variant.catalog], processors),
+        )
+
+    def _changed_entry(
+        self, catalog: int, p: int, capacity: tuple[Rational, ...], price: Rational, count: int
+    ) -> Processor:
+        entry = self.catalogs[catalog][p]
+        kept = count == self.baselines[catalog].counts[p]
+        return dataclasses.replace(
+            entry, capacity=self._named(capacity), price=plain(price), count=entry.count if kept else count
         )
 
     def _named(self, amounts: Sequence[Rational]) -> Amounts:
@@ -118,22 +183,17 @@ class Space:
             return plain(exact(amounts) * scale[0])
 
         return tuple(
-            Task(
-                task.name,
-                scaled(task.demand),
-                allowed=task.allowed,
+            dataclasses.replace(
+                task,
+                demand=scaled(task.demand),
                 cost_on={name: plain(exact(cost) * money) for name, cost in task.cost_on.items() if name in names},
                 demand_on={name: scaled(amounts) for name, amounts in task.demand_on.items() if name in names},
             )
             for task in self.given.tasks
         )
 
-    def _scaled_links(self, scale: Rational) -> tuple[Link, ...]:
-        links = self.given.links
-        return links if scale == 1 else tuple(Link(link.between, plain(exact(link.cost) * scale)) for link in links)
-
     def _baseline(self, number: int) -> Variant:
-        catalog, resources, most = self.catalogs[number], self.given.resources, len(self.given.tasks)
+        catalog, resources, most = self.catalogs[number], self.given.resources, task_count(self.given)
         return Variant(
             catalog=number,
             prices=tuple(exact(entry.price) for entry in catalog),
@@ -141,6 +201,9 @@ class Space:
             capacities=tuple(tuple(by_resource(entry.capacity, resources)) for entry in catalog),
             demand_scale=(1,) * len(resources),
             max_utilization=tuple(by_resource(self.given.max_utilization, resources, default=1)),
+            bus_capacity=None if self.given.bus is None else exact(self.given.bus["capacity"]),
+            move_cost=exact(self._change.move_cost or 0),
+            max_moves=self._change.max_moves,
         )
 
     def _fitted(self, label: str, entries: Sequence[Processor]) -> tuple[Processor, ...]:
@@ -154,11 +217,29 @@ class Space:
                 for entry in entries
             ]
         names = {entry.name for entry in entries}
-        new = [entry.name for entry in entries if entry.name not in {known.name for known in given.processors}]
+        known = {entry.name for entry in given.processors}
+        new = [entry.name for entry in entries if entry.name not in known]
         if new and (effects := _effects_of_being_new(given)):
             note(f'catalog "{label}": the problem does not know {listed(new)}, so there {"; ".join(effects)}.')
-        absent = dict.fromkeys(name for task in given.tasks for name in task.allowed or () if name not in names)
+        entry_of = {pin.name: pin.entry for pin in pins_of(given)}
+        needed = (entry_of.get(name, name) for task in given.tasks for name in task.allowed or ())
+        absent = dict.fromkeys(name for name in needed if name not in names)
         return (*entries, *(Processor(name, {}, count=0) for name in absent))
+
+
+def task_count(problem: Problem) -> int:
+    """Each replica counts."""
+    return sum(task.replicas for task in problem.tasks)
+
+
+def has_large_catalog(problem: Problem) -> bool:
+    return sum(entry.count != 0 for entry in problem.processors) > MANY_ENTRIES
+
+
+def _scaled_costs(items: tuple[Costed, ...], scale: Rational) -> tuple[Costed, ...]:
+    if scale == 1:
+        return items
+    return tuple(dataclasses.replace(item, cost=plain(exact(item.cost) * scale)) for item in items)
 
 
 def _still_holding(caveats: Sequence[Caveat], processors: Sequence[Processor]) -> tuple[Caveat, ...]:

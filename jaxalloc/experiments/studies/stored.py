@@ -1,17 +1,19 @@
-"""A finished study, read back from its study.json. How it was searched plays no part."""
+"""A study read back from its study.json. How it was searched plays no part."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from jaxalloc.experiments.studies.plan import Plan
 from jaxalloc.experiments.studies.results import Baseline, EntryValue, Scenario, Study
 from jaxalloc.experiments.studies.space import Variant
-from jaxalloc.model.problem import Problem
+from jaxalloc.model.errors import InputError
 from jaxalloc.model.result import Result
-from jaxalloc.model.solution import Solution
-from jaxalloc.terms.evaluation import check, warnings_for
+from jaxalloc.model.solution import BoughtProcessor, Solution
+from jaxalloc.terms.evaluation import check
 
 Document = Mapping[str, Any]
+Reader = Callable[[Document], Solution]
 
 
 def study_from(document: Document, plan: Plan, stats: dict[str, Any]) -> Study:
@@ -20,37 +22,103 @@ def study_from(document: Document, plan: Plan, stats: dict[str, Any]) -> Study:
     Raises:
         KeyError, TypeError, ValueError: The document is not that of this plan, or a design does not cost what it says.
     """
-    rows = zip(document["scenarios"], plan.rows, strict=True)
-    catalogs = zip(document["baselines"], plan.space.baselines, strict=True)
+    space = plan.space
+
+    def scenario(stored: Document, values: dict[str, Any], variant: Variant) -> Scenario:
+        problem = space.problem(variant)
+        return _scenario(stored, values, problem, _checking(problem, space.change(variant).definition()))
+
+    def baseline(stored: Document, variant: Variant) -> Baseline:
+        values, options = plan.baseline_values(variant), space.change(variant).definition()
+        own = scenario(stored, values, variant)
+        rows = zip(stored["changes"], plan.changes[variant.catalog], strict=True)
+        changes = [scenario(each, values | row.values, row.variant) for each, row in rows]
+        unlimited = space.problem(variant.but("max_utilization", dict.fromkeys(plan.headroom, 1)))
+        return _baseline(stored, own, changes, _checking(own.problem, options), _checking(unlimited, options))
+
     return Study(
-        problem=plan.space.given,
+        problem=space.given,
         vary=plan.values(),
-        scenarios=tuple(_scenario(stored, row.values, plan.space.problem(row.variant)) for stored, row in rows),
-        baselines=tuple(_baseline(stored, plan, variant) for stored, variant in catalogs),
+        scenarios=tuple(scenario(each, *row) for each, row in zip(document["scenarios"], plan.rows, strict=True)),
+        baselines=tuple(baseline(*pair) for pair in zip(document["baselines"], space.baselines, strict=True)),
         headroom_resources=tuple(document["headroom_resources"]),
-        complete=True,
+        complete=document["complete"],
         stats=stats,
     )
 
 
-def _baseline(stored: Document, plan: Plan, variant: Variant) -> Baseline:
-    values, problem = plan.baseline_values(variant), plan.space.problem(variant)
-    unlimited = plan.space.problem(variant.but("max_utilization", dict.fromkeys(plan.headroom, 1)))
-    changes = zip(stored["changes"], plan.changes[variant.catalog], strict=True)
-    return Baseline(
-        **vars(_scenario(stored, values, problem)),
-        changes=tuple(_scenario(each, values | row.values, plan.space.problem(row.variant)) for each, row in changes),
-        entries=tuple(EntryValue(**entry) for entry in stored["entries"]),
-        alternatives=tuple(_solution(each, problem) for each in stored["alternatives"]),
-        headroom_front=tuple((each["headroom"], _solution(each, unlimited)) for each in stored["headroom_front"]),
-        communication_front=tuple(_solution(each, problem) for each in stored["communication_front"]),
+class _LostProblem:
+    """Stands for the problem of a folder that holds no copy of it, as those of version 0.1.0 do not."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("_"):
+            raise AttributeError(attribute)
+        raise InputError(
+            f'this study\'s folder holds its answers, but no copy of the problem "{self.name}". Run the study on the '
+            "folder once more: that searches nothing, and adds the copy."
+        )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class _StudyWithoutProblem(Study):
+    stored_usage: Document
+
+    def usage(self, catalog: str | None = None) -> dict[str, tuple[int, int]]:
+        if catalog is not None:
+            return super().usage(catalog)
+        return {name: (each["chosen"], each["offered"]) for name, each in self.stored_usage.items()}
+
+    def _repr_html_(self) -> str:
+        return self.to_dataframe().to_html()
+
+
+def study_without_problem(document: Document, vary: Document, stats: dict[str, Any]) -> Study:
+    """The answers as they are stored. Raises as `study_from` does."""
+    problem: Any = _LostProblem(document["problem"])
+
+    def tuples(value: Any) -> Any:
+        return tuple(value) if isinstance(value, list) else value
+
+    def scenario(stored: Document) -> Scenario:
+        return _scenario(stored, {key: tuples(value) for key, value in stored["values"].items()}, problem, _as_stored)
+
+    return _StudyWithoutProblem(
+        problem=problem,
+        vary={key: tuple(map(tuples, values)) for key, values in vary.items()},
+        scenarios=tuple(map(scenario, document["scenarios"])),
+        baselines=tuple(
+            _baseline(each, scenario(each), list(map(scenario, each["changes"])), _as_stored, _as_stored)
+            for each in document["baselines"]
+        ),
+        headroom_resources=tuple(document["headroom_resources"]),
+        complete=document["complete"],
+        stats=stats,
+        stored_usage=document["usage"],
     )
 
 
-def _scenario(stored: Document, values: dict[str, Any], problem: Problem) -> Scenario:
+def _baseline(
+    stored: Document, own: Scenario, changes: list[Scenario], read: Reader, read_unlimited: Reader
+) -> Baseline:
+    return Baseline(
+        **vars(own),
+        changes=tuple(changes),
+        entries=tuple(EntryValue(**entry) for entry in stored["entries"]),
+        alternatives=tuple(map(read, stored["alternatives"])),
+        headroom_front=tuple((each["headroom"], read_unlimited(each)) for each in stored["headroom_front"]),
+        communication_front=tuple(map(read, stored["communication_front"])),
+    )
+
+
+def _scenario(stored: Document, values: dict[str, Any], problem: Any, read: Reader) -> Scenario:
     answer = stored["result"]
+    solution = read(answer)
     result = Result(
-        **vars(_solution(answer, problem)),
+        # A folder's copy of the problem does not say what had to be assumed in reading it.
+        **vars(dataclasses.replace(solution, warnings=tuple(answer.get("warnings", solution.warnings)))),
         **{key: answer[key] for key in ("status", "stop_reason", "lower_bound", "method", "seed", "stats")},
         reasons=tuple(answer["reasons"]),
     )
@@ -59,11 +127,21 @@ def _scenario(stored: Document, values: dict[str, Any], problem: Problem) -> Sce
     )
 
 
-def _solution(stored: Document, problem: Problem) -> Solution:
-    if stored["processors"]:
-        solution = check(problem, {"processors": stored["processors"]})
-    else:
-        solution = Solution(cost=None, breakdown={}, processors=(), violations=(), warnings=warnings_for(problem, None))
-    if solution.cost != stored["cost"]:
-        raise ValueError(f"a design costs {solution.cost}, not {stored['cost']}")
-    return solution
+def _checking(problem: Any, options: Document) -> Reader:
+    def read(stored: Document) -> Solution:
+        solution = Solution(cost=None, breakdown={}, processors=(), violations=())
+        if stored["processors"]:
+            solution = check(problem, {"processors": stored["processors"]}, **options)
+        if solution.cost != stored["cost"]:
+            raise ValueError(f"a design costs {solution.cost}, not {stored['cost']}")
+        return solution
+
+    return read
+
+
+def _as_stored(stored: Document) -> Solution:
+    processors = [BoughtProcessor(p["name"], p["type"], tuple(p["tasks"]), p["load"]) for p in stored["processors"]]
+    violations = tuple(stored.get("violations", ()))
+    return Solution(
+        cost=stored["cost"], breakdown=stored["breakdown"], processors=tuple(processors), violations=violations
+    )

@@ -5,10 +5,9 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from jaxalloc import terms
 from jaxalloc.exact import cp_sat
 from jaxalloc.experiments.engine import cluster, manifest, provenance
-from jaxalloc.experiments.engine.jobs import Job
+from jaxalloc.experiments.engine.jobs import Change, Job
 from jaxalloc.experiments.engine.lock import locked
 from jaxalloc.experiments.engine.records import Record, describe_builds, runs_by_build
 from jaxalloc.experiments.engine.runner import CHECKPOINT_SECONDS, run_jobs
@@ -20,15 +19,9 @@ from jaxalloc.experiments.studies.rounds import Rounds
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.methods.solve import checked_options
 from jaxalloc.model.errors import InputError, located, note, shown
-from jaxalloc.model.features import refuse_features
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.solution import SolutionLike
 from jaxalloc.runtime.control import Control, Progress
-from jaxalloc.terms.tabulation import tables_of
-
-SCENARIOS, ANSWERS, REPORT, ROUNDS = "scenarios.csv", "study.json", "report.html", "rounds"
-
-STUDIED_TERMS = terms.BASIC
-"""A scenario scales the money of these, and the pool of designs prices them."""
 
 
 def study(
@@ -40,6 +33,10 @@ def study(
     generations: int | None = None,
     settings: Mapping[str, Any] | None = None,
     explore: bool = True,
+    current: SolutionLike | None = None,
+    move_cost: float | None = None,
+    max_moves: int | None = None,
+    balance: bool = False,
     out: PathLike | None = None,
     device: str = "auto",
     scheduler: str | None = None,
@@ -54,43 +51,44 @@ def study(
     `device` and the arguments after it are those of `sweep`.
 
     Args:
-        vary: Lists of values for `catalog`, `without`, `price.ENTRY`, `capacity.ENTRY`, `demand_scale`, `link_scale`
-            and `max_utilization`. `capacity.ENTRY`, `demand_scale` and `max_utilization` may end in `.RESOURCE`.
+        vary: Lists of values for `catalog`, `without`, `price.ENTRY`, `price_scale`, `capacity.ENTRY`, `demand_scale`,
+            `link_scale`, `max_utilization`, `bus.capacity`, `max_moves` and `move_cost`. docs/studies.md explains each.
         method: Any method of `solve`. With an exact one, every answer is exact.
         generations: The budget of each search. Without it, "hybrid" chooses.
         explore: Also search for what each entry is worth, for other bills of materials, and for the fronts.
+        current: The design in use. It and the next three are the options of `solve`, for every scenario.
         out: A folder for scenarios.csv and study.json. The same call again resumes there, or reads the answers
-            if the study is finished.
+            if the study is finished. With more scenarios, it searches only what is new.
 
     Raises:
         InputError: A key or value is wrong, or `out` holds other work. Nothing has been searched by then.
     """
-    rounds = rounds_of(
-        problem, vary=vary, method=method, seed=seed, generations=generations, settings=settings, explore=explore
-    )
+    search = {"method": method, "seed": seed, "generations": generations, "settings": settings}
+    change = {"current": current, "move_cost": move_cost, "max_moves": max_moves, "balance": balance}
+    rounds = rounds_of(problem, vary=vary, explore=explore, **search, **change)
     where = {"device": device, "scheduler": scheduler, "client": client, "memory_gb": memory_gb}
     return run_study(rounds, out, checkpoint_seconds=checkpoint_seconds, progress=progress, stop=stop, **where)
 
 
 def rounds_of(problem: Problem, *, vary: object = None, explore: object = True, **options: Any) -> Rounds:
-    """Check what a study is to do. `options` are those of a `Job`."""
+    """Check what a study is to do. `options` are those of a `Job` and of its `Change`."""
     if not isinstance(problem, Problem):
         raise InputError(f"study takes a Problem, but got {shown(problem)}. Read a file with jaxalloc.read.")
     if not isinstance(explore, bool):
         raise InputError(f"explore must be true or false, but is {shown(explore)}.")
     if not isinstance(options.get("settings"), Mapping | None):
         raise InputError(f"settings must be a table of names and values, but is {shown(options['settings'])}.")
-    refuse_features(problem, "a study", supported=["zone"])
-    if unknown := [term.name for term in terms.present(tables_of(problem)) if term.name not in STUDIED_TERMS]:
-        raise InputError(f"a study does not support {' or '.join(unknown)}. Solve each scenario by itself.")
+    change = Change(**{key: options.pop(key) for key in Change._fields if key in options}).checked(problem)
     job = Job(problem, **options)
     checked = checked_options(
         job.method, seed=job.seed, runs=1, generations=job.generations, settings=job.settings or {}
     )
     if job.method == "cpsat":
         cp_sat.require('the method "cpsat"')
-    template = Job(problem, job.method, checked["seed"], checked["generations"], dict(checked["settings"]))
-    return Rounds(Plan(problem, {} if vary is None else vary), template, explore=explore)
+    template = Job(
+        problem, job.method, checked["seed"], checked["generations"], dict(checked["settings"]), change=change
+    )
+    return Rounds(Plan(problem, {} if vary is None else vary, change), template, explore=explore)
 
 
 def run_study(
@@ -116,7 +114,7 @@ def run_study(
             result = _search(rounds, None, control, machinery)
         else:
             stack.enter_context(locked(path))
-            result = _read_or_search(rounds, StudyFolder(path, _definition(rounds)), control, machinery)
+            result = _read_or_search(rounds, StudyFolder(path, _definition(rounds), rounds.plan), control, machinery)
         if on_end is not None:
             on_end(result)
         return result
@@ -150,27 +148,31 @@ def _read_or_search(rounds: Rounds, folder: StudyFolder, control: Control, machi
 def _inherit(rounds: Rounds, folder: StudyFolder) -> None:
     earlier = folder.earlier_runs()
     rounds.inherit(earlier)
-    note(
-        f"the study in {folder.path} goes on with jaxalloc {provenance.BUILD}, which cannot repeat its earlier rounds. "
-        f"It keeps the designs of their finished searches ({describe_builds(runs_by_build(earlier)) or 'none'}), "
-        "and searches again from those."
-    )
+    if builds := runs_by_build(run.record for run in earlier if run.record.build != provenance.BUILD):
+        note(
+            f"the study in {folder.path} goes on with jaxalloc {provenance.BUILD}, which cannot repeat its earlier "
+            f"rounds. It keeps the designs of their finished searches ({describe_builds(builds)}), and searches again "
+            "from those."
+        )
 
 
 def _search(rounds: Rounds, folder: StudyFolder | None, control: Control, machinery: Mapping[str, Any]) -> Study:
     """Run the rounds. The runs that the folder holds of them are not searched again."""
     reached = 0.0
 
-    def run_round(number: int, jobs: Sequence[Job], share: Callable[[float], float]) -> Sequence[Record | None]:
+    def run_round(
+        number: int, jobs: Sequence[Job], keys: Sequence[str], share: Callable[[float], float]
+    ) -> Sequence[Record | None]:
         def report(state: Progress) -> None:
             nonlocal reached
             reached = max(reached, share(state.fraction or 0))
             control.report(None, reached)
 
-        if folder is not None and folder.holds_other_jobs(number, jobs):
+        if folder is not None and folder.holds_other_jobs(number, jobs, keys):
             raise _CannotReplay
         out = None if folder is None else folder.round(number)
-        return run_jobs(jobs, out=out, lock=False, progress=report, **machinery).records
+        definition = {"stage": jobs[0].stage, "variants": keys}
+        return run_jobs(jobs, out=out, definition=definition, lock=False, progress=report, **machinery).records
 
     rounds.run(run_round)
     control.report(None, 1.0 if rounds.complete else reached)
@@ -189,4 +191,5 @@ def _definition(rounds: Rounds) -> dict[str, Any]:
         "the order of vary": list(plan.axes),
         **{key: getattr(template, key) for key in ("method", "seed", "generations", "settings")},
         "explore": rounds.explore,
+        **template.change.definition(),
     }

@@ -48,7 +48,7 @@ def current_in(source: object, folder: Path, problem: Problem) -> SolutionLike:
     """The design in the file that the key `current` names."""
     if not isinstance(source, str) or not source.strip():
         raise InputError(f"current must be the path of a design, but is {shown(source)}.")
-    return read_solution(folder / os.path.expanduser(source), problem)
+    return read_solution(folder / os.path.expanduser(source), problem, earlier=True)
 
 
 def _check_keys(config: Mapping[str, Any]) -> None:

@@ -4,11 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxalloc.experiments.studies.results import Baseline, Study
 from jaxalloc.model.solution import Solution
 from jaxalloc.reports.findings import catalog_name
+from jaxalloc.reports.findings import moves_front as designs_by_moves
 from jaxalloc.reports.plots.canvas import COLOURS, INK, MARKERS, chart, legend, say, thousands
 from jaxalloc.reports.wording import joined, shortened
 
@@ -50,6 +51,18 @@ def communication_front(study: Study, *, ax: Axes | None = None) -> Axes:
         lambda baseline: point(baseline.result),
         "steps-post",
     )
+
+
+def moves_front(study: Study, *, ax: Axes | None = None) -> Axes:
+    """The least cost for each number of tasks that leave their current processor. The study must vary `max_moves`."""
+
+    def points(baseline: Baseline) -> list[Point]:
+        designs = designs_by_moves(baseline) if "max_moves" in study.vary else []
+        return [(len(design.moves), design.cost) for design in designs]
+
+    ax = chart(ax, "tasks moved", "total cost")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return _draw(ax, study, points, lambda baseline: (len(baseline.result.moves), baseline.result.cost), "steps-post")
 
 
 def _draw(
