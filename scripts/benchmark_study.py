@@ -31,8 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="8 or 16 scenarios of 15 tasks, to see that it runs")
     parser.add_argument("--grid", choices=("mixed", "limits"), default="mixed", help="see docs/studies.md")
-    parser.add_argument("--full", action="store_true", help="solve every scenario in the loop, however long it takes")
-    parser.add_argument("--loop-seconds", type=float, default=120, help="otherwise, stop the loop after this long")
+    parser.add_argument("--sample", type=int, default=200, help="the loop solves this many, and its time is scaled up")
     parser.add_argument("--seed", type=int, default=0, help="of the generated problem")
     arguments = parser.parse_args()
     problem = jaxalloc.generate(*((15, 5) if arguments.quick else (40, 12)), seed=arguments.seed)
@@ -44,19 +43,16 @@ def main() -> None:
     study = jaxalloc.study(problem, vary=vary)
     study_seconds, study_cpu = time.monotonic() - began, time.process_time() - cpu
 
-    count, pairs, compiling = len(study.scenarios), [], 0.0
+    count, pairs, results, compiling = len(study.scenarios), [], [], 0.0
     began, cpu = time.monotonic(), time.process_time()
-    for scenario in random.Random(0).sample(study.scenarios, count):
-        if not arguments.full and time.monotonic() - began > arguments.loop_seconds:
-            break
+    for scenario in random.Random(0).sample(study.scenarios, min(count, arguments.sample)):
         alone = jaxalloc.solve(scenario.problem)
         compiling += alone.stats.get("compile_seconds", 0)
         pairs.append((scenario.result.cost, alone.cost))
+        results.append((scenario.result, alone))
     # Compiling happens once, however long the loop is.
-    loop_seconds, loop_cpu = (
-        compiling + (spent - compiling) * count / len(pairs)
-        for spent in (time.monotonic() - began, time.process_time() - cpu)
-    )
+    loop_seconds = compiling + (time.monotonic() - began - compiling) * count / len(pairs)
+    loop_cpu = (time.process_time() - cpu) * count / len(pairs)
 
     both = [pair for pair in pairs if None not in pair]
     ours, theirs = map(statistics.fmean, zip(*both, strict=True))
@@ -71,6 +67,10 @@ def main() -> None:
     print(f"| mean cost of {len(both)} scenarios | {ours:,.1f} | {theirs:,.1f} | {ours / theirs - 1:+.3%} |")
     print(f"| scenarios in which it is cheaper | {lower} | {higher} | {len(both) - lower - higher} equal |")
     print(f"| scenarios with a design | {found[0]} | {found[1]} | |")
+    proved = [sum(pair[side].status == "optimal" for pair in results) for side in (0, 1)]
+    gaps = [statistics.fmean(pair[side].gap or 0 for pair in results) for side in (0, 1)]
+    print(f"| scenarios proved optimal | {proved[0]} | {proved[1]} | | |")
+    print(f"| mean gap to the lower bound | {gaps[0]:.1%} | {gaps[1]:.1%} | | |")
     print(f"| searches | {study.stats['searches']} | {count} | |")
 
 
