@@ -105,7 +105,7 @@ class Findings:
             return ""
         if entry.least_loss == entry.most_loss:
             return "certain"
-        return f"between {self.money(entry.least_loss)} and {self.money(entry.most_loss)}"
+        return f"{self.money(entry.least_loss)} to {self.money(entry.most_loss)}"
 
     def _proof(self) -> Iterator[str]:
         result = self.best.result
@@ -174,7 +174,11 @@ class Findings:
             among = "that were tried" if has_large_catalog(self.best.problem) else "that can be replaced"
             yield f"Of the entries {among}, losing {name} costs most: +{money(loss)}."
             if certainty := self.certainty(entry):
-                yield "That is certain." if certainty == "certain" else f"The bounds only prove it to be {certainty}."
+                yield (
+                    "That is certain."
+                    if certainty == "certain"
+                    else f"That is not certain: the bounds allow {certainty}."
+                )
         unused = [(e.break_even / e.price, e.name, e) for e in entries if e.break_even and e.price and not e.bought]
         if unused:
             entry = max(unused)[2]

@@ -7,6 +7,7 @@ from typing import Any
 from jaxalloc.experiments.engine.records import describe_builds
 from jaxalloc.experiments.sweeps.ranking import SIGNIFICANCE
 from jaxalloc.experiments.sweeps.results import Sweep
+from jaxalloc.methods.table import SETTINGS
 from jaxalloc.reports.terminal import figure
 from jaxalloc.reports.wording import counted, joined, percent
 
@@ -29,10 +30,15 @@ class SweepFindings:
         """The ranking at equal search time, if there are histories to make it from."""
         return _rows(self.sweep.ranking(seconds="equal")) if self.sweep.has_history and len(self.ranking) > 1 else []
 
+    def applies(self, row: Row, key: str) -> bool:
+        """False for a key of the grid if the row's method has no settings at all."""
+        return key == "method" or row.get("method") in (None, *SETTINGS)
+
+    def cell(self, row: Row, key: str) -> str:
+        return value_text(row[key]) if self.applies(row, key) else "\N{EN DASH}"
+
     def setting(self, row: Row) -> str:
-        """Keys that the row's method lacks are left out."""
-        keys = [key for key in self.sweep.keys if row[key] is not None or "method" not in row]
-        return ", ".join(f"{key} = {value_text(row[key])}" for key in keys)
+        return ", ".join(f"{key} = {value_text(row[key])}" for key in self.sweep.keys if self.applies(row, key))
 
     def leads(self, row: Row) -> bool:
         """Whether it ranks first, alone or not. Ranks of different rounds of halving do not compare."""

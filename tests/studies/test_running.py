@@ -58,7 +58,7 @@ def test_the_default_budget_is_a_fraction_of_a_search_for_each_scenario(monkeypa
     budgets, events = [], local.events
 
     def watched(runs, *rest):
-        budgets.extend(run.case.generations for run in runs)
+        budgets.extend(run.case.generations for run in runs if run.case.stage == "search")
         return events(runs, *rest)
 
     monkeypatch.setattr(local, "events", watched)

@@ -155,6 +155,19 @@ def test_a_halved_folder_is_read_back_and_grows_to_the_whole_grid(tmp_path):
     assert list(whole["cost"].fillna(0)) == list(sweep(PROBLEMS, **options).to_dataframe()["cost"].fillna(0))
 
 
+def test_a_baseline_that_trails_the_dropped_settings_ranks_behind_them():
+    grid = {"penalty_period": range(1, 9)}
+    plan = plan_of(PROBLEMS[0], method="ga", seeds=8, grid=grid, baselines=["first-fit"], halving=True)
+    # Each setting costs its period, and the baseline 5.5.
+    records = [
+        Record(run, "feasible", "finished", cost, 0, {})
+        for run, cost in enumerate(np.repeat([*range(1, 9), 5.5], 8).tolist())
+    ]
+    ranking = Sweep(plan, Results(runs_of(plan.jobs()), records)).ranking()
+    assert list(ranking["penalty_period"].fillna(0)) == [1, 2, 3, 4, 5, 0, 6, 7, 8]
+    assert list(ranking["round"]) == [3, 3, 2, 2, 1, 3, 1, 1, 1]
+
+
 def test_any_method_is_a_baseline():
     problem = generate(6, 4)
     grid = {"method": ["ga", "first-fit"], "elite_fraction": [0.1, 0.2]}

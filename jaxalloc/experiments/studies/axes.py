@@ -149,8 +149,8 @@ def _choice(space: Space, key: str, value: Any) -> Choice:
     if kind == "without":
         return _without(space, value)
     number = whole(value, "each value", 0) if kind == "max_moves" else quantity(value, "each value")
-    changes: dict[str, Any] = {kind: exact(number)}
-    return Choice(number, lambda variant: dataclasses.replace(variant, **changes))
+    field: dict[str, Any] = {kind: exact(number)}
+    return Choice(number, lambda variant: dataclasses.replace(variant, **field))
 
 
 def _matching(space: Space, pattern: str) -> list[str]:

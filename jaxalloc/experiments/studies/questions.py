@@ -84,23 +84,33 @@ class Questions:
             bought = sorted((p for p in self.entries if bill[p]), key=lambda p: -prices[p] * bill[p])[:MOST_BOUGHT]
             unused = self._nearest_unused([p for p in self.entries if prices[p] and not bill[p]])
             self.entries = sorted([*bought, *unused])
+            self._add_swaps()
             self._price_probes = [self.baseline.but("prices", {p: self.break_even(p) or 0}) for p in unused]
+        self._add_swaps()
         return self._price_probes
 
-    def _nearest_unused(self, unused: list[int]) -> list[int]:
-        """Those that need the least discount to replace one processor of the best design. The pool gets each swap."""
+    def _swaps(self) -> tuple[Design, np.ndarray]:
+        """The best design, and [processors, types] what it would cost more with that type in that processor's place."""
         case = self._case(self.baseline)
         assert case.design is not None
         slots, slot_of = np.unique(case.design.slot_of, return_inverse=True)
         types = case.design.type_of[slots]
         costs = processor_costs(case, sparse.csr_array((np.ones(len(slot_of)), (slot_of, np.arange(len(slot_of))))))
-        extra = costs - costs[np.arange(len(slots)), types][:, None]
-        discount = {p: extra[:, p].min() / float(case.prepared.tables.price[p]) for p in unused}
-        nearest = sorted((p for p in unused if discount[p] < 1), key=discount.__getitem__)[:MOST_UNUSED]
-        for entry in nearest:
-            swapped = np.where(np.arange(len(slots)) == extra[:, entry].argmin(), entry, types)
-            self._pool.add(case, Design(slot_of, swapped))
-        return nearest
+        return Design(slot_of, types), costs - costs[np.arange(len(slots)), types][:, None]
+
+    def _nearest_unused(self, unused: list[int]) -> list[int]:
+        """Those that need the least discount to replace one processor of the best design."""
+        extra, prices = self._swaps()[1].min(axis=0), self._case(self.baseline).prepared.tables.price
+        discount = {p: extra[p] / float(prices[p]) for p in unused}
+        return sorted((p for p in unused if discount[p] < 1), key=discount.__getitem__)[:MOST_UNUSED]
+
+    def _add_swaps(self) -> None:
+        """Give the pool a design with each valued entry that the best one lacks, so that it has a break-even price."""
+        best, extra = self._swaps()
+        for entry in self.entries:
+            if entry not in best.type_of and np.isfinite(extra[:, entry].min()):
+                swapped = np.where(np.arange(len(extra)) == extra[:, entry].argmin(), entry, best.type_of)
+                self._pool.add(self._case(self.baseline), Design(best.slot_of, swapped))
 
     def _keeps_pins(self, counts: tuple[int, ...]) -> bool:
         """A task that is allowed on "ecu#3" makes a count of 1 or 2 a mistake in the problem."""

@@ -207,9 +207,9 @@ class Rounds:
         """A new probe may improve on a shared design at once, which changes the answers and so the probes."""
         while True:
             self.pool.share(self.cases.values())
-            known = len(self.cases)
+            known = len(self.cases), len(self.pool.designs)
             probes = [self.case(variant) for each in self.questions if self.explore for variant in each.wanted()]
-            if len(self.cases) == known:
+            if (len(self.cases), len(self.pool.designs)) == known:
                 return probes
 
     def _job(self, case: Case, share: float, number: int, stage: Stage) -> Job:

@@ -69,10 +69,7 @@ def ranking_table(
     rounds = Schedule(plan).rounds(records)
     if seconds is not None:
         records = _as_of(plan, records, seconds)
-    ranked: dict[int, tuple[int, Standing]] = {}
-    for number, each in reversed(list(enumerate(rounds, start=1))):
-        for standing in ranking.standings(each.combinations, each.cells(plan, records)):
-            ranked.setdefault(standing.combination, (number, standing))
+    ranked = _ranked(plan, records, rounds)
     leader, *others = list(ranked) or [0]
     duels = [_duel(plan, records, leader, other, rounds[ranked[other][0] - 1]) for other in others]
     tests = zip(duels, ranking.holm([duel.p_value() for duel in duels]), strict=True)
@@ -83,6 +80,23 @@ def ranking_table(
         for (number, each), test in zip(ranked.values(), against_leader, strict=False)
     ]
     return _table([*plan.keys, *_SCORES, *_AGAINST_LEADER, *["round"] * halved], rows, records)
+
+
+def _ranked(plan: Plan, records: Records, rounds: list[Round]) -> dict[int, tuple[int, Standing]]:
+    """By combination, the best first: the last round that it reached, and its standing there.
+
+    A baseline reaches every round by right. So where it trails every setting of a round, an earlier round places it.
+    """
+    latest: dict[int, tuple[int, Standing]] = {}
+    order: list[int] = []
+    for number, each in reversed(list(enumerate(rounds, start=1))):
+        standings = ranking.standings(each.combinations, each.cells(plan, records))
+        latest = {standing.combination: (number, standing) for standing in standings} | latest
+        places = [standing.combination for standing in standings]
+        while number > 1 and places and places[-1] in plan.baselines:
+            places.pop()
+        order += places
+    return {combination: latest[combination] for combination in dict.fromkeys([*order, *latest])}
 
 
 def _scores(standing: Standing, goals: list[tuple[Exact, Exact]]) -> tuple[Any, ...]:

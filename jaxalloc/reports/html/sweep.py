@@ -5,7 +5,7 @@ from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.reports.html.page import render
 from jaxalloc.reports.html.pictures import svg
 from jaxalloc.reports.plots import heat, sweeps
-from jaxalloc.reports.sweep_findings import SweepFindings, value_text
+from jaxalloc.reports.sweep_findings import SweepFindings
 from jaxalloc.reports.wording import Money
 
 MOST_ROWS = 2000
@@ -36,7 +36,6 @@ def sweep_page(sweep: Sweep) -> str:
         distribution=distribution,
         grid=grid,
         most_rows=MOST_ROWS,
-        value_text=value_text,
         bill_of=bill_of,
         reason_of=reason_of,
     )

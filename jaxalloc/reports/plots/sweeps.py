@@ -36,7 +36,7 @@ def groups_of(findings: SweepFindings, by: str | None) -> tuple[str, Groups]:
         chosen = keys if len(combinations) > 1 else ("problem",)
 
     def label(row: Any) -> str:
-        return ", ".join(value_text(row[key]) for key in chosen)
+        return ", ".join(value_text(row[key]) for key in chosen if by or findings.applies(row, key))
 
     groups: Groups = {label(row): [] for row in findings.ranking} if not by and chosen == keys else {}
     for run in findings.runs:
