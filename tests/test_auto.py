@@ -1,5 +1,6 @@
 """How `auto` chooses. The accelerator is the CPU running the lockstep form, and most timings are made up."""
 
+import os
 import re
 import subprocess
 import sys
@@ -311,3 +312,22 @@ def test_a_mixed_batch_has_a_block_for_each_problem_and_one_shape_however_it_is_
     # Two blocks of 700 would not fit, so they are a sixteenth of the width.
     assert blocks([700, 300], 1024) == blocks([100, 924], 1024) == (17, 64)
     assert blocks([500] + [1] * 524, 1024) == (1024, 1)
+
+
+def test_blocks_of_runs_meet_their_own_problems_on_several_devices():
+    code = """
+import numpy as np
+from jaxalloc.methods.hybrid.layout import Layout
+from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.devices import Choice
+problems = [np.int32(100 * number) for number in range(1, 6)]
+problems = [problems[run % 5] for run in range(14)]
+layout = Layout(problems, Control(), Choice("cpu", lockstep=True), width=6, timed=False)
+placed = layout.placed_problems()
+sums = layout.batch.call(lambda run, problem: run + problem, layout.groups(np.arange(14, dtype=np.int32)), placed)
+assert layout.gather(sums).tolist() == [run + 100 * (run % 5 + 1) for run in range(14)]
+# Five blocks of three runs, and a spare: two on each device.
+assert [shard.data.tolist() for shard in placed[0].value.addressable_shards] == [[100, 200], [300, 400], [500, 500]]
+"""
+    environment = {**os.environ, "JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
+    subprocess.run([sys.executable, "-c", code], check=True, env=environment)
