@@ -22,6 +22,8 @@ class Request:
     """The best design known beforehand: the user's or a constructed one. It may be infeasible."""
     lower_bound: int = 0
     """A design of this cost is optimal, so the search may stop."""
+    effort: float = 1.0
+    """With no budget given, the share of its usual work that is left for a search of a large problem."""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,9 @@ MOST_TASKS_A_PROCESSOR = 16
 LARGE_CATALOG = 64
 # Nominal seconds of one core.
 WORK_A_TASK, LEAST_WORK, MOST_WORK = 0.02, 1.0, 14.0
+WHOLE_WORK = 18.0
+"""Patterns and search together."""
+SMALL_GAP, LEAST_EFFORT = 0.01, 0.05
 TIME_SHARE = 0.75
 LINKED_SHARE = 0.3
 """Of the work or time, if the patterns leave out links or other terms, and so give only a start."""
@@ -37,6 +40,8 @@ class Opening(NamedTuple):
     design: Design | None
     lower_bound: int
     proved: bool
+    effort: float = 1.0
+    """The share of its usual work that a search without a budget should still do."""
 
 
 @functools.lru_cache(maxsize=64)
@@ -76,7 +81,7 @@ def opening(request: Request, control: Control) -> Opening:
         best = Incumbent(dataclasses.replace(request, seed=0), quiet)
         best.attempt(stage)
         bound = best.bound if best.cost is None else min(best.bound, best.cost)
-        found = Opening(best.design or request.start, bound, best.proved and not best.infeasible)
+        found = Opening(best.design or request.start, bound, best.proved and not best.infeasible, _effort(best, work))
         if not control.must_stop() and not (timed and work):
             known[key] = found
         return found
@@ -100,6 +105,13 @@ def _work(request: Request, seconds: float | None) -> float:
     if request.generations is not None:
         share *= min(1, LEAST_SHARE + WORK_A_GENERATION * request.generations)
     return share * min(max(WORK_A_TASK * tables.tasks, LEAST_WORK), MOST_WORK)
+
+
+def _effort(best: Incumbent, work: float) -> float:
+    """Patterns and search share one budget. Where little is left to gain, the search takes only a look."""
+    if best.cost is not None and best.cost - best.bound <= SMALL_GAP * best.cost:
+        return LEAST_EFFORT
+    return max(LEAST_EFFORT, 1 - work / WHOLE_WORK)
 
 
 def _generate_patterns(best: Incumbent, work: float, seconds: float | None) -> None:

@@ -89,7 +89,9 @@ class HybridSearch:
         control.raise_if_stopped()
         starts = [each.design for each in self._openings]
         pairs = zip(self._requests, self._openings, strict=True)
-        requests = [dataclasses.replace(request, lower_bound=each.lower_bound) for request, each in pairs]
+        requests = [
+            dataclasses.replace(request, lower_bound=each.lower_bound, effort=each.effort) for request, each in pairs
+        ]
         engine = control.wait_for(in_background(lambda: _engine_class(requests[0].tables)))
         if multilevel.suits(requests[0].tables):
             requests = [dataclasses.replace(r, start=start) for r, start in zip(requests, starts, strict=True)]

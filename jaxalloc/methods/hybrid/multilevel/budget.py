@@ -36,12 +36,14 @@ class Spending(NamedTuple):
 class Budget:
     """Only a run with a time limit and no number of generations reads the clock, so all others are reproducible."""
 
-    def __init__(self, tasks: int, generations: int | None, control: Control, timed_jobs: int) -> None:
+    def __init__(
+        self, tasks: int, generations: int | None, control: Control, timed_jobs: int, effort: float = 1
+    ) -> None:
         self.timed = generations is None and control.time_limit is not None
         self.jobs = timed_jobs if self.timed else JOBS
         self.spending = Spending()
         self._given, self._control = generations, control
-        self._default_work = DEFAULT_WORK * max(1, tasks / DEFAULT_TASKS)
+        self._default_work = effort * DEFAULT_WORK * max(1, tasks / DEFAULT_TASKS)
         # Ranking the last designs, and naming the best, take a while.
         self._reserve = 0.03 + 4e-6 * tasks
 

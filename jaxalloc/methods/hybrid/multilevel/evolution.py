@@ -43,7 +43,7 @@ class Evolution:
         tables = request.tables
         self.request = request
         self.jobs: list[Job] = []
-        self._budget = Budget(tables.tasks, request.generations, control, timed_jobs)
+        self._budget = Budget(tables.tasks, request.generations, control, timed_jobs, request.effort)
         self._settings = HybridSettings(**request.settings)
         self._tactics = Tactics()
         self._members = [] if request.start is None else [self._member(request.start)]
