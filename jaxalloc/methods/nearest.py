@@ -18,6 +18,7 @@ from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import Design, Tables, by_resource
 from jaxalloc.runtime.control import Control
 from jaxalloc.terms import bus, surplus
+from jaxalloc.terms.capacity import usable_capacity
 
 MOST_TASKS = 5000
 MOST_BEAM_TASKS = 30
@@ -36,13 +37,20 @@ def nearest(prepared: Prepared, control: Control) -> Nearest | None:
         return None
     start = _within_counts(tables, prepared.kept or constructive(tables))
     largest_first = np.argsort(-(tables.demand / tables.mean_demand).astype(float).sum(axis=(1, 2)), kind="stable")
-    prefixes = Prefixes(tables, largest_first, start.type_of)
+    prefixes = Prefixes(tables.changed(capacity=_unrounded_capacity(prepared)), largest_first, start.type_of)
     slots = _descend(prefixes, start.slot_of[largest_first], control)
     if tables.tasks <= MOST_BEAM_TASKS and not control.must_stop():
         slots = _beam_search(prefixes, slots)
     slot_of = slots[np.argsort(largest_first)][prepared.merged_of]
     solution = prepared.solution(Design(slot_of, start.type_of))
     return Nearest(**vars(solution), lacks=tuple(_lacks(prepared.problem, solution)))
+
+
+def _unrounded_capacity(prepared: Prepared) -> np.ndarray:
+    """The tables drop the part of a capacity that no load can fill exactly, but it does lessen an overload."""
+    problem, units = prepared.expanded, prepared.tables.resource_unit
+    entries = range(len(problem.processors))
+    return np.array([[usable_capacity(problem, p, r) / unit for r, unit in enumerate(units)] for p in entries], float)
 
 
 def _within_counts(tables: Tables, design: Design) -> Design:

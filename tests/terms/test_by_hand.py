@@ -110,3 +110,9 @@ WEB = Task("web", 1, replicas=2)
 def test_bad_input_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_the_nearest_design_of_a_task_too_large_takes_the_largest_entry():
+    catalog = [jaxalloc.Processor(f"p{size}", size, price=size) for size in range(1, 31)]
+    result = jaxalloc.solve(jaxalloc.Problem(tasks=[jaxalloc.Task("a", 32)], processors=catalog))
+    assert result.nearest.lacks == ({"processor": "p30#1", "resource": "load", "amount": 2},)
