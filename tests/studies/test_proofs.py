@@ -11,7 +11,7 @@ from jaxalloc.experiments.studies.proofs import share_bounds
 from jaxalloc.experiments.studies.study import rounds_of
 from jaxalloc.reports.study_terminal import study_report
 from tests import oracle
-from tests.studies.reference import PAIR, close_call
+from tests.studies.reference import PAIR, changed, close_call
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -51,7 +51,9 @@ def test_the_closing_finds_and_proves_what_a_poor_search_misses(monkeypatch):
 def test_the_report_says_whether_a_loss_is_certain():
     study = jaxalloc.study(PAIR, method="enumerate")
     assert "losing small costs most: +4. That is certain." in " ".join(study_report(study).split())
-    exact = {each.name: each.loss for each in jaxalloc.study(close_call(1), method="enumerate").baseline.entries}
-    rough = jaxalloc.study(close_call(1), method="first-fit")
-    assert all(each.least_loss <= exact[each.name] <= each.most_loss for each in rough.baseline.entries)
+    problem = close_call(1)
+    rough = jaxalloc.study(problem, method="first-fit")
+    for entry in rough.baseline.entries:
+        loss = oracle.optimum(changed(problem, without=[entry.name])) - oracle.optimum(problem)
+        assert entry.least_loss <= loss <= entry.most_loss
     assert "That is certain" not in study_report(rough)
