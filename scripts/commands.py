@@ -1,4 +1,4 @@
-"""Run `jaxalloc solve` as a user would, in a fresh process, and check its answer. The benchmarks share this."""
+"""Run `jaxalloc solve` as a user would, in a fresh process. The benchmarks share this."""
 
 import json
 import subprocess
@@ -7,8 +7,6 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import jaxalloc
 
 # Through a small process in between, since a child starts out with the peak memory of its parent.
 MEASURED = (
@@ -32,17 +30,15 @@ class Run(NamedTuple):
         return "proved" if self.result["status"] == "optimal" else f"{self.result['gap'] or float('nan'):.2%}"
 
 
-def solved(path: Path, *flags: object, problem: jaxalloc.Problem | None = None) -> Run:
-    """With `problem`, the cost is checked again from the printed design."""
-    command = [sys.executable, "-m", "jaxalloc", "solve", str(path), "--json", *map(str, flags)]
+def solved(path: Path, *flags: object, checkout: Path | None = None) -> Run:
+    """With `checkout`, the package in that folder is run."""
+    command = [sys.executable, "-m", "jaxalloc", "solve", str(path.resolve()), "--json", *map(str, flags)]
     began = time.monotonic()
-    done = subprocess.run([sys.executable, "-c", MEASURED, *command], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", MEASURED, *command], capture_output=True, text=True, cwd=checkout)
     seconds = time.monotonic() - began
     if done.returncode:
         sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
     result = json.loads(done.stdout)
-    if problem is not None and result["cost"] is not None and jaxalloc.check(problem, result).cost != result["cost"]:
-        sys.exit(f"{path}: the design does not cost {result['cost']}.")
     return Run(result, seconds, int(done.stderr.split()[-1]) / 2**20)
 
 

@@ -27,14 +27,17 @@ def cache_home(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def private_environment(request, monkeypatch, tmp_path, cache_home):
-    if "cache" in request.node.name or "folder" in request.node.name:
-        for name in [name for name in os.environ if name.startswith("JAX_") and "CACHE" in name]:
-            monkeypatch.delenv(name)
+def private_environment(monkeypatch, tmp_path, cache_home):
     for name, value in {"HOME": cache_home, "XDG_CACHE_HOME": cache_home, "TERM": "xterm", "COLUMNS": 80}.items():
         monkeypatch.setenv(name, str(value))
     monkeypatch.chdir(tmp_path)
     jaxalloc.write(jaxalloc.generate(20, 6), "problem.toml")
+
+
+@pytest.fixture
+def no_cache_chosen(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("JAX_") and "CACHE" in name]:
+        monkeypatch.delenv(name)
 
 
 def run(*command, stdout=subprocess.PIPE, **environment):
@@ -152,6 +155,7 @@ def cache_hits(*, jax_first=False, **environment):
     return finished.stdout.count("cache_hits")
 
 
+@pytest.mark.usefixtures("no_cache_chosen")
 def test_the_cache_keeps_quick_programs_and_heals_when_damaged(tmp_path):
     home = {"HOME": tmp_path, "XDG_CACHE_HOME": tmp_path}
     assert cache_hits(jax_first=True, **home) == 0
@@ -161,6 +165,7 @@ def test_the_cache_keeps_quick_programs_and_heals_when_damaged(tmp_path):
     assert cache_hits(**home) == 1
 
 
+@pytest.mark.usefixtures("no_cache_chosen")
 def test_the_cache_drops_what_was_used_longest_ago(tmp_path):
     enable = [sys.executable, "-c", "from jaxalloc.cli.cache import *; print(enable_compilation_cache())"]
     folder = Path(run(*enable, HOME=str(tmp_path), XDG_CACHE_HOME=str(tmp_path)).stdout.strip())
@@ -172,12 +177,14 @@ def test_the_cache_drops_what_was_used_longest_ago(tmp_path):
     assert {path.name for path in folder.iterdir()} == {"read_lately-cache", "new-cache"}
 
 
+@pytest.mark.usefixtures("no_cache_chosen")
 def test_jaxs_own_variable_chooses_the_folder(tmp_path):
     cache_hits(JAX_COMPILATION_CACHE_DIR="chosen", HOME=tmp_path, XDG_CACHE_HOME=tmp_path)
     assert [entry.parent.name for entry in tmp_path.glob("**/*-cache")] == ["chosen"]
 
 
 @pytest.mark.parametrize("variable", ["XDG_CACHE_HOME", "JAX_COMPILATION_CACHE_DIR"])
+@pytest.mark.usefixtures("no_cache_chosen")
 def test_a_cache_that_cannot_be_written_is_harmless(tmp_path, variable):
     blocked = tmp_path / "problem.toml" / "cache"
     assert cache_hits(HOME=blocked, **{variable: blocked}) == 0
