@@ -4,7 +4,10 @@ A program for JAX is compiled for one shape. Pricing a pattern or refining a gra
 at every call, so those loops are compiled once, for all shapes, and kept on disk like Python's own bytecode.
 """
 
+import functools
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,11 +19,7 @@ _PART: dict[str, Any] = {**_IN_PLACE, "no_cpython_wrapper": True}
 
 def native(function: Function) -> Function:
     """Compile at the first call. The result releases the interpreter lock, so threads run it side by side."""
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
-    except RuntimeError:
-        # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(nogil=True)(function))
+    return _cached(function)
 
 
 def native_in_place(function: Function) -> Function:
@@ -28,10 +27,7 @@ def native_in_place(function: Function) -> Function:
 
     Numba then counts no references. With tuples of many arrays, that counting costs more than the work itself.
     """
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_IN_PLACE)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, **_IN_PLACE)(function))
+    return _cached(function, **_IN_PLACE)
 
 
 def subroutine(function: Function) -> Function:
@@ -47,3 +43,21 @@ def inlined(function: Function) -> Function:
 def pasted(function: Function) -> Function:
     """A `subroutine` with one caller. It is not first compiled by itself, with all that it calls."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    # Numba notices an edit to this function's own file, but not to one that it calls into. It does go by the name.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+    except RuntimeError:
+        # Neither the package's folder nor the user's cache can be written.
+        return cast(Function, numba.njit(nogil=True, **options)(function))
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    """Of the compiled sources in a folder, and of those here that shape them."""
+    paths = [*sorted(folder.glob("*.py")), Path(__file__), Path(__file__).with_name("references.py")]
+    compiled = (source for path in paths if b"runtime.native" in (source := path.read_bytes()) or path.parent != folder)
+    return hashlib.sha256(b"\0".join(compiled)).hexdigest()[:8]
