@@ -57,6 +57,6 @@ def _work(run: Run, generation: np.ndarray) -> np.ndarray:
     """The designs that the GA's populations have held. Other methods' generations are of a fixed size."""
     if run.case.method != "ga":
         return generation
-    from jaxalloc.methods.ga.search import population_size
+    from jaxalloc.methods.ga.elements import population_size
 
     return (generation.astype(np.int64) + 1) * population_size(run.case.subject.tables, GaSettings(**run.case.settings))
