@@ -97,6 +97,8 @@ def run_jobs(
                     with contextlib.suppress(InputError):
                         on_end(results)
                 raise
+            if any(ledger.records[run.index] is None for run in waiting):
+                break
         control.report(None, ledger.fraction())
         if on_end is not None:
             on_end(results)
