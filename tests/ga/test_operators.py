@@ -141,7 +141,7 @@ def test_the_public_kernels_under_vmap_give_what_solve_gives(setup):
 
 
 def test_hashed_bits_are_balanced_and_unrelated_between_keys():
-    words = np.asarray(fold(fold(KEY, np.arange(200))[:, None], np.arange(200)))
+    words = np.asarray(fold(fold(KEY, np.arange(200))[:, None], np.arange(200)[None]))
     bits = np.unpackbits(words.view(np.uint8)).reshape(200, 200, 32)
     for sample in (bits, bits[1:] ^ bits[:-1], bits[:, 1:] ^ bits[:, :-1]):
         assert np.abs(sample.mean(axis=(0, 1)) - 0.5).max() < 0.012

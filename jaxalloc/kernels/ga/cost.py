@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float32, Int32
 
+from jaxalloc.kernels.arithmetic import product
 from jaxalloc.kernels.ga import measures
 from jaxalloc.kernels.ga.arrays import Genes, ProblemArrays
 from jaxalloc.kernels.loops import indices, pick
@@ -52,7 +53,7 @@ def limit_violation(genes: Genes, problem: ProblemArrays) -> Float32[Array, " po
     violation = jnp.broadcast_to((problem.slots < 0).astype(jnp.float32), genes.shape[1:])
     for limit in problem.packed.limits:
         excess = jnp.maximum(measures.value(limit.measure, genes, problem) - limit.most, 0)
-        violation += excess.astype(jnp.float32) * limit.per_unit
+        violation += product(excess.astype(jnp.float32), limit.per_unit)
     return violation
 
 
@@ -74,7 +75,9 @@ def _add_processors(sums: Evaluation, genes: Genes, problem: ProblemArrays, weig
     def add_slot(sums: Evaluation, slot: Array, load: Array, bought: Array) -> Evaluation:
         cost, violation, penalty = sums
         overload = jnp.maximum(load - pick(problem.packed.capacity, slot, axis=1)[:, None], 0).astype(jnp.float32)
-        for resource, squared in enumerate(jnp.square(overload * problem.per_mean_demand[:, None])):
+        overload *= problem.per_mean_demand[:, None]
+        # A square that goes into two sums would be fused into them in some compiled forms, and not in others.
+        for resource, squared in enumerate(jnp.square(overload) if weights is None else product(overload, overload)):
             violation += squared
             if weights is not None:
                 penalty += squared * pick(weights, slot)[resource]

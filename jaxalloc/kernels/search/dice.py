@@ -5,9 +5,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
+from jaxalloc.kernels.arithmetic import exponential, logarithm
 from jaxalloc.kernels.hashing import Bits, below, fold, uniform
 from jaxalloc.kernels.loops import indices, take
-from jaxalloc.kernels.search.arithmetic import exponential, logarithm
 
 WORDS = 48
 

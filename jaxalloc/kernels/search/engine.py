@@ -11,9 +11,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Int32
 
+from jaxalloc.kernels.arithmetic import product
 from jaxalloc.kernels.loops import indices, pick, put
 from jaxalloc.kernels.search import local_search, selection, variation
-from jaxalloc.kernels.search.arithmetic import product
 from jaxalloc.kernels.search.state import (
     HISTORY_ROWS,
     NO_COST,
@@ -73,6 +73,7 @@ def step(state: State, problem: SearchProblem, settings: Settings) -> State:
 
 def run(state: State, problem: SearchProblem, settings: Settings, generations: ArrayLike) -> State:
     """`generations` more, or until the cost meets the lower bound. The number is data, and compiles nothing again."""
+    problem, settings = jax.tree.map(jnp.asarray, (problem, settings))
     last = jnp.maximum(state.generation, 0) + jnp.int32(generations)
     settings = settings._replace(least_generations=last, most_generations=last)
     return lax.while_loop(lambda state: ~ended(state, settings), lambda state: _round(state, problem, settings), state)

@@ -14,10 +14,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float32, Int32, UInt32
 
+from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.hashing import below, fold
 from jaxalloc.kernels.loops import as_one_function, indices, least
 from jaxalloc.kernels.search import moves, neighbours, placement
-from jaxalloc.kernels.search.arithmetic import as_float, product
 from jaxalloc.kernels.search.gains import Move
 from jaxalloc.kernels.search.indexing import pick
 from jaxalloc.kernels.search.penalty import LEAST_WEIGHT, oscillated

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int32
 
+from jaxalloc.kernels.arithmetic import as_float
 from jaxalloc.kernels.loops import Tree, add_row, indices, least
 from jaxalloc.kernels.search import gains
-from jaxalloc.kernels.search.arithmetic import as_float
 from jaxalloc.kernels.search.gains import Gains, Move
 from jaxalloc.kernels.search.indexing import pick, take
 from jaxalloc.kernels.search.penalty import overload_penalty

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jaxtyping import Array, Float32
 
+from jaxalloc.kernels.arithmetic import as_float
 from jaxalloc.kernels.search import gains
-from jaxalloc.kernels.search.arithmetic import as_float
 from jaxalloc.kernels.search.gains import Choose
 from jaxalloc.kernels.search.indexing import pick, take
 from jaxalloc.kernels.search.penalty import limit_penalty, overload_penalty

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float32
 
+from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.problem import Limit
-from jaxalloc.kernels.search.arithmetic import as_float, product
 from jaxalloc.kernels.search.state import Plan, SearchProblem
 
 FIXED_MONEY = 0.4

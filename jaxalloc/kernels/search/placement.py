@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float32, Int32
 
+from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.loops import indices
 from jaxalloc.kernels.search import gains
-from jaxalloc.kernels.search.arithmetic import as_float, product
 from jaxalloc.kernels.search.gains import Gains
 from jaxalloc.kernels.search.indexing import pick, take
 from jaxalloc.kernels.search.penalty import FixedPenalty, fixed_penalty, overload_penalty

@@ -6,10 +6,10 @@ A purchase is a count for each type.
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int32
 
+from jaxalloc.kernels.arithmetic import as_float
 from jaxalloc.kernels.hashing import below, uniform
 from jaxalloc.kernels.loops import indices, take
 from jaxalloc.kernels.problem import PackedProblem
-from jaxalloc.kernels.search.arithmetic import as_float
 from jaxalloc.kernels.search.dice import Dice
 from jaxalloc.kernels.search.placement import count_by_type
 from jaxalloc.kernels.search.state import NO_COST, WHOLE_NEED, Market

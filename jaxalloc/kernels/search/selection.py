@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float32, UInt32
 
+from jaxalloc.kernels.arithmetic import as_float, exponential, logarithm, product
 from jaxalloc.kernels.hashing import fold
 from jaxalloc.kernels.loops import indices
-from jaxalloc.kernels.search.arithmetic import as_float, exponential, logarithm, product
 from jaxalloc.kernels.search.state import Candidate, Population, SearchProblem, State
 
 INFEASIBLE_PLACES = 2

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.hashing import fold
 from jaxalloc.kernels.loops import indices
 from jaxalloc.kernels.search import purchases
-from jaxalloc.kernels.search.arithmetic import as_float, product
 from jaxalloc.kernels.search.crossover import Crossed, crossover
 from jaxalloc.kernels.search.dice import Dice
 from jaxalloc.kernels.search.placement import count_by_type

@@ -1,7 +1,7 @@
 """Floating point that gives the same bits in every compiled form, so that a run depends on its seed alone.
 
 A compiler may or may not fuse a product into the sum that follows, may add up a reduction in any order, and has its
-own division, roots and logarithms on each device. So the search uses none of those on floats.
+own division, roots and logarithms on each device. So the hybrid's search uses none of those on floats.
 """
 
 import jax.numpy as jnp
