@@ -12,7 +12,7 @@ from jaxalloc.runtime.control import Control
 
 ENUMERATED_TASKS = 28
 ENUMERATED_NODES = 100_000
-PATTERN_WORK = 3.0
+PATTERN_WORK = 4.5
 """In nominal seconds of one core."""
 LARGEST_TASKS = 5000
 
