@@ -132,11 +132,21 @@ def test_nothing_else_that_takes_a_problem_ignores_it(register, tmp_path):
     for use in (
         lambda: ga.prepare(problem),
         lambda: jaxalloc.sweep([problem], seeds=1),
-        lambda: jaxalloc.study(problem, method="enumerate"),
+        lambda: jaxalloc.study(problem),
         lambda: jaxalloc.write(problem, tmp_path / "problem.lp"),
     ):
         with pytest.raises(InputError, match="crew"):
             use()
+
+
+def test_a_study_by_a_method_that_knows_it_keeps_it_in_every_scenario(register):
+    register(CREW)
+    for seed in range(12):
+        parts, best, _ = parts_and_optima(seed)
+        study = jaxalloc.study(Crewed(**parts), method="enumerate", vary={"demand_scale": [0.5, 1, 1.5]})
+        assert study.scenarios[1].result.cost == best
+        for scenario in study.scenarios:
+            assert scenario.result.cost == jaxalloc.solve(scenario.problem, method="enumerate").cost
 
 
 def test_groups_that_overlap_are_contracted_as_one():

@@ -10,6 +10,7 @@ from rich.cells import cell_len
 from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.reports.sweep_findings import SweepFindings
 from jaxalloc.reports.terminal import figure
+from jaxalloc.reports.wording import Money
 
 MOST_ROWS = 24
 WIDTH = 100
@@ -20,6 +21,7 @@ def sweep_report(sweep: Sweep) -> str:
     findings = SweepFindings(sweep)
     summary, ranking = findings.summary, findings.ranking
     keys = {key: _setting(key) for key in sweep.keys}
+    money = Money(result.cost for result in findings.best.values())
     sections = []
     if len(summary) <= MOST_ROWS or len(ranking) < 2:
         columns = {
@@ -27,9 +29,9 @@ def sweep_report(sweep: Sweep) -> str:
             **keys,
             "feasible": _cell("feasible_rate", "{:.0%}".format),
             "success": _cell("success_rate", "{:.0%}".format),
-            "least cost": _cell("cost_min", _number),
-            "median": _cell("cost_median", _number),
-            "most": _cell("cost_max", _number),
+            "least cost": _cell("cost_min", money),
+            "median": _cell("cost_median", money),
+            "most": _cell("cost_max", money),
             "best at": _cell("generations_to_best_median", "{:,.0f}".format),
             "after (s)": _cell("seconds_to_best_median", "{:.3f}".format),
         }

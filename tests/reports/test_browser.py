@@ -112,7 +112,7 @@ def test_a_study_shows_its_answers(show):
         ["demand +50%", "infeasible"],
         ["big priced at 13", "13\N{MINUS SIGN}50%"],
     ]
-    assert cells(page, ".entries")[0] == ["small", "10", "2", "+4", "12+20%", "1 of 2"]
+    assert cells(page, ".entries")[0] == ["small", "10", "2", "+4", "certain", "12+20%", "1 of 2"]
     assert [row[3] for row in cells(page, "#scenarios")] == ["26*", "13*", "infeasible", "infeasible"]
     assert cells(page, "#scenarios")[2][-1] == study.scenarios[2].result.reasons[0]
     assert {"26", "13", "infeasible"} <= set(drawn(page, "Cost by"))
