@@ -14,7 +14,8 @@ import pytest
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
 from jaxalloc.kernels.ga.cost import evaluate
-from jaxalloc.methods.ga.search import GaSearch, packed
+from jaxalloc.methods.ga.elements import packed
+from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.table import METHODS
 from jaxalloc.model.change import current_design
