@@ -69,8 +69,8 @@ def main() -> None:
     print(f"| scenarios with a design | {found[0]} | {found[1]} | |")
     proved = [sum(pair[side].status == "optimal" for pair in results) for side in (0, 1)]
     gaps = [statistics.fmean(pair[side].gap or 0 for pair in results) for side in (0, 1)]
-    print(f"| scenarios proved optimal | {proved[0]} | {proved[1]} | | |")
-    print(f"| mean gap to the lower bound | {gaps[0]:.1%} | {gaps[1]:.1%} | | |")
+    print(f"| scenarios proved optimal | {proved[0]} | {proved[1]} | |")
+    print(f"| mean gap to the lower bound | {gaps[0]:.1%} | {gaps[1]:.1%} | |")
     print(f"| searches | {study.stats['searches']} | {count} | |")
 
 

@@ -14,10 +14,11 @@ from jaxalloc.experiments.studies.space import Variant
 
 # The fewest searches that a round holds, if that many are due: enough to keep the cores busy.
 WAVE = 16
-# The whole searches that refinement may spend for each scenario and probe, and in a small study.
-BUDGET_PER_VARIANT = 0.19
+# The whole searches that refinement may spend for each scenario, for each probe, and in a small study.
+BUDGET_PER_SCENARIO, BUDGET_PER_PROBE = 0.9, 0.19
 SMALL_BUDGET = 16
 # With a large catalog even one generation is dear, so only the most used designs are refined, each by a whole search.
+LARGE_CATALOG_BUDGET_PER_SCENARIO = 0.19
 LARGE_CATALOG_BUDGET = 4
 # The shortest refinement, and the most that one design gets in all.
 LEAST_SHARE = 1 / 8
@@ -36,9 +37,10 @@ class Effort:
 
     def __init__(self, asked: Collection[Case], variants: int, *, large_catalog: bool = False) -> None:
         """`asked` are the cases that the user will see as rows, and `variants` counts the probes too."""
-        self.budget = min(variants, max(SMALL_BUDGET, BUDGET_PER_VARIANT * variants))
+        earned = BUDGET_PER_SCENARIO * len(asked) + BUDGET_PER_PROBE * (variants - len(asked))
+        self.budget = min(variants, max(SMALL_BUDGET, earned))
         if large_catalog:
-            self.budget = max(LARGE_CATALOG_BUDGET, BUDGET_PER_VARIANT * len(asked))
+            self.budget = max(LARGE_CATALOG_BUDGET, LARGE_CATALOG_BUDGET_PER_SCENARIO * len(asked))
         self._large_catalog = large_catalog
         self.spent = 0.0
         self._asked = set(asked)
