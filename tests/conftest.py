@@ -1,10 +1,15 @@
 import atexit
 import csv
+import gc
 import os
 import tempfile
 from pathlib import Path
 
 import pytest
+
+from jaxalloc.__main__ import ALLOCATIONS_BETWEEN_COLLECTIONS
+
+gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
 
 # Strict, so that a kernel cannot widen a type by accident.
 os.environ.setdefault("JAX_NUMPY_DTYPE_PROMOTION", "strict")

@@ -56,15 +56,10 @@ def test_a_run_is_the_same_alone_in_a_batch_on_threads_in_small_calls_and_resume
     assert ended(HybridSearch([Request(TABLES, seed=6, generations=5)], Control(), width=1)) != alone
 
 
-def test_the_accelerators_form_gives_the_very_same_runs():
-    requests = [Request(TABLES, seed=seed, generations=generations) for seed, generations in ((1, 4), (2, 2))]
-    in_lockstep = ended(DeviceSearch(requests, Control(), width=2, lockstep=True))
-    assert in_lockstep == ended(DeviceSearch(requests, Control(), width=1))
-
-
-def test_a_mixed_batch_holds_each_problem_once_and_goes_on_from_a_cpus_checkpoint(monkeypatch):
+def test_the_accelerators_form_holds_each_problem_once_and_ends_a_cpus_runs_as_the_cpu_would(monkeypatch):
     other = tables_of(jaxalloc.generate(40, 12, seed=2))
-    requests = [Request(tables, seed=seed, generations=2) for seed, tables in enumerate((TABLES, other, TABLES))]
+    runs = enumerate([(TABLES, 2), (other, 2), (TABLES, 4)])
+    requests = [Request(tables, seed=seed, generations=generations) for seed, (tables, generations) in runs]
     expected = ended(DeviceSearch(requests, Control(), width=1))
     monkeypatch.setattr(chunks.Pace, "steps", lambda _: 133)
     chosen = DeviceSearch(requests, Control(), width=1, choice=Choice("cpu", lockstep=False))
@@ -183,6 +178,7 @@ def test_the_bound_gets_the_end_of_a_time_limit_only_on_small_problems():
         return stages._bound_seconds(Request(tables_of(jaxalloc.generate(tasks, 12))), Control(limit))
 
     assert reserve(40, 3) == reserve(100, 10) == 0 < reserve(40, 10) < reserve(40, 600) == stages.BOUND_SECONDS
+    assert reserve(50, 15) == reserve(64, 60) == 0 < reserve(50, 30)
 
 
 def test_a_cached_program_is_loaded_without_tracing_and_a_damaged_one_is_made_again(tmp_path, monkeypatch):

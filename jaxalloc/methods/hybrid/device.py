@@ -35,7 +35,6 @@ class DeviceSearch:
     Args:
         starts: Designs to start from in place of the requests' own, where the slots suffice for them.
         choice: Where to run, if `auto` has chosen. Another choice can go on from the snapshots.
-        lockstep: Otherwise, which form of the engine to run. The default suits the device. The results are the same.
     """
 
     def __init__(
@@ -46,11 +45,10 @@ class DeviceSearch:
         width: int | None = None,
         starts: Sequence[Design | None] | None = None,
         choice: Choice | None = None,
-        lockstep: bool | None = None,
     ) -> None:
         self._requests, self._control, runs = requests, control, len(requests)
         self._timed = control.time_limit is not None and all(request.generations is None for request in requests)
-        place = choice or Choice(jax.default_backend(), not on_cpu() if lockstep is None else lockstep)
+        place = choice or Choice(jax.default_backend(), lockstep=not on_cpu())
         self._lockstep = place.lockstep
         # The lockstep form can only go on from the end of a round.
         self._whole_rounds = place.lockstep or (choice is not None and not self._timed)
