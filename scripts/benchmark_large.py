@@ -6,9 +6,10 @@ Each run is a fresh process with a warm cache. DIR holds the problems that have 
 """
 
 import argparse
+import dataclasses
 from pathlib import Path
 
-from commands import print_heading, print_row, solved
+from commands import Run, print_heading, print_row, solved
 from instances import large_instances
 
 import jaxalloc
@@ -34,6 +35,14 @@ def file_and_limit(name: str, folder: Path) -> tuple[Path, float, float | None]:
     return path, SECONDS[instance.family], instance.best_known
 
 
+def with_bought_entries(path: Path, run: Run, folder: Path) -> Path:
+    """The problem with only the entries that the run bought: a help to CP-SAT, which cannot take a whole catalog."""
+    problem, bought = jaxalloc.read(path), {each["type"] for each in run.result["processors"]}
+    entries = [entry for entry in problem.processors if entry.name in bought]
+    jaxalloc.write(dataclasses.replace(problem, processors=entries), cut := folder / f"{path.stem}.bought.json")
+    return cut
+
+
 def main() -> None:
     names = [name for name, each in large_instances().items() if each.family in SECONDS] + list(GENERATED)
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -49,6 +58,8 @@ def main() -> None:
         path, seconds, listed = file_and_limit(name, arguments.out)
         flags: tuple = () if arguments.no_flags else ("--time-limit", seconds)
         if arguments.cpsat:
+            if name not in GENERATED and large_instances()[name].family == "catalogs":
+                path = with_bought_entries(path, solved(path, *flags), arguments.out)
             flags = ("--method", "cpsat", "--time-limit", RIVAL_FACTOR * seconds)
         elif not arguments.warm:
             solved(path, *flags)
