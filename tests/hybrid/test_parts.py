@@ -79,15 +79,38 @@ def test_an_offspring_holds_whole_processors_of_its_second_parent_and_the_rest_o
         assert all(any(tasks <= held and entry == kind for held, kind in own) for tasks, entry in mixed - others)
 
 
-def test_the_best_distinct_designs_survive_with_the_cheap_near_misses():
-    """Each is written as its tasks' slots, its cost and its violation. The second is the first, renumbered."""
-    rows = [("0011", 5, 0), ("1100", 5, 0), ("0101", 7, 0), ("0110", 9, 0), ("0001", 3, 2), ("0000", 6, 1)]
-    slot_of = np.pad(np.array([list(text) for text, _, _ in rows], np.int32), ((0, 0), (0, 44)))
+def surviving_costs(rows, size, spacing):
+    """Each design is written as its tasks' slots, its cost and its violation."""
+    tasks = len(rows[0][0])
+    slot_of = np.pad(np.array([list(text) for text, _, _ in rows], np.int32), ((0, 0), (0, 48 - tasks)))
     cost, violation = (np.array([row[i] for row in rows], kind) for i, kind in ((1, np.int32), (2, np.float32)))
     empty = engine.blank_state(instance_for(TABLES, None).arrays, (), 0, 8).population
     offspring = Candidate(slot_of, np.zeros((len(rows), 16), np.int32), cost, violation)
-    kept = jax.jit(selection.survivors)(empty, offspring, np.int32(2), np.int32(4))
-    assert kept.members.cost[: int(kept.filled)].tolist() == [5, 7, 3]
+    kept = jax.jit(selection.survivors)(empty, offspring, *np.array([size, spacing, tasks], np.int32), False)
+    return kept.members.cost[: int(kept.filled)].tolist()
+
+
+def test_the_best_distinct_designs_survive_with_the_cheap_near_misses():
+    """The second is the first, renumbered."""
+    rows = [("0011", 5, 0), ("1100", 5, 0), ("0101", 7, 0), ("0110", 9, 0), ("0001", 3, 2), ("0000", 6, 1)]
+    assert surviving_costs(rows, size=2, spacing=0) == [5, 7, 3]
+
+
+def test_a_design_close_to_a_better_one_gives_way_to_a_distant_one():
+    """The second is 1 task from the first, the third 3 or more from both, and the last 1 from the third."""
+    rows = [("000111", 1, 0), ("000112", 2, 0), ("012012", 3, 0), ("012013", 4, 0)]
+    assert surviving_costs(rows, size=2, spacing=0) == [1, 2]
+    assert surviving_costs(rows, size=2, spacing=1) == surviving_costs(rows, size=2, spacing=5) == [1, 3]
+    assert surviving_costs(rows, size=3, spacing=1) == [1, 2, 3]
+
+
+def test_types_count_towards_a_distance_only_where_they_matter():
+    """Three tasks on a processor each, and padding. The second renumbers the slots, and the third swaps two types."""
+    slot_of = np.array([[0, 1, 2, 0], [2, 0, 1, 1], [0, 1, 2, 2]], np.int32)
+    designs = Candidate(slot_of, np.array([[5, 6, 7], [6, 7, 5], [6, 5, 7]], np.int32), None, None)
+    distances = jax.jit(selection.distances)
+    assert distances(designs, np.int32(3), True).tolist() == [[0, 0, 2], [0, 0, 2], [2, 2, 0]]
+    assert not distances(designs, np.int32(3), False).any()
 
 
 def test_the_history_has_a_row_for_every_early_generation_and_room_for_all_later_ones():

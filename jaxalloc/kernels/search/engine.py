@@ -194,7 +194,10 @@ def _next_generation(state: State, problem: SearchProblem, settings: Settings) -
     offspring = jax.tree.map(
         lambda found, start: jnp.where(begun, found, start[None]), state.chains.best, problem.start
     )
-    population = selection.survivors(state.population, offspring, settings.population_size, problem.packed.tasks)
+    tasks, spacing = problem.packed.tasks, _spacing(state.generation, settings)
+    population = selection.survivors(
+        state.population, offspring, settings.population_size, spacing, tasks, problem.typed
+    )
     violation, cost = population.members.violation[0], population.members.cost[0]
     improved = (violation < before.violation[0]) | ((violation == before.violation[0]) & (cost < before.cost[0]))
     generation, multiplier = state.generation + 1, selection.learnt_multiplier(state, problem)
@@ -212,6 +215,12 @@ def _next_generation(state: State, problem: SearchProblem, settings: Settings) -
         indices(len(offspring.cost)), state, problem, settings
     )
     return state._replace(chains=chains, plans=plans)
+
+
+def _spacing(generation: Array, settings: Settings) -> Array:
+    """It falls in a straight line to 0, so that a run explores first and then settles."""
+    left = jnp.maximum(settings.spaced_generations - generation, 0)
+    return lax.div(settings.first_spacing * left, settings.spaced_generations)
 
 
 def _row(generation: Array) -> Array:

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float32, UInt32
+from jaxtyping import Array, Float32, Int32, UInt32
 
 from jaxalloc.kernels.arithmetic import as_float, exponential, logarithm, product
 from jaxalloc.kernels.hashing import fold
@@ -12,6 +12,7 @@ from jaxalloc.kernels.search.state import Candidate, Population, SearchProblem, 
 
 INFEASIBLE_PLACES = 2
 """For the least violating designs that are cheaper than the best: more search may yet make them fit."""
+FAR = 2**30
 WEIGHT_STEPS = 256
 """Weights are averaged as integers, in this many steps to a unit weight."""
 LARGEST_MULTIPLIER = 4096
@@ -19,8 +20,14 @@ INERTIA = 4
 """The run's multipliers count for as much as so many immigrants' do."""
 
 
-def survivors(population: Population, offspring: Candidate, size: Array, tasks: Array) -> Population:
-    """The `size` best distinct designs among parents and offspring: only feasible ones, if there are any."""
+def survivors(
+    population: Population, offspring: Candidate, size: Array, spacing: Array, tasks: Array, typed: Array
+) -> Population:
+    """`size` distinct designs among parents and offspring: only feasible ones, if there are any.
+
+    First come the best of those that are more than `spacing` tasks from every better one, and then the farthest of the
+    rest. That keeps one good design from crowding out all others. The idea is Carlos Segura's and his colleagues'.
+    """
     places = len(population.signature)
     if len(offspring.cost) > places:
         offspring = _rows(offspring, _order(offspring)[:places])
@@ -30,19 +37,39 @@ def survivors(population: Population, offspring: Candidate, size: Array, tasks: 
     order = _order(everyone)
     cost, violation, signature = everyone.cost[order], everyone.violation[order], signature[order]
     place = indices(len(order))
-    repeated = ((signature[:, None] == signature[None, :]) & (place[None, :] < place[:, None])).any(axis=1)
+    better = place[None, :] < place[:, None]
+    repeated = ((signature[:, None] == signature[None, :]) & better).any(axis=1)
     distinct = ~repeated & (violation < jnp.inf)
     regular = distinct & ((violation == 0) | (violation[0] > 0))
     promising = distinct & ~regular & (cost < cost[0])
-
-    def first(mask: Array, count: Array | int) -> Array:
-        return mask & (jnp.cumsum(mask, dtype=jnp.int32) <= count)
-
-    kept = first(regular, size) | first(promising, INFEASIBLE_PLACES)
+    nearest = jnp.where(better, distances(_rows(everyone, order), tasks, typed), FAR).min(axis=1)
+    crowding = jnp.where(regular, jnp.maximum(spacing + 1 - nearest, 0), FAR)
+    ahead = (crowding[None, :] < crowding[:, None]) | ((crowding[None, :] == crowding[:, None]) & better)
+    kept = regular & (ahead.sum(axis=1, dtype=jnp.int32) < size)
+    kept |= promising & (jnp.cumsum(promising, dtype=jnp.int32) <= INFEASIBLE_PLACES)
     chosen = jnp.argsort(~kept, stable=True)[:places]
     members = _rows(everyone, order[chosen])
     members = members._replace(violation=jnp.where(kept[chosen], members.violation, jnp.inf))
     return Population(members, signature[chosen], kept.sum(dtype=jnp.int32))
+
+
+def distances(designs: Candidate, tasks: Array, typed: Array) -> Int32[Array, "designs designs"]:
+    """How many tasks two designs place differently, however their slots are numbered.
+
+    Design a lists the tasks of each processor in turn, and p(a, b) counts those that b parts from the one before them.
+    The distance is max(p(a, b), p(b, a)), or if `typed` the number of tasks on different types, where that is more.
+    """
+    slots = designs.type_of.shape[1]
+    slot_of = jnp.where(indices(designs.slot_of.shape[1])[None, :] < tasks, designs.slot_of, slots)
+    type_of = jnp.where(typed & (slot_of < slots), jnp.take_along_axis(designs.type_of, designs.slot_of, axis=1), 0)
+    listed = jnp.argsort(slot_of, axis=1, stable=True)
+    own_slot = jnp.take_along_axis(slot_of, listed, axis=1)
+    follows = own_slot[:, 1:] == own_slot[:, :-1]
+    # [a, tasks, b]
+    other_slot = slot_of.T[listed]
+    parted = (follows[:, :, None] & (other_slot[:, 1:] != other_slot[:, :-1])).sum(axis=1, dtype=jnp.int32)
+    retyped = (type_of[:, None, :] != type_of[None, :, :]).sum(axis=2, dtype=jnp.int32)
+    return jnp.maximum(jnp.maximum(parted, parted.T), retyped)
 
 
 def learnt_multiplier(state: State, problem: SearchProblem) -> Float32[Array, " resources"]:

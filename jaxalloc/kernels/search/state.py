@@ -45,7 +45,9 @@ class SearchProblem(NamedTuple):
     by_price: Int32[Array, "2 types"] | None
     """The types from the cheapest up, and the place of each among those. `None` if no slot ever changes its type."""
     crossover_probability: Float32[Array, ""] | None
-    """`None` unless it matters to a task which type it runs on. Only then does crossover pay."""
+    """`None` unless `typed`. Only then does crossover pay."""
+    typed: Bool[Array, ""]
+    """Whether it matters to a task which type it runs on, beyond there being room."""
     money_scale: Float32[Array, ""]
     """A typical difference in cost between two places for one task. Temperatures are multiples of it."""
     per_demand: Float32[Array, " resources"]
@@ -70,6 +72,9 @@ class Settings(NamedTuple):
     immigrant_fraction: Float32[Array, ""]
     initial_generations: Int32[Array, ""]
     """So many generations make the initial population."""
+    first_spacing: Int32[Array, ""]
+    spaced_generations: Int32[Array, ""]
+    """Survivors keep a distance of so many tasks at first, and none after so many generations."""
     passes: Int32[Array, " 3"]
     """The length of a local search: in the first generation, in the other initial ones, and later."""
     least_generations: Int32[Array, ""]

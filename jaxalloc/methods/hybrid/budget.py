@@ -19,6 +19,8 @@ LONG_TASKS = 512
 """Beyond so many tasks, a few long searches beat many short ones."""
 INITIAL_LENGTH = 2.5
 """The initial population is cooled for so many times as long as its offspring."""
+FIRST_SPACING, SPACED_SHARE = 0.55, 0.9
+"""Survivors differ in this share of the tasks at first, and may be as close as they like after that share of a run."""
 ENDLESS = 2**30
 
 # Nominal nanoseconds of a step: its own, then for each neighbour that it scores, by resource and by measure.
@@ -97,6 +99,8 @@ def _settings(
         "population_size": np.int32(size),
         "immigrant_fraction": np.float32(chosen.immigrant_fraction),
         "initial_generations": np.int32(min(1 + math.ceil(immigrants / chains), ENDLESS)),
+        "first_spacing": np.int32(FIRST_SPACING * tasks),
+        "spaced_generations": np.int32(min(max(1, SPACED_SHARE * generations), ENDLESS // tasks)),
         "passes": np.array(passes, np.int32),
         "least_generations": np.int32(limits[0]),
         "most_generations": np.int32(limits[1]),

@@ -83,6 +83,7 @@ def _instance(tables: Tables, least_slots: int) -> Instance:
         "market": _market(tables, slots, len(packed.price), typed) if has_choice else None,
         "by_price": _by_price(packed, tables.types) if has_choice and _can_retype(packed) else None,
         "crossover_probability": np.float32(CROSSOVER_PROBABILITY) if typed else None,
+        "typed": np.bool_(typed),
         "money_scale": np.float32(money_scale),
         "per_demand": (1 / mean_demand).astype(np.float32),
         "unit_weight": (money_scale / mean_demand).astype(np.float32),
