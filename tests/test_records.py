@@ -22,8 +22,8 @@ def designs():
     return {path.stem: json.loads(path.read_text()) for path in RECORDS.glob("*.json")}
 
 
-def test_each_cost_below_the_best_known_has_its_design():
-    claimed = {name: row["cost"] for name, row in rows_of("*.csv").items() if row["cost"] < row["best_known"]}
+def test_each_record_below_the_best_known_has_its_design():
+    claimed = {name: row["record"] for name, row in rows_of("*.csv").items() if row["record"] < row["best_known"]}
     assert claimed == {name: design["cost"] for name, design in designs().items()}
 
 
@@ -38,7 +38,7 @@ def test_the_manuals_summary_follows_from_the_table():
 
 def test_the_reference_values_are_those_of_the_sources(best_known):
     for name, row in rows_of("*.csv").items():
-        for column in row.keys() - {"cost"}:
+        for column in row.keys() - {"cost", "record"}:
             assert row[column] == int(best_known[name][column]), name
 
 

@@ -178,7 +178,7 @@ def test_the_bound_gets_the_end_of_a_time_limit_only_on_small_problems():
         return stages._bound_seconds(Request(tables_of(jaxalloc.generate(tasks, 12))), Control(limit))
 
     assert reserve(40, 3) == reserve(100, 10) == 0 < reserve(40, 10) < reserve(40, 600) == stages.BOUND_SECONDS
-    assert reserve(50, 15) == reserve(64, 60) == 0 < reserve(50, 30)
+    assert reserve(25, 5) == reserve(50, 15) == reserve(64, 60) == 0 < reserve(50, 30)
 
 
 def test_a_cached_program_is_loaded_without_tracing_and_a_damaged_one_is_made_again(tmp_path, monkeypatch):

@@ -31,12 +31,31 @@ from jaxalloc.kernels.search.state import (
     State,
 )
 
-# An offspring draws each of these, by the odds after the colons. Temperatures are in money scales.
-TEMPERATURES = {0.06: 1, 0.11: 2, 0.2: 8, 0.32: 14, 0.5: 8}
-INITIAL_MULTIPLIERS = {0.8: 7, 1.6: 10, 3.2: 9, 6.4: 4, 16: 1}
-RISES = {0.003: 2, 0.012: 9, 0.05: 14}
-FALLS = {0.003: 10, 0.015: 10, 0.075: 6}
-FIXED_PENALTIES = {0.7: 6, 1.4: 13, 3: 4}
+
+class Odds(NamedTuple):
+    """An offspring draws one of each, by the odds after the colons. Temperatures are in money scales."""
+
+    temperatures: dict[float, int]
+    initial_multipliers: dict[float, int]
+    rises: dict[float, int]
+    falls: dict[float, int]
+    fixed_penalties: dict[float, int]
+
+
+ODDS = Odds(
+    temperatures={0.06: 1, 0.11: 2, 0.2: 8, 0.32: 14, 0.5: 8},
+    initial_multipliers={0.8: 7, 1.6: 10, 3.2: 9, 6.4: 4, 16: 1},
+    rises={0.003: 2, 0.012: 9, 0.05: 14},
+    falls={0.003: 10, 0.015: 10, 0.075: 6},
+    fixed_penalties={0.7: 6, 1.4: 13, 3: 4},
+)
+CROSSOVER_ODDS = ODDS._replace(
+    temperatures={0.06: 3, 0.11: 6, 0.2: 10, 0.32: 10, 0.5: 5},
+    initial_multipliers={0.8: 5, 1.6: 10, 3.2: 10, 6.4: 7, 16: 3},
+    rises={0.003: 5, 0.012: 10, 0.05: 10},
+    fixed_penalties={0.7: 8, 1.4: 10, 3: 6},
+)
+"""Gentler, for problems whose offspring are crossed. Generalized assignment does better with these."""
 OFFSPRING_COOLING = 0.75
 
 IMMIGRANT_FIRST_TEMPERATURE = 0.45, 1.35
@@ -87,7 +106,8 @@ def breed(index: Array, state: State, problem: SearchProblem, settings: Settings
     displaced = real & (immigrant | mixed.displaced | ~offered[mixed.slot_of])
     slot_of = jnp.where(displaced, purchases.random_members(dice, offered, tasks), mixed.slot_of)
 
-    both = _immigrant_schedule(dice), _offspring_schedule(dice)
+    odds = ODDS if problem.crossover_probability is None else CROSSOVER_ODDS
+    both = _immigrant_schedule(dice), _offspring_schedule(dice, odds)
     schedule = jax.tree.map(lambda *values: jnp.where(immigrant, *values), *both)
     passes = settings.passes[jnp.where(state.generation == 0, 0, jnp.where(initial, 1, 2))]
     haste = product(as_float(jnp.maximum(lax.div(FULL_LENGTH * 16, passes), 16)), 1 / 16)
@@ -159,8 +179,7 @@ def _immigrant_schedule(dice: Dice) -> Schedule:
     return Schedule(first_root, last_root, multiplier=1.5, rise=0.01, fall=0.04, fixed_penalty=1.4)
 
 
-def _offspring_schedule(dice: Dice) -> Schedule:
-    root = dice.one_of({math.sqrt(temperature): odds for temperature, odds in TEMPERATURES.items()})
-    tables = INITIAL_MULTIPLIERS, RISES, FALLS, FIXED_PENALTIES
-    drawn = (dice.one_of(odds) for odds in tables)
+def _offspring_schedule(dice: Dice, odds: Odds) -> Schedule:
+    root = dice.one_of({math.sqrt(temperature): each for temperature, each in odds.temperatures.items()})
+    drawn = map(dice.one_of, (odds.initial_multipliers, odds.rises, odds.falls, odds.fixed_penalties))
     return Schedule(root, product(root, math.sqrt(OFFSPRING_COOLING)), *drawn)

@@ -25,10 +25,9 @@ FIRST_PROOF_SHARE = 0.1
 
 BOUNDED_TASKS = 64
 """Against the clock, larger problems spend all their time on the design."""
-SHORTEST_BOUNDED_LIMIT = 4.0
 BOUND_SHARE, BOUND_SECONDS = 0.45, 6.0
 SETTLING_SECONDS, SETTLING_TASKS, DOUBLING_TASKS = 5.0, 40, 6
-"""The search seldom improves after so many seconds on so many tasks. That time doubles with so many tasks more."""
+"""The search seldom improves after so many seconds on up to so many tasks. That doubles with so many tasks more."""
 
 
 def run(request: Request, control: Control) -> Outcome:
@@ -86,11 +85,11 @@ def _unsearched(request: Request, proof: Incumbent, control: Control) -> Outcome
 
 def _bound_seconds(request: Request, control: Control) -> float:
     """The end of a time limit that is kept for the bound. It is time that the search can spare."""
-    if control.time_limit is None or control.time_limit < SHORTEST_BOUNDED_LIMIT:
+    if control.time_limit is None or control.time_limit <= SETTLING_SECONDS:
         return 0
     if request.tables.tasks > BOUNDED_TASKS or not closing.gains_from_patterns(request.tables):
         return 0
-    settled = SETTLING_SECONDS * 2 ** ((request.tables.tasks - SETTLING_TASKS) / DOUBLING_TASKS)
+    settled = SETTLING_SECONDS * 2 ** (max(request.tables.tasks - SETTLING_TASKS, 0) / DOUBLING_TASKS)
     return max(0, min(BOUND_SHARE * control.remaining(), BOUND_SECONDS, control.time_limit - settled))
 
 
