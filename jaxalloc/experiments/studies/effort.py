@@ -15,7 +15,7 @@ from jaxalloc.experiments.studies.space import Variant
 # The fewest searches that a round holds, if that many are due: enough to keep the cores busy.
 WAVE = 16
 # The whole searches that refinement may spend for each scenario, for each probe, and in a small study.
-BUDGET_PER_SCENARIO, BUDGET_PER_PROBE = 0.9, 0.19
+BUDGET_PER_SCENARIO, BUDGET_PER_PROBE = 0.6, 0.19
 SMALL_BUDGET = 16
 # With a large catalog even one generation is dear, so only the most used designs are refined, each by a whole search.
 LARGE_CATALOG_BUDGET_PER_SCENARIO = 0.19
