@@ -153,10 +153,7 @@ def _full_bus(problem: Problem, tables: Tables) -> Iterator[str]:
         groups = [number for t in pins for number in groups_of_task.get(t, ())]
         cut[net] |= len(set(groups)) < len(groups)
     if (load := int(nets.weight[cut].sum())) > capacity:
-        yield (
-            f"the bus is short: tasks that cannot share a processor put a load of {plain(load * unit)} on it, "
-            f"and its capacity is {problem.bus['capacity']}"
-        )
+        yield bus.shortage(problem, load * unit)
 
 
 def _forced_moves(problem: Problem, tables: Tables, merged_of: np.ndarray) -> Iterator[str]:

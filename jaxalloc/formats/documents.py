@@ -17,6 +17,7 @@ PROBLEM_FORMAT = 1
 PROBLEM_KEYS = (
     "name",
     "max_utilization",
+    "background_load",
     "together",
     "apart",
     "apart_zones",

@@ -72,7 +72,9 @@ def _document(problem: Problem) -> dict[str, Any]:
     document: dict[str, Any] = {"format": PROBLEM_FORMAT, "name": problem.name}
     if problem.max_utilization != 1:
         document["max_utilization"] = problem.max_utilization
-    for key in PROBLEM_KEYS[2:]:
+    if problem.background_load:
+        document["background_load"] = problem.background_load
+    for key in PROBLEM_KEYS[3:]:
         if isinstance(items := getattr(problem, key), Mapping):
             document[key] = items
         elif items:

@@ -13,6 +13,8 @@ Number = int | float
 # Products of three numbers (a link, a distance, a scale) must stay within the range of a float.
 LARGEST = 1e60
 SMALLEST = 1e-60
+SHOWN_DIGITS = 6
+SHOWN_DECIMALS = 3
 
 
 def quantity(value: object, what: str) -> Number:
@@ -59,6 +61,21 @@ def exact(number: Number | Fraction) -> int | Fraction:
 def plain(value: int | Fraction) -> Number:
     """An integer if `value` is one, otherwise the nearest float."""
     return int(value) if value.denominator == 1 else float(value)
+
+
+def told_apart(load: Number | Fraction, limit: Number | Fraction) -> tuple[str, str]:
+    """Two amounts for a message: with six digits or three decimals, and more if they would otherwise look equal."""
+    first, second = exact(load), exact(limit)
+    smallest = min(filter(None, (first, second)), default=1)
+    places = max(SHOWN_DECIMALS, SHOWN_DIGITS - 1 - math.floor(math.log10(smallest)))
+    while first != second and round(first, places) == round(second, places):
+        places += 1
+
+    def text(amount: int | Fraction) -> str:
+        units, decimals = divmod(round(amount * 10**places), 10**places)
+        return f"{units}.{decimals:0{places}}".rstrip("0").rstrip(".")
+
+    return text(first), text(second)
 
 
 def common_unit(values: Iterable[int | Fraction]) -> Fraction:

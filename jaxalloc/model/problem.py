@@ -25,7 +25,7 @@ from jaxalloc.model.entities import (
     name_of,
     store,
 )
-from jaxalloc.model.numbers import Number
+from jaxalloc.model.numbers import Number, quantity
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -43,6 +43,7 @@ class Problem:
         apart: Groups of tasks of which no two may share a processor.
         apart_zones: Groups of tasks of which no two may be in one zone.
         bus: `{"capacity": 500}` limits the load of the links and signals that run between processors.
+        background_load: What the bus carries besides, whatever the design.
         max_utilization: The share of each capacity that may be used: one number, or one per resource.
         caveats: What `read` had to assume. They become a result's `warnings`, and are neither compared nor written.
 
@@ -63,6 +64,7 @@ class Problem:
     apart_zones: tuple[tuple[str, ...], ...]
     bus: Mapping[str, Number] | None
     caveats: tuple[Caveat, ...] = field(default=(), compare=False)
+    background_load: Number = 0
 
     def __init__(
         self,
@@ -77,6 +79,7 @@ class Problem:
         prefer_apart: Iterable[PreferApart | Mapping[str, Any]] = (),
         apart_zones: Iterable[Sequence[str]] = (),
         bus: Mapping[str, Number] | None = None,
+        background_load: Number = 0,
         max_utilization: Amounts = 1,
         name: str = "problem",
         caveats: Iterable[Caveat] = (),
@@ -93,6 +96,7 @@ class Problem:
             prefer_apart=entities_of(PreferApart, prefer_apart, "prefer_apart"),
             apart_zones=groups_of(apart_zones, "apart_zones"),
             bus=bus_of(bus),
+            background_load=quantity(background_load, "background_load"),
             max_utilization=amounts_of(max_utilization, "max_utilization"),
             name=name_of(name, "the problem's name"),
             caveats=tuple(caveats),

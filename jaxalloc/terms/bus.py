@@ -1,5 +1,6 @@
 """`bus`: the loads of the links and signals that are cut add up to at most the capacity of one shared bus.
 
+The problem's `background_load` is on the bus in every design, so the tables hold only the capacity that it leaves.
 `data["bus"]` holds a `Bus`. Without a capacity there is no such key, and the load is only reported.
 """
 
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalloc.model.entities import Link, Signal
-from jaxalloc.model.numbers import Number, common_unit, exact, plain
+from jaxalloc.model.numbers import Number, common_unit, exact, plain, told_apart
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import LARGEST_SUM, Design, Rational, Tables, in_units
 from jaxalloc.terms import nets
@@ -19,10 +20,14 @@ from jaxalloc.terms.nets import Nets
 from jaxalloc.terms.program import Program
 from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Relaxation, Term
 
+BACKGROUND = "(background load)"
+# With one pin, this net is never cut. It keeps an overloaded bus in the tables when no other net is left.
+_NEVER_CUT = Nets(first=np.array([0, 1]), pins=np.array([0]), weight=np.array([1]))
+
 
 class Bus(NamedTuple):
     capacity: int
-    """At most the weight of all nets."""
+    """At most the weight of all nets. It is negative if the background load alone overloads the bus."""
     nets: Nets
     """The links and signals that have a load, weighted by it."""
     unit: Fraction
@@ -41,6 +46,8 @@ def traffic(problem: Problem, assignment: Mapping[str, str]) -> dict[str, Ration
         assignment: The name of each task's processor.
     """
     loads: dict[str, Rational] = defaultdict(int)
+    if problem.background_load:
+        loads[BACKGROUND] = exact(problem.background_load)
     for each in loaded(problem):
         if len({assignment[task] for task in each.ends}) > 1:
             loads[each.name if isinstance(each, Signal) else " - ".join(sorted(each.ends))] += exact(each.load)
@@ -49,18 +56,22 @@ def traffic(problem: Problem, assignment: Mapping[str, str]) -> dict[str, Ration
 
 def load_of(problem: Problem, assignment: Mapping[str, str]) -> Number | None:
     """`None` if the problem has neither a bus nor any load."""
-    return plain(sum(traffic(problem, assignment).values())) if problem.bus or loaded(problem) else None
+    has_bus = problem.bus or problem.background_load or loaded(problem)
+    return plain(sum(traffic(problem, assignment).values())) if has_bus else None
 
 
 def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
-    if problem.bus is None or not (carried := loaded(problem)):
+    if problem.bus is None:
         return {}
+    free = exact(problem.bus["capacity"]) - exact(problem.background_load)
+    if not (carried := loaded(problem)):
+        return _bus(-1, None, Fraction(-free)) if free < 0 else {}
     loads = [exact(each.load) for each in carried]
     unit = common_unit(set(loads))
     weight = in_units(loads, unit)
     weight = weight.astype(np.int64) if weight.sum() < LARGEST_SUM else weight
     carried_nets = nets.by_name([each.ends for each in carried], indices, weight)
-    return _bus(exact(problem.bus["capacity"]) // unit, carried_nets, unit)
+    return _bus(max(-1, free // unit), carried_nets, unit)
 
 
 def table(tables: Tables) -> Bus:
@@ -90,10 +101,24 @@ def violation(tables: Tables, design: Design) -> float:
 
 
 def explain(named: NamedDesign) -> Iterator[str]:
-    assert named.problem.bus is not None
     bus = table(named.tables)
-    load = plain(bus.nets.cut_weight(named.design.slot_of) * bus.unit)
-    yield f"the bus is overloaded: its load is {load}, and its capacity is {named.problem.bus['capacity']}"
+    load, capacity = _figures(named.problem, bus.nets.cut_weight(named.design.slot_of) * bus.unit)
+    yield f"the bus is overloaded: its load is {load}, and its capacity is {capacity}"
+
+
+def shortage(problem: Problem, unavoidable: Fraction) -> str:
+    """Why no design fits the bus, given the load of the links and signals that every design cuts."""
+    load, capacity = _figures(problem, unavoidable)
+    cause = "tasks that cannot share a processor put"
+    if problem.background_load:
+        cause = f"the background traffic and {cause}" if unavoidable else "the background traffic puts"
+    return f"the bus is short: {cause} a load of {load} on it, and its capacity is {capacity}"
+
+
+def _figures(problem: Problem, cut_load: Fraction) -> tuple[str, str]:
+    """The whole load and the capacity, for a message."""
+    assert problem.bus is not None
+    return told_apart(cut_load + exact(problem.background_load), problem.bus["capacity"])
 
 
 def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[int, str]) -> str:
@@ -110,6 +135,8 @@ def rows(program: Program) -> None:
 
 
 def _bus(capacity: int, carried: Nets | None, unit: Fraction) -> Changes:
+    if carried is None and capacity < 0:
+        carried = _NEVER_CUT
     return {"bus": None if carried is None else Bus(min(capacity, int(carried.weight.sum())), carried, unit)}
 
 

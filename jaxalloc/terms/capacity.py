@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from jaxalloc.model.errors import InputError, did_you_mean
-from jaxalloc.model.numbers import common_unit, plain
+from jaxalloc.model.numbers import common_unit, plain, told_apart
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import LARGEST_SUM, Design, Tables, by_resource, in_units, sum_by
 from jaxalloc.model.validation import check_share, demands_of, require_known
@@ -80,15 +80,16 @@ def violation(tables: Tables, design: Design) -> float:
 def explain(named: NamedDesign) -> Iterator[str]:
     problem, tables, design = named.problem, named.tables, named.design
     shares = by_resource(problem.max_utilization, problem.resources, default=1)
-    overloaded = loads(tables, design) > tables.capacity[design.type_of]
+    used = loads(tables, design)
+    overloaded = used > tables.capacity[design.type_of]
     for slot, processor in named.bought.items():
         for r in np.flatnonzero(overloaded[slot]):
             resource = problem.resources[r]
             capacity = by_resource(problem.processors[design.type_of[slot]].capacity, problem.resources)[r]
             headroom = f" ({plain(shares[r] * 100)}% of {plain(capacity)})" if shares[r] != 1 else ""
+            load, limit = told_apart(int(used[slot, r]) * tables.resource_unit[r], capacity * shares[r])
             yield (
-                f'processor "{processor.name}" is overloaded: {resource} is {processor.load[resource]}, '
-                f"and the limit is {plain(capacity * shares[r])}{headroom}"
+                f'processor "{processor.name}" is overloaded: {resource} is {load}, and the limit is {limit}{headroom}'
             )
 
 

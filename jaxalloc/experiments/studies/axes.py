@@ -176,7 +176,7 @@ def _price_scale(space: Space, pattern: str, value: object) -> Choice:
 def _bus_capacity(space: Space, rest: str, value: object) -> Choice:
     if rest != "capacity":
         raise InputError("only the bus's capacity can vary. Write bus.capacity.")
-    if not bus.loaded(space.given):
+    if not (bus.loaded(space.given) or space.given.background_load):
         raise InputError("no link or signal has a load, so the bus's capacity would change nothing.")
     capacity = quantity(value, "each value")
     return Choice(capacity, lambda variant: dataclasses.replace(variant, bus_capacity=exact(capacity)))

@@ -14,6 +14,7 @@ from jaxalloc.model.validation import check_share
 
 _SHARE = "max_utilization"
 BUS_CAPACITY = "bus.capacity"
+BACKGROUND_LOAD = "background_load"
 _BUS_SPELLINGS = (BUS_CAPACITY, "bus_capacity", "bus")
 
 
@@ -24,7 +25,7 @@ def settings_in(table: Table, resources: Mapping[str, str]) -> dict[str, Any]:
     spellings = (short if len(short) == len(resources) else {}) | dict(resources)
     shares = {key_of(f"{_SHARE}.{spelling}"): name for spelling, name in spellings.items() if spelling}
     shares |= {key_of(f"{_SHARE}.{name}"): name for name in resources.values()}
-    values = _values(table, ["format", "name", BUS_CAPACITY, _SHARE, *shares])
+    values = _values(table, ["format", "name", BUS_CAPACITY, BACKGROUND_LOAD, _SHARE, *shares])
     by_resource = {shares[key]: share for key, share in values.items() if key in shares}
     if by_resource:
         general = values.get(_SHARE)
@@ -32,7 +33,7 @@ def settings_in(table: Table, resources: Mapping[str, str]) -> dict[str, Any]:
         values[_SHARE] = {name: share for name, share in given if share is not None}
     if BUS_CAPACITY in values:
         values["bus"] = {"capacity": values[BUS_CAPACITY]}
-    return {key: values[key] for key in ("name", "bus", _SHARE) if key in values}
+    return {key: values[key] for key in ("name", "bus", BACKGROUND_LOAD, _SHARE) if key in values}
 
 
 def states_format(table: Table) -> bool:
@@ -52,7 +53,7 @@ def _values(table: Table, known: list[str]) -> dict[str, Any]:
                 raise InputError(f"{key} is given twice.")
             if key == "name":
                 values[key] = name_in(cell, key)
-            elif key == BUS_CAPACITY:
+            elif key in (BUS_CAPACITY, BACKGROUND_LOAD):
                 values[key] = table.spelling.number(cell, key)
             elif key == "format":
                 values[key] = without_version({key: table.spelling.number(cell, key)}, PROBLEM_FORMAT)

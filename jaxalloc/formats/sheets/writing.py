@@ -8,7 +8,7 @@ from jaxalloc.formats.sheets import csv_files, xlsx_writing
 from jaxalloc.formats.sheets.cells import joined
 from jaxalloc.formats.sheets.headings import is_never_resource, key_of
 from jaxalloc.formats.sheets.layouts import LAYOUTS, OPTIONAL
-from jaxalloc.formats.sheets.settings import BUS_CAPACITY
+from jaxalloc.formats.sheets.settings import BACKGROUND_LOAD, BUS_CAPACITY
 from jaxalloc.formats.sheets.totals import could_be_total
 from jaxalloc.model.entities import Amounts, Task
 from jaxalloc.model.errors import InputError
@@ -68,6 +68,8 @@ def _tables(problem: Problem) -> dict[str, list[list[object]]]:
         rows["settings"].append(["max_utilization", shares])
     if problem.bus:
         rows["settings"].append([BUS_CAPACITY, problem.bus["capacity"]])
+    if problem.background_load:
+        rows["settings"].append([BACKGROUND_LOAD, problem.background_load])
     layouts = LAYOUTS | {name: layout for name, layout in OPTIONAL.items() if rows[name]}
     headers = {name: [*layout.columns, *(resources if layout.resources else ())] for name, layout in layouts.items()}
     headers |= {"tasks": ["name", *resources, "allowed"], "links": ["from", "to", "cost"]}
