@@ -1,1 +1,1 @@
-"""CAN databases: `frames` has the length of a frame on the wire, and `reading` makes a problem of a .dbc file."""
+"""CAN databases: `dbc` finds the messages in a file, `frames` has their lengths, and `reading` makes the problem."""
