@@ -4,17 +4,19 @@ import os
 import re
 import sys
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
+from jaxalloc.formats.caches import note_unreadable, note_unwritable, writing_cache
+from jaxalloc.runtime import cache_entries
+
 CACHE_BYTES = 256 * 2**20
 _OFF = ("0", "f", "false", "n", "no", "off")
 """What JAX reads as false."""
 _CACHE_WARNING = re.compile(
-    r"Error (?P<action>reading|writing) persistent compilation cache entry for '(?P<program>[\w.-]*)"
+    r"Error (?P<action>reading|writing) persistent compilation cache entry for '(?P<program>[^']*)': (?P<reason>.*)"
 )
 
 
@@ -27,12 +29,13 @@ def enable_compilation_cache() -> str | None:
         return None
     own_folder = None if "JAX_COMPILATION_CACHE_DIR" in os.environ else _own_folder()
     if own_folder is not None:
-        _trim(own_folder)
+        # JAX's own limit would put a file lock around every access.
+        cache_entries.trim(own_folder, CACHE_BYTES)
         _default("jax_compilation_cache_dir", str(own_folder))
     # JAX's defaults skip programs that compile within a second, and several of those are most of a short run.
     _default("jax_persistent_cache_min_compile_time_secs", 0)
     _default("jax_persistent_cache_min_entry_size_bytes", -1)
-    _absorb_cache_warnings(own_folder)
+    _reword_cache_warnings(own_folder)
     return os.environ.get("JAX_COMPILATION_CACHE_DIR") or None
 
 
@@ -40,24 +43,13 @@ def _own_folder() -> Path | None:
     """`None` if it cannot be made, or if the user has no home folder."""
     try:
         folder = platformdirs.user_cache_path("jaxalloc", appauthor=False).expanduser() / "jax"
+    except RuntimeError:
+        return None
+    with writing_cache(folder):
         # Private, because JAX runs the code that it finds there.
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return folder
-
-
-def _trim(folder: Path) -> None:
-    """Delete the programs that were used longest ago. JAX's own limit would put a file lock around every access."""
-    # Another command may be trimming too; the next one then finishes the job.
-    with suppress(OSError):
-        status = {path: path.stat() for path in folder.glob("*-cache")}
-        latest_first = sorted(status, key=lambda path: -max(status[path].st_atime, status[path].st_mtime))
-        size = 0
-        for path in latest_first:
-            size += status[path].st_size
-            if size > CACHE_BYTES:
-                path.unlink()
+        return folder
+    return None
 
 
 def _default(setting: str, value: str | int) -> None:
@@ -69,18 +61,21 @@ def _default(setting: str, value: str | int) -> None:
             sys.modules["jax"].config.update(setting, value)
 
 
-def _absorb_cache_warnings(own_folder: Path | None) -> None:
-    """When the cache fails, JAX warns and compiles instead, so there is nothing for the user to do."""
+def _reword_cache_warnings(own_folder: Path | None) -> None:
+    """When the cache fails, JAX compiles instead, and warns of each program. One note says it all."""
     show_others = warnings.showwarning
 
     def show(message: Warning | str, *details: Any, **options: Any) -> None:
+        folder = os.environ.get("JAX_COMPILATION_CACHE_DIR")
         if not (failure := _CACHE_WARNING.match(str(message))):
             show_others(message, *details, **options)
-        elif failure["action"] == "reading" and own_folder is not None:
-            # JAX never overwrites an entry, so one cut short by a kill would cost a compilation on every run.
-            for entry in own_folder.glob(f"{failure['program']}-*"):
-                with suppress(OSError):
-                    entry.unlink()
+        elif failure["action"] == "writing" or not os.path.isdir(folder or ""):
+            note_unwritable(folder, failure["reason"])
+        else:
+            note_unreadable(folder)
+            if own_folder is not None:
+                # JAX never overwrites an entry, so one cut short by a kill would cost a compilation on every run.
+                cache_entries.delete(own_folder, failure["program"])
 
     warnings.filterwarnings("always", message=_CACHE_WARNING.pattern)
     warnings.showwarning = show

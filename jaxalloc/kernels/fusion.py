@@ -11,12 +11,12 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
-from pathlib import Path
 
 import jaxlib.version
 import platformdirs
 
+from jaxalloc.formats.atomic import write_atomically
+from jaxalloc.formats.caches import reading_cache, writing_cache
 from jaxalloc.model.errors import InputError, shown
 
 SWITCH = "JAXALLOC_FUSE_LOOPS"
@@ -60,19 +60,19 @@ def available() -> bool:
 @functools.cache
 def _shown_to_work(version: str) -> bool:
     """The verdict is kept in the user's cache folder, if that can be written."""
-    with suppress(OSError, RuntimeError, ValueError, KeyError):
-        return {"yes": True, "no": False}[_verdict_file(version).read_text().strip()]
+    try:
+        folder = platformdirs.user_cache_path("jaxalloc", appauthor=False).expanduser()
+    except RuntimeError:
+        # The user has no home folder.
+        return bool(_run_trial())
+    file = folder / f"fuses-loops-jaxlib-{version}"
+    with reading_cache(folder):
+        return {"yes": True, "no": False}[file.read_text().strip()]
     works = _run_trial()
     if works is not None:
-        with suppress(OSError, RuntimeError):
-            file = _verdict_file(version)
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_text("yes\n" if works else "no\n")
+        with writing_cache(folder):
+            write_atomically(file, "yes\n" if works else "no\n")
     return bool(works)
-
-
-def _verdict_file(version: str) -> Path:
-    return platformdirs.user_cache_path("jaxalloc", appauthor=False).expanduser() / f"fuses-loops-jaxlib-{version}"
 
 
 def _run_trial() -> bool | None:

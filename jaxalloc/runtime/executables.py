@@ -9,7 +9,6 @@ import hashlib
 import os
 import pickle
 import platform
-import tempfile
 import uuid
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -19,12 +18,16 @@ from typing import Any
 import jax
 import jaxlib.version
 from jax.experimental import serialize_executable
+from jax.extend.backend import get_compile_options
 
+from jaxalloc.formats.caches import reading_cache, writing_cache
 from jaxalloc.kernels import fusion
+from jaxalloc.runtime import cache_entries
 
 PACKAGE = Path(__file__).parent.parent
 SOURCES = ("kernels/**/*.py", "runtime/batch.py")
-CONFIGURATION = ("jax_enable_x64", "jax_default_matmul_precision", "jax_debug_nans")
+TRACING_OPTIONS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_debug_nans", "jax_disable_jit")
+"""The options of JAX that change a program before XLA gets it."""
 
 
 def cached(kernel: Callable, description: Hashable, backend: str, compile_: Callable[[str], Any]) -> Any:
@@ -32,23 +35,18 @@ def cached(kernel: Callable, description: Hashable, backend: str, compile_: Call
     path = _path(kernel, description, backend)
     if path is None:
         return compile_("search")
-    # A file that is missing, cut short or from another machine fails in many ways, and all mean the same.
-    with suppress(Exception):
-        digest, content = (data := path.read_bytes())[:32], data[32:]
-        if hashlib.sha256(content).digest() == digest:
-            (code, inputs, outputs), devices = pickle.loads(content), jax.local_devices(backend=backend)
-            return serialize_executable.deserialize_and_load(code, inputs, outputs, backend, devices)
+    with reading_cache(path.parent):
+        code, inputs, outputs = pickle.loads(cache_entries.read(path))
+        devices = jax.local_devices(backend=backend)
+        return serialize_executable.deserialize_and_load(code, inputs, outputs, backend, devices)
     # A program from JAX's cache would be saved without its machine code. Under a new name it cannot come from there.
     name = f"search_{uuid.uuid4().hex}"
     program = compile_(name)
-    with suppress(OSError, ValueError, RuntimeError, pickle.PicklingError):
+    # So JAX's own copy will never be found again.
+    cache_entries.delete(path.parent, f"jit_{name}")
+    with writing_cache(path.parent):
         content = pickle.dumps(serialize_executable.serialize(program))
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, suffix="-cache", delete=False) as file:
-            file.write(hashlib.sha256(content).digest() + content)
-        os.replace(file.name, path)
-        for never_found_again in path.parent.glob(f"jit_{name}-*"):
-            never_found_again.unlink()
+        cache_entries.write(path, content, jax.config.values["jax_compilation_cache_max_size"])
     return program
 
 
@@ -59,8 +57,20 @@ def cache_folder() -> Path | None:
     return Path(folder) if folder and config["jax_enable_compilation_cache"] and "://" not in folder else None
 
 
+def compiler_state() -> Hashable:
+    """All that decides which machine code a given kernel becomes, apart from the device."""
+    # These hold the flags that XLA read when it started, and JAX's own options for it, such as the optimisation level.
+    options = get_compile_options(num_replicas=1, num_partitions=1).SerializeAsString()
+    return (
+        (jax.__version__, jaxlib.version.__version__, _processor()),
+        tuple(jax.config.values.get(name) for name in TRACING_OPTIONS),
+        # A plugin for an accelerator reads its flags by itself.
+        (hashlib.sha256(options).hexdigest(), os.environ.get("XLA_FLAGS"), os.environ.get("LIBTPU_INIT_ARGS")),
+    )
+
+
 def _path(kernel: Callable, description: Hashable, backend: str) -> Path | None:
-    config, folder = jax.config.values, cache_folder()
+    folder = cache_folder()
     function, keywords = (kernel.func, kernel.keywords) if isinstance(kernel, functools.partial) else (kernel, {})
     ours = function.__module__.startswith("jaxalloc.kernels.")
     if folder is None or not ours:
@@ -68,12 +78,11 @@ def _path(kernel: Callable, description: Hashable, backend: str) -> Path | None:
     devices = jax.local_devices(backend=backend)
     facts = (
         (function.__module__, function.__qualname__, keywords, description, _source_digest()),
-        (jax.__version__, jaxlib.version.__version__, [config.get(name) for name in CONFIGURATION]),
-        (os.environ.get("XLA_FLAGS"), backend == "cpu" and fusion.available(), processor()),
+        (compiler_state(), backend == "cpu" and fusion.available()),
         (devices[0].client.platform_version, [device.device_kind for device in devices]),
     )
-    # The ending is that of JAX's entries, so that both are counted and trimmed together.
-    return folder / f"jaxalloc_{function.__name__}-{hashlib.sha256(repr(facts).encode()).hexdigest()}-cache"
+    key = hashlib.sha256(repr(facts).encode()).hexdigest()
+    return folder / f"jaxalloc_{function.__name__}-{key}{cache_entries.ENTRY_SUFFIX}"
 
 
 @functools.cache
@@ -83,7 +92,7 @@ def _source_digest() -> str:
 
 
 @functools.cache
-def processor() -> str:
+def _processor() -> str:
     """Native code needs the instructions that it was made for, and home folders are shared between machines."""
     with suppress(OSError), open("/proc/cpuinfo") as lines:
         if features := next((line for line in lines if line.startswith(("flags", "Features"))), None):

@@ -6,15 +6,22 @@ at every call, so those loops are compiled once, for all shapes, and kept on dis
 
 import functools
 import hashlib
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, serialize
+
+from jaxalloc.formats.caches import note_unwritable, reading_cache, verified, with_checksum, writing_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IN_PLACE: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _PART: dict[str, Any] = {**_IN_PLACE, "no_cpython_wrapper": True}
+CODE_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
+"""The settings of Numba that change the compiled code, but which its cache does not tell apart."""
 
 
 def native(function: Function) -> Function:
@@ -45,19 +52,51 @@ def pasted(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
+class _CheckedEntry(caching.CompileResultCacheImpl):
+    """Numba's form of a compiled function on disk, with a checksum."""
+
+    def reduce(self, compiled: Any) -> bytes:
+        return with_checksum(serialize.dumps(super().reduce(compiled)))
+
+    def rebuild(self, target_context: Any, payload: bytes) -> Any:
+        return super().rebuild(target_context, pickle.loads(verified(payload)))
+
+
+class _TolerantCache(caching.FunctionCache):
+    """Numba's own cache raises an error if an entry is damaged or the disk is full. This one compiles instead."""
+
+    _impl_class = _CheckedEntry
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with reading_cache(self.cache_path):
+            return super().load_overload(sig, target_context)
+        # Numba reads the function's index before it saves, so a damaged one would never be replaced.
+        with suppress(OSError):
+            for file in Path(self.cache_path).glob(f"{self._impl.filename_base}.*"):
+                file.unlink()
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with writing_cache(self.cache_path):
+            super().save_overload(sig, data)
+
+
 def _cached(function: Function, **options: Any) -> Function:
     # Numba notices an edit to this function's own file, but not to one that it calls into. It does go by the name.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    compiled: Any = numba.njit(nogil=True, **options)(function)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+        # This is what `cache=True` does, with Numba's own class.
+        compiled._cache = _TolerantCache(function)
     except RuntimeError:
-        # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(nogil=True, **options)(function))
+        note_unwritable("Numba's folders", "none of them takes new files. Set NUMBA_CACHE_DIR to one that does")
+    return cast(Function, compiled)
 
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    """Of the compiled sources in a folder, and of those here that shape them."""
+    """Of the compiled sources in a folder, and of the sources here and the settings that shape them."""
     paths = [*sorted(folder.glob("*.py")), Path(__file__), Path(__file__).with_name("references.py")]
     compiled = (source for path in paths if b"runtime.native" in (source := path.read_bytes()) or path.parent != folder)
-    return hashlib.sha256(b"\0".join(compiled)).hexdigest()[:8]
+    settings = repr([getattr(numba.config, name, None) for name in CODE_SETTINGS]).encode()
+    return hashlib.sha256(b"\0".join([*compiled, settings])).hexdigest()[:8]

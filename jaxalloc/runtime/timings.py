@@ -7,13 +7,13 @@ import math
 import os
 import tempfile
 from collections.abc import Hashable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import jax
-import jaxlib.version
 
+from jaxalloc.formats.caches import reading_cache, writing_cache
+from jaxalloc.kernels import fusion
 from jaxalloc.runtime import devices, executables, source
 from jaxalloc.runtime.devices import Choice
 from jaxalloc.version import VERSION
@@ -42,28 +42,29 @@ def remember(work: Hashable, timings: Mapping[Choice, Timing]) -> Path | None:
     if (path := _path(name)) is None:
         return None
     rows = [choice._asdict() | timing._asdict() for choice, timing in known.items()]
-    try:
+    with writing_cache(path.parent):
         # Private, as the folder of compiled programs must be.
         path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         path.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             (whole := Path(scratch) / path.name).write_text(json.dumps(rows, indent=1))
             os.replace(whole, path)
-    except OSError:
-        return None
-    return path
+        return path
+    return None
 
 
 def _read(name: str) -> dict[Choice, Timing]:
     """A file that is missing or damaged holds nothing."""
-    with suppress(OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError):
-        if (path := _path(name)) is not None:
-            timings = {
-                Choice._make(row[field] for field in Choice._fields): Timing(row["speed"], row["fault"])
-                for row in json.loads(path.read_text())
-            }
-            if all(math.isfinite(speed) and isinstance(fault, str) for speed, fault in timings.values()):
-                return timings
+    if (path := _path(name)) is None:
+        return {}
+    with reading_cache(path.parent):
+        timings = {
+            Choice._make(row[field] for field in Choice._fields): Timing(row["speed"], row["fault"])
+            for row in json.loads(path.read_text())
+        }
+        if not all(math.isfinite(speed) and isinstance(fault, str) for speed, fault in timings.values()):
+            raise ValueError("these are no timings")
+        return timings
     return {}
 
 
@@ -75,8 +76,8 @@ def _path(name: str) -> Path | None:
 def _name(work: Hashable) -> str:
     found = jax.local_devices()
     machine = [device.device_kind for device in found], found[0].client.platform_version, devices.cores()
-    software = jax.__version__, jaxlib.version.__version__, os.environ.get("XLA_FLAGS"), _build()
-    return hashlib.sha256(repr((work, machine, executables.processor(), software)).encode()).hexdigest()
+    software = executables.compiler_state(), os.environ.get(fusion.SWITCH), _build()
+    return hashlib.sha256(repr((work, machine, software)).encode()).hexdigest()
 
 
 @functools.cache

@@ -7,7 +7,7 @@ import jaxlib.version
 import numpy as np
 import pytest
 
-from jaxalloc import InputError, ga, generate
+from jaxalloc import InputError, InputWarning, ga, generate
 from jaxalloc.kernels import fusion
 from jaxalloc.kernels.ga import genetic
 from jaxalloc.runtime import batch
@@ -59,8 +59,19 @@ def test_a_trial_that_was_killed_is_repeated(verdict):
 
 def test_a_cache_that_cannot_be_written_only_costs_another_trial(verdict, tmp_path):
     (tmp_path / "cache").write_text("a file is in the way")
-    assert verdict("9.0.0", "pass")
+    with pytest.warns(InputWarning, match="cannot be written"):
+        assert verdict("9.0.0", "pass")
     assert not verdict("9.0.0", ABORT)
+
+
+@pytest.mark.parametrize("damage", [b"", b"ye", b"\xff"])
+def test_a_damaged_verdict_is_found_again(verdict, tmp_path, damage):
+    assert not verdict("9.0.0", ABORT)
+    (file,) = (tmp_path / "cache").iterdir()
+    file.write_bytes(damage)
+    with pytest.warns(InputWarning, match="damaged"):
+        assert verdict("9.0.0", "pass")
+    assert verdict("9.0.0", ABORT)
 
 
 def test_the_switch_overrules_the_version(verdict, monkeypatch):

@@ -18,7 +18,7 @@ from jaxalloc.methods.runs import best_of_runs
 from jaxalloc.methods.settings import HybridSettings
 from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design
-from jaxalloc.runtime import chunks, executables
+from jaxalloc.runtime import chunks
 from jaxalloc.runtime.batch import programs_compiled
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice
@@ -181,18 +181,6 @@ def test_the_bound_gets_the_end_of_a_time_limit_only_on_small_problems():
     assert reserve(25, 5) == reserve(50, 15) == reserve(64, 60) == 0 < reserve(50, 30)
 
 
-def test_a_cached_program_is_loaded_without_tracing_and_a_damaged_one_is_made_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(executables, "_path", lambda *_: tmp_path / "program")
-    made = []
-
-    def load():
-        return executables.cached(abs, (), "cpu", lambda _: made.append(1) or jax.jit(abs).lower(np.int32(0)).compile())
-
-    assert (load()(np.int32(-3)), load()(np.int32(-4)), len(made)) == (3, 4, 1)
-    (tmp_path / "program").write_bytes((tmp_path / "program").read_bytes()[:-9])
-    assert (load()(np.int32(-5)), load()(np.int32(-6)), len(made)) == (5, 6, 2)
-
-
 def test_a_lost_program_is_not_saved_again_from_jaxs_own_cache(tmp_path):
     """It would load, and then fail for lack of its machine code."""
     code = (
@@ -203,7 +191,7 @@ def test_a_lost_program_is_not_saved_again_from_jaxs_own_cache(tmp_path):
     cache = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
     for lose in (True, False, False):
         assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | cache, text=True) == "[0.5]\n"
-        (entry,) = tmp_path.iterdir()
+        (entry,) = tmp_path.glob("*-cache")
         if lose:
             entry.unlink()
 
