@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import threading
+from contextlib import nullcontext
 
 import jax
 import pytest
@@ -82,6 +83,21 @@ def test_the_fastest_is_taken_and_remembered_by_shape_runs_and_build(made_up, mo
     assert decide(population_size=7, generations=1).choice.kernel == "link-list"
     monkeypatch.setattr(timings, "_build", lambda: "another")
     assert decide(generations=1).choice.kernel == "link-list"
+
+
+@pytest.mark.parametrize("error", [ValueError, jax.errors.JaxRuntimeError, MemoryError])
+def test_a_candidate_that_runs_out_of_memory_is_dropped(monkeypatch, error):
+    control = Control()
+
+    def exhausted(*_):
+        # The stop leaves the other candidates untried.
+        control.stop.set()
+        raise error("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 8589934592 bytes.")
+
+    monkeypatch.setattr(Contest, "search", exhausted)
+    assert decide(generations=1).choice.kernel == "link-list"
+    choice, warnings = decide(control=control)
+    assert (choice.kernel, warnings) == ("one-hot", ())
 
 
 def test_noise_does_not_displace_the_first_guess(made_up):
@@ -194,7 +210,8 @@ def test_a_damaged_file_is_written_again(made_up, cache, damage):
     whole = file.read_bytes()
     file.write_bytes(damage)
     timings._in_memory.clear()
-    assert decide().choice.kernel == "one-hot"
+    with pytest.warns(jaxalloc.InputWarning, match="damaged"):
+        assert decide().choice.kernel == "one-hot"
     assert (len(tried), file.read_bytes()) == (6, whole)
 
 
@@ -204,7 +221,8 @@ def test_without_a_cache_the_timings_stay_in_memory(made_up, monkeypatch, cache,
     if state == "off":
         monkeypatch.setattr(executables, "cache_folder", lambda: None)
     tried = made_up(one_hot_wins)
-    assert decide().choice.kernel == decide().choice.kernel == "one-hot"
+    with nullcontext() if state == "off" else pytest.warns(jaxalloc.InputWarning, match="cannot be written"):
+        assert decide().choice.kernel == decide().choice.kernel == "one-hot"
     assert len(tried) == 3
 
 

@@ -61,6 +61,8 @@ def fastest(candidates: Sequence[Choice], known: Mapping[Choice, Timing]) -> Cho
     trusted = [choice for choice in candidates if not _fault(choice, known)]
     if not trusted:
         return None
+    # One that ran out of memory comes last, even after those that were never tried.
+    trusted.sort(key=lambda choice: choice in known and not known[choice].speed)
     best = trusted[0]
     for other in trusted[1:]:
         if best in known and other in known and known[other].speed > MARGIN * known[best].speed:

@@ -109,9 +109,13 @@ class Contest:
                 search.advance()
                 elapsed = time.perf_counter() - began
             wrong = engine.wrong_designs(search, choice)
-        except (MemoryError, jax.errors.JaxRuntimeError) as error:
+        except (MemoryError, ValueError, jax.errors.JaxRuntimeError) as error:
+            if devices.ran_out_of_memory(error):
+                return Timing(0.0)
+            if not isinstance(error, jax.errors.JaxRuntimeError):
+                raise
             reason = str(error).partition("\n")[0]
-            return Timing(0.0, "" if devices.ran_out_of_memory(error) else f"XLA failed ({reason})")
+            return Timing(0.0, f"XLA failed ({reason})")
         return Timing((engine.work_done(search) - before) / elapsed, fault_of(wrong))
 
     def _usual_width(self, place: Choice) -> int:
