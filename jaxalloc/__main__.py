@@ -16,7 +16,11 @@ def main() -> None:
     handler = signal.getsignal(signal.SIGINT)
     if handler is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    from jaxalloc.cli.main import main as run
+    from jaxalloc.cli.crashes import reporting_crashes
+
+    # A broken installation fails here.
+    with reporting_crashes():
+        from jaxalloc.cli.main import main as run
 
     signal.signal(signal.SIGINT, handler)
     try:

@@ -64,6 +64,38 @@ def test_solve_prints_and_writes_one_result_that_check_and_start_read(cli):
     assert re.search(r"Cost +207\n", again.out)
 
 
+@pytest.mark.parametrize("error", [TypeError, EOFError, BrokenPipeError, MemoryError])
+def test_a_crash_has_a_status_of_its_own(cli, monkeypatch, error):
+    def crash(*_, **__):
+        raise error("made up")
+
+    monkeypatch.setattr(jaxalloc, "solve", crash)
+    crashed = cli("solve", "tiny.toml")
+    assert (crashed.status, crashed.out) == (70, "")
+    assert f"{error.__name__}: made up" in crashed.err
+
+
+@pytest.mark.parametrize("target", ["tiny.toml", "design.json", "now.json"])
+def test_the_report_of_check_may_not_replace_an_input(cli, target):
+    for name in ("design.json", "now.json"):
+        Path(name).write_text('{"a": "ecu#1", "b": "ecu#2"}')
+    before = Path(target).read_text()
+    refused = cli("check", "tiny.toml", "design.json", "--current", "now.json", "--report", target)
+    assert (refused.status, Path(target).read_text()) == (2, before)
+    assert "would be lost" in refused.err
+
+
+def test_a_load_that_replicas_share_is_reported(cli):
+    tasks = [jaxalloc.Task("radar", 3, replicas=2), jaxalloc.Task("tracker", 3)]
+    link = jaxalloc.Link(("radar", "tracker"), 3, load=7)
+    ecu = jaxalloc.Processor("ecu", 6, price=10, count=3)
+    jaxalloc.write(jaxalloc.Problem(tasks=tasks, processors=[ecu], links=[link]), "shared.toml")
+    solved = cli("solve", "shared.toml", "--method", "enumerate")
+    # Two processors, and half of the link.
+    assert re.search(r"Cost +21.50\n", solved.out)
+    assert re.search(r"radar#\d - tracker +3.5 +100%", solved.out)
+
+
 def test_the_car_example_has_a_design_that_the_oracle_accepts(cli):
     solved = cli("solve", CAR, "--method", "ga", "--generations", 300, "--json")
     result, problem = json.loads(solved.out), jaxalloc.read(CAR)

@@ -107,6 +107,13 @@ def test_ctrl_c_while_the_command_loads_shows_no_traceback(module):
     assert (finished.returncode, finished.stdout, finished.stderr) == (-signal.SIGINT, "", "")
 
 
+def test_a_broken_installation_does_not_exit_as_if_infeasible():
+    script = "import runpy, sys; sys.modules['typer'] = None; runpy.run_module('jaxalloc', run_name='__main__')"
+    finished = run(sys.executable, "-c", script, "solve", "problem.toml")
+    assert (finished.returncode, finished.stdout) == (70, "")
+    assert "ModuleNotFoundError" in finished.stderr
+
+
 def test_every_public_name_loads():
     assert [getattr(jaxalloc, name).__name__ for name in jaxalloc.__all__] == jaxalloc.__all__
     assert set(jaxalloc.__all__) <= set(dir(jaxalloc))
@@ -140,7 +147,7 @@ def test_an_ascii_locale_gets_escapes():
     assert r"T\xfcr" in finished.stdout
 
 
-def cache_hits(*, jax_first=False, **environment):
+def cache_hits(*, jax_first=False, note=None, **environment):
     """Compile one trivial program in a new process, and count how often the cache answered."""
     finished = run(
         sys.executable,
@@ -151,7 +158,8 @@ def cache_hits(*, jax_first=False, **environment):
         "assert int(jax.jit(lambda x: x + 1)(1)) == 2",
         **{name: str(value) for name, value in environment.items()},
     )
-    assert (finished.returncode, finished.stderr) == (0, "")
+    assert finished.returncode == 0
+    assert finished.stderr.count(note) == 1 if note else finished.stderr == ""
     return finished.stdout.count("cache_hits")
 
 
@@ -161,7 +169,7 @@ def test_the_cache_keeps_quick_programs_and_heals_when_damaged(tmp_path):
     assert cache_hits(jax_first=True, **home) == 0
     (entry,) = tmp_path.glob("**/jaxalloc/jax/*-cache")
     entry.write_bytes(entry.read_bytes()[:50])
-    assert cache_hits(**home) == 0
+    assert cache_hits(note="has a damaged", **home) == 0
     assert cache_hits(**home) == 1
 
 
@@ -187,4 +195,4 @@ def test_jaxs_own_variable_chooses_the_folder(tmp_path):
 @pytest.mark.usefixtures("no_cache_chosen")
 def test_a_cache_that_cannot_be_written_is_harmless(tmp_path, variable):
     blocked = tmp_path / "problem.toml" / "cache"
-    assert cache_hits(HOME=blocked, **{variable: blocked}) == 0
+    assert cache_hits(note="cannot be written", HOME=blocked, **{variable: blocked}) == 0

@@ -6,8 +6,17 @@ from typing import Annotated, Any
 import typer
 
 import jaxalloc
-from jaxalloc.cli.options import CurrentFile, Json, MaxMoves, MoveCost, ProblemFile, change_options, with_reading_flags
-from jaxalloc.cli.output import emit_design, emit_json
+from jaxalloc.cli.options import (
+    CurrentFile,
+    Json,
+    MaxMoves,
+    MoveCost,
+    ProblemFile,
+    change_options,
+    file_path,
+    with_reading_flags,
+)
+from jaxalloc.cli.output import emit_design, emit_json, require_report_target
 from jaxalloc.model.errors import located
 from jaxalloc.model.result import RESULT_FORMAT
 
@@ -20,6 +29,9 @@ def check(
     move_cost: MoveCost = None,
     max_moves: MaxMoves = None,
     as_json: Json = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", parser=file_path, help="Also write a report with pictures.")
+    ] = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -29,6 +41,8 @@ def check(
     """
     from jaxalloc.formats.solutions import read_solution
 
+    if report is not None:
+        require_report_target(report, problem_file, reading, {"SOLUTION": solution_file, "--current": current})
     problem = jaxalloc.read(problem_file, **reading)
     design = read_solution(solution_file, problem, encoding=reading["encoding"])
     change = change_options(problem, current, move_cost, max_moves, reading["encoding"])
@@ -38,4 +52,6 @@ def check(
         emit_json({"format": RESULT_FORMAT, "feasible": solution.feasible, **solution._design_fields()})
     else:
         emit_design(problem, solution)
+    if report is not None:
+        jaxalloc.report(solution, report, problem=problem)
     raise typer.Exit(0 if solution.feasible else 1)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxalloc.cli import check, convert, doctor, generate, solve, study, sweep
+from jaxalloc.cli.crashes import reporting_crashes
 from jaxalloc.cli.output import complain, emit
 from jaxalloc.model.errors import InputError, InputWarning
 from jaxalloc.version import VERSION
@@ -23,7 +24,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (solve.solve, check.check, sweep.sweep, study.study, generate.generate, convert.convert, doctor.doctor):
-    app.command()(command)
+    # Inside Typer, which would take an `EOFError` or a broken pipe for the user's wish to stop.
+    app.command()(reporting_crashes(InputError, typer.Exit)(command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -40,7 +42,7 @@ def _options(
 ) -> None:
     """Choose processors and allocate tasks to them at the least purchase and communication cost.
 
-    Exit status: 0 for a feasible answer, 1 for none, 2 for bad input or usage.
+    Exit status: 0 for a feasible answer, 1 for none, 2 for bad input or usage, 70 for a crash.
     """
 
 

@@ -74,6 +74,14 @@ def require_writable(
         raise InputError(f"{path}: cannot write it: {error.strerror}.") from None
 
 
+def require_report_target(report: Path, problem_file: Path, reading: dict[str, Any], others: dict[str, Any]) -> None:
+    """As `require_writable`. Nor may the report replace one of the command's `others`, which are files by flag."""
+    require_writable(report, source=problem_file, catalog=reading["catalog"], demands=reading["demands"])
+    for flag, other in others.items():
+        if other is not None and os.path.realpath(other) == os.path.realpath(report):
+            raise InputError(f"{report}: --report and {flag} name the same file, so one would be lost.")
+
+
 def require_problem_target(
     out: str, source: Path | None = None, catalog: Path | None = None, demands: Path | None = None
 ) -> None:

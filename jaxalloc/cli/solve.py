@@ -1,6 +1,5 @@
 """`jaxalloc solve`."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +18,7 @@ from jaxalloc.cli.options import (
     file_path,
     with_reading_flags,
 )
-from jaxalloc.cli.output import emit_design, emit_json, require_writable
+from jaxalloc.cli.output import emit_design, emit_json, require_report_target, require_writable
 from jaxalloc.cli.progress import progress_bar
 from jaxalloc.cli.running import Device, use_device
 from jaxalloc.model.errors import InputError, shown
@@ -73,10 +72,7 @@ def solve(
     if out is not None:
         require_writable(out, source=problem_file, catalog=reading["catalog"], demands=reading["demands"])
     if report is not None:
-        require_writable(report, source=problem_file, catalog=reading["catalog"], demands=reading["demands"])
-        for flag, other in (("--out", out), ("--start", start), ("--current", current)):
-            if other is not None and os.path.realpath(other) == os.path.realpath(report):
-                raise InputError(f"{report}: --report and {flag} name the same file, so one would be lost.")
+        require_report_target(report, problem_file, reading, {"--out": out, "--start": start, "--current": current})
     problem = jaxalloc.read(problem_file, **reading)
     first_design = None if start is None else read_solution(start, problem, encoding=reading["encoding"], earlier=True)
     change = change_options(problem, current, move_cost, max_moves, reading["encoding"])

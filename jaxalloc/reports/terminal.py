@@ -189,7 +189,7 @@ def _bus(problem: Problem, solution: Solution, text: Escape) -> Iterator[Rendera
     loads = list(bus.traffic(with_replicas(problem), solution.assignment).items())
     if len(rest := loads[MOST_ON_BUS:]) > 1:
         loads[MOST_ON_BUS:] = [(f"{len(rest):,} more", sum(load for _, load in rest))]
-    rows = [(text(name), figure(_short(problem, plain(load))), f"{load / total:.0%}") for name, load in loads]
+    rows = [(text(name), figure(_short(problem, plain(load))), f"{float(load) / total:.0%}") for name, load in loads]
     yield _figures((title, "Load", "Share"), rows) if rows else Text(title, "bold")
 
 
