@@ -4,10 +4,11 @@ from matplotlib.axes import Axes
 
 from jaxalloc.experiments.studies.results import Study
 from jaxalloc.experiments.sweeps.results import Sweep
-from jaxalloc.model.errors import InputError, shown
+from jaxalloc.model.result import Result
 from jaxalloc.reports.plots import heat, sweeps
 from jaxalloc.reports.plots.architecture import architecture
-from jaxalloc.reports.plots.convergence import convergence
+from jaxalloc.reports.plots.arguments import checking_arguments
+from jaxalloc.reports.plots.convergence import run_convergence, sweep_convergence
 from jaxalloc.reports.plots.fronts import communication_front, headroom_front, moves_front
 from jaxalloc.reports.plots.utilization import utilization
 from jaxalloc.reports.sweep_findings import SweepFindings
@@ -24,6 +25,19 @@ __all__ = [
 ]
 
 
+@checking_arguments
+def convergence(result: Result | Sweep, *, ax: Axes | None = None) -> Axes:
+    """The best feasible cost by generation, and on a second axis the multiplier λ that prices overload.
+
+    For a sweep, which needs `history=True`, it is a line for each combination of settings: the median of its runs'
+    excess over the least cost on their problem.
+    """
+    if isinstance(result, Sweep):
+        return sweep_convergence(SweepFindings(result), ax)
+    return run_convergence(result, ax)
+
+
+@checking_arguments
 def distribution(sweep: Sweep, *, by: str | None = None, ax: Axes | None = None) -> Axes:
     """Box plots of how much more each run costs than the best on its problem.
 
@@ -33,6 +47,7 @@ def distribution(sweep: Sweep, *, by: str | None = None, ax: Axes | None = None)
     return sweeps.draw_distribution(*sweeps.groups_of(SweepFindings(sweep), by), ax)
 
 
+@checking_arguments
 def heatmap(result: Sweep | Study, *, x: str | None = None, y: str | None = None, ax: Axes | None = None) -> Axes:
     """A figure for each pair of values of the keys `x` and `y`; by default, the keys with most values.
 
@@ -41,6 +56,4 @@ def heatmap(result: Sweep | Study, *, x: str | None = None, y: str | None = None
     """
     if isinstance(result, Study):
         return heat.study_heatmap(result, x, y, ax)
-    if isinstance(result, Sweep):
-        return sweeps.sweep_heatmap(SweepFindings(result), x, y, ax)
-    raise InputError(f"heatmap takes the result of sweep or study, but got {shown(result)}.")
+    return sweeps.sweep_heatmap(SweepFindings(result), x, y, ax)

@@ -69,6 +69,29 @@ def test_utilization_is_a_share_of_the_full_capacity(ax):
     assert [label.get_text() for label in ax.get_xticklabels()] == ["load\nlimit 75%"]
 
 
+def test_convergence_of_a_sweep_ends_at_the_median_of_each_setting(ax):
+    grid = {"crossover_probability": [0.2, 0.9]}
+    sweep = jaxalloc.sweep({"a": AWKWARD}, method="ga", seeds=3, generations=5, grid=grid, history=True)
+    runs = sweep.to_dataframe()
+    medians = runs.groupby("crossover_probability")["cost"].median() / runs["cost"].min() - 1
+    plot.convergence(sweep, ax=ax)
+    ends = {label.get_text(): line.get_ydata()[-1] for label, line in zip(ax.get_legend().texts, ax.lines, strict=True)}
+    assert ends == pytest.approx({f"crossover_probability = {key}": each for key, each in medians.items()}, abs=1e-6)
+
+
+def test_convergence_of_a_sweep_needs_histories(ax):
+    with pytest.raises(InputError, match="history=True"):
+        plot.convergence(jaxalloc.sweep({"a": AWKWARD}, method="first-fit"), ax=ax)
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_a_plot_refuses_the_wrong_kind_of_result(ax, name):
+    checked = jaxalloc.check(AWKWARD, dict.fromkeys(NAMES, NAMES[0]))
+    arguments = [checked, AWKWARD] if name in ("architecture", "utilization") else [checked]
+    with pytest.raises(InputError, match=f"{name}: .* must be of type .*, not Solution"):
+        getattr(plot, name)(*arguments, ax=ax)
+
+
 def test_convergence_shows_the_cost_and_the_multiplier(ax, awkward_result):
     plot.convergence(awkward_result, ax=ax)
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), awkward_result.history["cost"])

@@ -17,7 +17,7 @@ from jaxalloc.reports.html.page import render
 from jaxalloc.reports.html.pictures import svg
 from jaxalloc.reports.loads import uses
 from jaxalloc.reports.plots.architecture import Diagram
-from jaxalloc.reports.plots.convergence import convergence
+from jaxalloc.reports.plots.convergence import run_convergence
 from jaxalloc.reports.traffic import crossings
 from jaxalloc.reports.wording import Money
 from jaxalloc.terms import bus
@@ -59,7 +59,7 @@ def design_page(problem: Problem, solution: Solution) -> str:
         entries=entries,
         price=Money(entry.price for entry in entries),
         diagram=diagram(problem, design) if design.processors else None,
-        convergence=result and has_history and svg(lambda ax: convergence(result, ax=ax), "Cost by generation"),
+        convergence=result and has_history and svg(lambda ax: run_convergence(result, ax), "Cost by generation"),
     )
 
 

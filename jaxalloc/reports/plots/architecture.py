@@ -15,6 +15,7 @@ from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
 from jaxalloc.reports.loads import Use, uses
 from jaxalloc.reports.plots import layout
+from jaxalloc.reports.plots.arguments import checking_arguments
 from jaxalloc.reports.plots.canvas import (
     COLOURS,
     INK,
@@ -52,6 +53,7 @@ BASELINE_DROP = 0.34
 """From the middle of a line of text to its baseline, as a share of the font size."""
 
 
+@checking_arguments
 def architecture(problem: Problem, solution: Solution, *, ax: Axes | None = None) -> Axes:
     """Each processor as a box that holds its tasks. A line's width and label give what the traffic along it costs.
 

@@ -10,6 +10,7 @@ from jaxalloc.experiments.studies.results import Baseline, Study
 from jaxalloc.model.solution import Solution
 from jaxalloc.reports.findings import catalog_name
 from jaxalloc.reports.findings import moves_front as designs_by_moves
+from jaxalloc.reports.plots.arguments import checking_arguments
 from jaxalloc.reports.plots.canvas import COLOURS, INK, MARKERS, chart, legend, say, thousands
 from jaxalloc.reports.wording import joined, shortened
 
@@ -18,6 +19,7 @@ Point = tuple[Any, Any]
 MOST_CATALOGS = 6
 
 
+@checking_arguments
 def headroom_front(study: Study, *, ax: Axes | None = None) -> Axes:
     """The least cost at which every processor keeps a given share of its capacity free."""
     resources = joined(map(shortened, study.headroom_resources), 2)
@@ -32,6 +34,7 @@ def headroom_front(study: Study, *, ax: Axes | None = None) -> Axes:
     )
 
 
+@checking_arguments
 def communication_front(study: Study, *, ax: Axes | None = None) -> Axes:
     """The least communication cost that a given outlay on processors allows."""
 
@@ -53,6 +56,7 @@ def communication_front(study: Study, *, ax: Axes | None = None) -> Axes:
     )
 
 
+@checking_arguments
 def moves_front(study: Study, *, ax: Axes | None = None) -> Axes:
     """The least cost for each number of tasks that leave their current processor. The study must vary `max_moves`."""
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
 from jaxalloc.reports.loads import uses
+from jaxalloc.reports.plots.arguments import checking_arguments
 from jaxalloc.reports.plots.canvas import BLUE, FAINT, INK, MESSAGE, RED, axes, literal, say
 from jaxalloc.reports.wording import percent, shortened
 from jaxalloc.terms.evaluation import check
@@ -15,6 +16,7 @@ BAR_HEIGHT = 0.62
 DASHED = (0, (3, 2))
 
 
+@checking_arguments
 def utilization(problem: Problem, solution: Solution, *, ax: Axes | None = None) -> Axes:
     """A bar for each processor and resource, as a share of the capacity. A line marks `max_utilization`."""
     if not solution.processors:
