@@ -1,6 +1,6 @@
 """The two promises: programs written against a release keep working, and what it stored opens whole.
 
-tests/released/add5f9a was written by version 0.1.0, and must never be edited.
+Each folder in tests/released was written by the release of that commit, and must never be edited.
 """
 
 import csv
@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import threading
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -24,14 +25,26 @@ from jaxalloc.experiments.engine.jobs import Job, Run, runs_of
 from jaxalloc.experiments.studies.rounds import Rounds
 from jaxalloc.methods.preparation import Prepared
 
-RELEASED = Path(__file__).parent / "released" / "add5f9a"
+RELEASES = Path(__file__).parent / "released"
+FIRST, SECOND = RELEASES / "add5f9a", RELEASES / "28525a0"
+"""Versions 0.1.0 and 0.2.0."""
 STUDY = {"vary": {"demand_scale": [1.0, 1.2, 4.0], "link_scale": [1, 10]}}
 
 
+@pytest.fixture
+def release():
+    """Unless a test names another."""
+    return FIRST
+
+
+def of_release(folder, *values):
+    return pytest.param(folder, *values, id=folder.name)
+
+
 @pytest.fixture(autouse=True)
-def copy(tmp_path, monkeypatch):
-    """Each test works in a copy of the released folder."""
-    monkeypatch.chdir(shutil.copytree(RELEASED, tmp_path / "released"))
+def copy(release, tmp_path, monkeypatch):
+    """Each test works in a copy of its release's folder."""
+    monkeypatch.chdir(shutil.copytree(release, tmp_path / "released"))
     monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
 
 
@@ -74,49 +87,68 @@ def holds(new, old):
     return new == old
 
 
-def test_the_copy_is_whole_and_unchanged():
+@pytest.mark.parametrize(
+    ("release", "files", "checksum"),
+    [of_release(FIRST, 74, "35a64dc741bf77f0"), of_release(SECOND, 74, "3e3a717a8b46c021")],
+)
+def test_the_copy_is_whole_and_unchanged(release, files, checksum):
     digest = hashlib.sha256()
-    names = sorted(file.relative_to(RELEASED).as_posix() for file in RELEASED.rglob("*") if file.is_file())
+    names = sorted(file.relative_to(release).as_posix() for file in release.rglob("*") if file.is_file())
     for name in names:
-        digest.update(name.encode() + (RELEASED / name).read_bytes())
-    assert (len(names), digest.hexdigest()[:16]) == (74, "35a64dc741bf77f0")
+        digest.update(name.encode() + (release / name).read_bytes())
+    assert (len(names), digest.hexdigest()[:16]) == (files, checksum)
 
 
-def test_the_released_program_runs_under_a_later_version(tmp_path):
+@pytest.mark.parametrize(
+    ("release", "versions"),
+    [of_release(FIRST, {"0.1.0": 2, "7.0.0": 2}), of_release(SECOND, {"0.2.0": 1, "7.0.0": 23})],
+)
+def test_the_released_program_runs_under_a_later_version(tmp_path, versions):
     package = shutil.copytree(provenance.PACKAGE, tmp_path / "later" / "jaxalloc")
     (package / "version.py").write_text('VERSION = "7.0.0"\n')
     environment = os.environ | {"PYTHONPATH": str(package.parent)}
     done = subprocess.run([sys.executable, "program.py"], env=environment, capture_output=True, text=True, timeout=900)
     assert (done.returncode, done.stdout) == (0, "all held\n"), done.stderr
-    assert [row["version"][:5] for row in rows("cut_sweep/runs.csv")] == ["0.1.0", "0.1.0", "7.0.0", "7.0.0"]
+    assert Counter(row["version"][:5] for row in rows("cut_sweep/runs.csv")) == versions
 
 
-def test_a_finished_sweep_gives_its_tables_and_report_without_searching(build, no_search, capsys):
-    tables = ["runs.csv", "summary.csv", "ranking.csv", "history.csv"]
-    for name in (*tables, "report.html"):
-        Path("ga_sweep", name).unlink()
-    shutil.rmtree("ga_sweep/best")
-    assert command("sweep ga.toml --out ga_sweep") == 0
+@pytest.mark.parametrize(
+    ("release", "name", "size"),
+    [
+        (FIRST, "ga", "12 runs on 2 problems"),
+        (SECOND, "grown", "12 runs on 2 problems"),
+        (SECOND, "halved", "runs on 1 problem"),
+    ],
+    ids=["ga", "grown", "halved"],
+)
+def test_a_finished_sweep_gives_its_tables_and_report_without_searching(release, name, size, build, no_search, capsys):
+    folder = Path(f"{name}_sweep")
+    tables = list(folder.glob("*.csv"))
+    for file in (*tables, folder / "report.html"):
+        file.unlink()
+    shutil.rmtree(folder / "best")
+    assert command(f"sweep {name}.toml --out {folder}") == 0
     assert capsys.readouterr().err == ""
-    for name in tables:
-        assert holds(rows(Path("ga_sweep", name)), rows(RELEASED / "ga_sweep" / name)), name
-    for best in RELEASED.glob("ga_sweep/best/*"):
-        assert holds(json.loads(Path("ga_sweep/best", best.name).read_text()), json.loads(best.read_text()))
-    assert "12 runs on 2 problems" in Path("ga_sweep/report.html").read_text("utf-8")
+    for table in tables:
+        assert holds(rows(table), rows(release / table)), table
+    for best in (release / folder / "best").iterdir():
+        assert holds(json.loads((folder / "best" / best.name).read_text()), json.loads(best.read_text()))
+    assert size in (folder / "report.html").read_text("utf-8")
 
 
-def test_a_finished_study_gives_its_table_and_report_without_searching(build, no_search, capsys):
+@pytest.mark.parametrize(("release", "cost"), [of_release(FIRST, "7,701"), of_release(SECOND, "41.50")])
+def test_a_finished_study_gives_its_table_and_report_without_searching(release, cost, build, no_search, capsys):
     for name in ("scenarios.csv", "report.html"):
         Path("study", name).unlink()
     assert command("study study.toml --out study --json") == 0
     printed = capsys.readouterr()
     assert printed.err == ""
-    assert holds(json.loads(printed.out), json.loads((RELEASED / "study/study.json").read_text()))
-    assert holds(rows("study/scenarios.csv"), rows(RELEASED / "study/scenarios.csv"))
+    assert holds(json.loads(printed.out), json.loads((release / "study/study.json").read_text()))
+    assert holds(rows("study/scenarios.csv"), rows(release / "study/scenarios.csv"))
     searches = r"<dt>searches</dt><dd>(\d+)"
-    before, now = ((folder / "study/report.html").read_text("utf-8") for folder in (RELEASED, Path()))
+    before, now = ((folder / "study/report.html").read_text("utf-8") for folder in (release, Path()))
     assert re.search(searches, now)[1] == re.search(searches, before)[1]
-    assert "7,701" in now
+    assert cost in now
 
 
 def test_an_unfinished_sweep_keeps_its_runs_and_says_which_version_made_which(monkeypatch, capsys):
@@ -135,13 +167,13 @@ def test_an_unfinished_sweep_keeps_its_runs_and_says_which_version_made_which(mo
     assert "are kept (2 by jaxalloc 0.1.0)" in printed.err
     assert "runs that jaxalloc 0.1.0 left unfinished start again (2)" in printed.err
     runs = rows("cut_sweep/runs.csv")
-    assert holds(runs[:2], rows(RELEASED / "cut_sweep/runs.csv"))
+    assert holds(runs[:2], rows(FIRST / "cut_sweep/runs.csv"))
     assert [row["version"] for row in runs] == ["0.1.0"] * 2 + [provenance.BUILD] * 2
     assert list(jaxalloc.read_sweep("cut_sweep").summary()["version"]) == ["0.1.0", provenance.BUILD]
     for text in (printed.out, Path("cut_sweep/report.html").read_text("utf-8")):
         assert f"2 by jaxalloc 0.1.0, 2 by jaxalloc {provenance.BUILD}" in text
     set_aside = {file.read_bytes() for file in Path("cut_sweep/checkpoints/set-aside").iterdir()}
-    assert set_aside == {file.read_bytes() for file in RELEASED.glob("cut_sweep/checkpoints/*")}
+    assert set_aside == {file.read_bytes() for file in FIRST.glob("cut_sweep/checkpoints/*")}
 
 
 def test_an_unfinished_study_keeps_the_designs_that_its_runs_found(build):
