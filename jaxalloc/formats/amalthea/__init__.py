@@ -2,7 +2,7 @@
 
 The steps, each with its modules:
 
-1. Parse the files and index their elements: `xmi`, `legacy`, `model`.
+1. Parse the files and index their elements: `archive`, `xmi`, `legacy`, `model`.
 2. Find what one execution of each task does: `activity`, with `ticks`, `deviations`, `sizes` and `events`.
 3. Find how often it runs: `stimuli`, `rates`. `software` multiplies the two, and `traffic` pairs writers with readers.
 4. Find the processors, and which of them a task may use: `hardware`, `mapping`, `constraints`.

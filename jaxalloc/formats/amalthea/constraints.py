@@ -142,7 +142,7 @@ class _Reader:
         if entries := entries_for(target.cores, self._catalog):
             self.found.forbid(group, {entry.name for entry in self._catalog} - entries)
         elif target.cores:
-            self._account.assume("an affinity to cores that the catalog lacks does not apply", *group)
+            self._account.warn("an affinity to cores that the catalog lacks does not apply", *group)
 
     def _keep_off(self, group: list[str], target: _Target) -> None:
         if not target.cores:

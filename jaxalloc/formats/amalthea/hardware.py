@@ -92,9 +92,7 @@ def _entry(processor: Processor, cores: dict[str, _Core], model: Model) -> Entry
         definition, own = name, [core for core in cores if cores[core].definition == name]
     else:
         definition, own = ANY_DEFINITION, []
-        model.account.assume(
-            "an entry not named after a core or a definition of the model takes the default ticks", name
-        )
+        model.account.warn("an entry not named after a core or a definition of the model takes the default ticks", name)
     given = processor.capacity if isinstance(processor.capacity, Mapping) else {RESOURCE: processor.capacity}
     others = [resource for resource in given if resource != RESOURCE]
     if others:

@@ -23,7 +23,7 @@ class Schedulers:
                 for scheduler in schedulers:
                     self.allocated.setdefault(scheduler, set()).update(cores)
                 if not schedulers:
-                    model.account.ignore("schedulerAllocation that names no scheduler", allocation)
+                    model.account.warn("a schedulerAllocation that names no scheduler is ignored")
 
     def named_by(self, element: Element, feature: str) -> list[str]:
         """The mapping needs only a scheduler's name, so the OS model may be missing."""
@@ -77,7 +77,7 @@ def affinities(model: Model, software: Software, catalog: list[Entry]) -> dict[s
         if entries := entries_for(cores, catalog):
             allowed[task] = entries
         else:
-            model.account.assume("an affinity to cores that the catalog lacks does not apply", task)
+            model.account.warn("an affinity to cores that the catalog lacks does not apply", task)
     return allowed
 
 
@@ -86,7 +86,7 @@ def _allocations(model: Model, tag: str, feature: str, table: Table) -> Iterator
     for allocation in model.all(f"mappingModel/{tag}"):
         names = model.targets(allocation, feature, table)
         if not names:
-            model.account.ignore(f"{tag} that names no {table.noun}", allocation)
+            model.account.warn(f"each {tag} that names no {table.noun} is ignored")
         for name in names:
             yield allocation, name
 

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from jaxalloc.formats.amalthea import legacy
+from jaxalloc.formats.amalthea import archive, legacy
 from jaxalloc.formats.amalthea.account import Account
 from jaxalloc.formats.amalthea.xmi import CLASS, TYPE_MARK, kind, name_in, parse, references
 from jaxalloc.formats.source import Source
+from jaxalloc.model.entities import store
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
 
 SUFFIX = ".amxmi"
@@ -115,12 +116,25 @@ class Model:
 
 def _roots(source: Source) -> list[Element]:
     if not source.is_folder:
-        return [parse(source.text)]
+        return _roots_in_file(source)
     roots = []
     for path in source.files():
         if path.suffix.lower() == SUFFIX:
             with located(path.name):
-                roots.append(parse(dataclasses.replace(source, path=path).text))
+                roots += _roots_in_file(dataclasses.replace(source, path=path))
+    return roots
+
+
+def _roots_in_file(source: Source) -> list[Element]:
+    if not source.data.startswith(archive.SIGNATURE):
+        return [parse(source.text)]
+    roots = []
+    for name, content in archive.unpacked(source.data, SUFFIX):
+        # A source that already has its data decodes it like that of any file.
+        member = dataclasses.replace(source)
+        store(member, data=content)
+        with located(f"its member {shown(name)}"):
+            roots.append(parse(member.text))
     return roots
 
 

@@ -29,18 +29,18 @@ _HARMLESS = {
     },
     "stimuliModel": {"clocks"},
     "eventModel": {"events"},
-    "constraintsModel": {
-        "dataAgeConstraints",
-        "dataCoherencyGroups",
-        "dataStabilityGroups",
-        "eventChains",
-        "physicalSectionConstraints",
-        "requirements",
-        "runnableSequencingConstraints",
-        "timingConstraints",
-    },
+    "constraintsModel": {"eventChains", "physicalSectionConstraints"},
     "propertyConstraintsModel": {"mappingConstraints"},
     "mappingModel": {"mapping", "memoryMapping", "physicalSectionMapping"},
+}
+# What a model demands of its schedule, by tag. A design that fits by load may still break it.
+_UNCHECKED = {
+    "requirements": "deadlines and other requirements",
+    "timingConstraints": "timing constraints",
+    "dataAgeConstraints": "limits on the age of data",
+    "runnableSequencingConstraints": "constraints on the order of runnables",
+    "dataCoherencyGroups": "groups of data that must be coherent",
+    "dataStabilityGroups": "groups of data that must be stable",
 }
 _HARMLESS_SECTIONS = {"commonElements", "componentsModel", "configModel", "measurementModel"}
 _HARMLESS_MODULES = {"Cache", "ConnectionHandler", "Memory"}
@@ -55,6 +55,7 @@ _ACCESS_TIMES = tuple(
 def report_omissions(model: Model, software: Software) -> None:
     """Enter in the model's account all that no other step has looked at."""
     _unread_parts(model)
+    _own_deadlines(model)
     _overheads(model, software)
     _measurements(model)
 
@@ -69,7 +70,9 @@ def _unread_parts(model: Model) -> None:
         for part in section:
             if part.tag == "customProperties" or part.tag in _READ.get(section.tag, ()):
                 continue
-            if section.tag in _HARMLESS_SECTIONS or part.tag in ("tags", *_HARMLESS.get(section.tag, ())):
+            if part.tag in _UNCHECKED:
+                _unchecked(model, part.tag, part)
+            elif section.tag in _HARMLESS_SECTIONS or part.tag in ("tags", *_HARMLESS.get(section.tag, ())):
                 account.ignore(part.tag, part)
             else:
                 account.understated("these parts of the model are not known", f"{section.tag}/{part.tag}")
@@ -79,6 +82,18 @@ def _unread_parts(model: Model) -> None:
         elif kind(module) != "ProcessingUnit":
             account.warn("hardware of an unknown class is left out", kind(module))
     account.ignore("customProperties", *model.all(".//customProperties"))
+
+
+def _own_deadlines(model: Model) -> None:
+    """Older schemas keep a deadline in the task or the runnable itself."""
+    for element in model.all("swModel/*[deadline]"):
+        if _any_above_zero(element.findall("deadline")):
+            _unchecked(model, "requirements", element)
+
+
+def _unchecked(model: Model, tag: str, element: Element) -> None:
+    names = filter(None, [element.get("name")])
+    model.account.warn(f"the model's {_UNCHECKED[tag]} are ignored, so a design may break them", *names)
 
 
 def _overheads(model: Model, software: Software) -> None:

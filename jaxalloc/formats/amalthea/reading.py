@@ -97,7 +97,7 @@ def _demands(model: Model, name: str, work: Work, catalog: list[Entry]) -> Deman
             f"Name an entry after a definition for which it has: {', '.join(complete) or 'there is none'}."
         )
     if len(able) < len(catalog):
-        model.account.assume("a task cannot run on a kind of processor for which some of its ticks are missing")
+        model.account.warn("a task cannot run on a kind of processor for which some of its ticks are missing", name)
     ticks = {entry.name: work.get(("ticks", entry.definition), Fraction(0)) for entry in able}
     return {entry: _rounded_up(hertz / HERTZ_PER_MHZ) for entry, hertz in ticks.items()}
 

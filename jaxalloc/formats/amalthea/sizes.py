@@ -25,7 +25,7 @@ class Sizes:
             # A channel's own size is the memory of its whole buffer, and so only a bound on an element's.
             element_size = self._of_type(element, "elementType", depth=0)
             if size and not element_size:
-                self._model.account.assume("an element without a type is as large as its whole channel", name)
+                self._model.account.warn("an element without a type is as large as its whole channel", name)
             return element_size or size
 
     def _of_type(self, owner: Element, feature: str, depth: int) -> Fraction:
