@@ -1,6 +1,6 @@
 """What a reader assumed that can shape the answer. A caveat travels with its problem, and the result repeats it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -16,6 +16,14 @@ class Caveat(NamedTuple):
     """Entries taken to be free. That matters once one of them is bought."""
     uncounted: tuple[str, ...] = ()
     """Entries given the default count. That matters once one of them is used up, or no design is found."""
+
+
+class AssumedDesign(dict[str, str]):
+    """Each task's processor, from a file that could be read in more ways than one. `check` repeats its caveats."""
+
+    def __init__(self, assignment: Mapping[str, str], caveats: Iterable[Caveat]) -> None:
+        super().__init__(assignment)
+        self.caveats = tuple(caveats)
 
 
 _collected: ContextVar[list[Caveat] | None] = ContextVar("caveats", default=None)

@@ -1,14 +1,16 @@
 """Evaluate a design exactly, and say in the user's names what it costs and what it breaks."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from jaxalloc import terms
-from jaxalloc.model.caveats import Caveat
+from jaxalloc.model.caveats import AssumedDesign, Caveat
 from jaxalloc.model.change import changes, current_design, named_design
 from jaxalloc.model.expansion import catalog_of, current_of, entry_names, expanded
 from jaxalloc.model.numbers import Number, plain
+from jaxalloc.model.oddities import oddities
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import BoughtProcessor, Solution, SolutionLike, design_of
 from jaxalloc.model.tables import Design
@@ -35,7 +37,10 @@ def check(
     """
     problem = expanded(problem, current_design(problem, current, move_cost, max_moves))
     design, names = design_of(problem, solution)
-    return evaluate(problem, design, names)
+    checked = evaluate(problem, design, names)
+    designs = [each for each in (solution, current) if isinstance(each, AssumedDesign)]
+    assumed = dict.fromkeys(caveat.message for each in designs for caveat in each.caveats)
+    return dataclasses.replace(checked, warnings=(*checked.warnings, *assumed))
 
 
 def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = None) -> Solution:
@@ -45,7 +50,9 @@ def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = Non
     missing = [task.name for task, slot in zip(problem.tasks, design.slot_of, strict=True) if slot < 0]
     if missing:
         violations = tuple(f'task "{name}" is on no processor' for name in missing)
-        return Solution(cost=None, breakdown={}, processors=(), violations=violations)
+        return Solution(
+            cost=None, breakdown={}, processors=(), violations=violations, warnings=warnings_for(problem, None)
+        )
     if not names:
         design, names = named_design(problem, design, current)
     tables, entries = tables_of(problem), entry_names(problem)
@@ -83,7 +90,11 @@ def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = Non
 
 
 def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[str, ...]:
-    """The problem's caveats that shaped a design. `bought` counts its processors by entry; `None` if not feasible."""
+    """The problem's oddities, and those of its caveats that shaped a design.
+
+    Args:
+        bought: The design's number of processors of each entry, or `None` if it is not feasible.
+    """
     counts = {entry.name: entry.count for entry in catalog_of(problem)}
 
     def shaped(caveat: Caveat) -> bool:
@@ -96,7 +107,7 @@ def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[st
 
     current = current_of(problem)
     unknown = [] if current is None else [f"The current design {words}" for words in current.unknown]
-    return (*(caveat.message for caveat in problem.caveats if shaped(caveat)), *unknown)
+    return (*(caveat.message for caveat in problem.caveats if shaped(caveat)), *oddities(expanded(problem)), *unknown)
 
 
 def _violations(named: NamedDesign) -> Iterator[str]:

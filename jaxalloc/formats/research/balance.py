@@ -8,7 +8,8 @@ from fractions import Fraction
 from jaxalloc.formats.research.stream import number_of
 from jaxalloc.formats.source import Source
 from jaxalloc.model import limits
-from jaxalloc.model.errors import InputError, note, shown
+from jaxalloc.model.caveats import caveat
+from jaxalloc.model.errors import InputError, shown
 from jaxalloc.model.numbers import exact, plain, quantity, whole
 
 
@@ -18,7 +19,7 @@ def balance_of(source: Source) -> tuple[int, int | Fraction]:
         if source.imbalance is not None:
             raise InputError("--imbalance and --catalog both say how much a part holds. Give only one of them.")
         if source.parts is not None:
-            note(f"{source.path}: --parts has no effect, because the catalog gives the parts.")
+            caveat(f"{source.path}: --parts has no effect, because the catalog gives the parts.")
         return 1, 0
     if source.parts is None:
         raise InputError("a graph does not say into how many parts to cut it. Give --parts, or a --catalog of parts.")

@@ -12,8 +12,9 @@ from jaxalloc.formats.research.balance import balance_of, part_capacity
 from jaxalloc.formats.research.stream import whole_of, wholes_of
 from jaxalloc.formats.source import Source
 from jaxalloc.model import limits
+from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Amounts, Link, Processor, Task
-from jaxalloc.model.errors import InputError, located, note, shown
+from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.numbers import whole
 from jaxalloc.model.problem import Problem
 
@@ -71,7 +72,7 @@ def read(source: Source) -> Problem:
             f"line {head.number}: the header announces {header.edges} edges, but there are {len(edges)}.{hint}"
         )
     if header.has_sizes:
-        note(f"{source.path}: the vertex sizes are not used. They weigh communication volume, and the cost is the cut.")
+        caveat(f"{source.path}: the vertex sizes are not used. They weigh communication volume; the cost is the cut.")
     capacity = part_capacity([sum(column) for column in zip(*demands, strict=True)], parts, imbalance)
     return Problem(
         tasks=[Task(str(vertex), _amounts(demand)) for vertex, demand in enumerate(demands, start=1)],

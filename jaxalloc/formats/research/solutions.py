@@ -5,7 +5,8 @@ from fractions import Fraction
 
 from jaxalloc.formats.research.stream import number_of, whole_of
 from jaxalloc.formats.source import Source
-from jaxalloc.model.errors import InputError, note
+from jaxalloc.model.caveats import AssumedDesign, caveat, collecting_caveats
+from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.problem import Problem
 from jaxalloc.terms.evaluation import check
@@ -19,13 +20,19 @@ _PUNCTUATION = re.compile(r"[,()\[\]]")
 
 
 def read(source: Source, problem: Problem) -> Assignment:
-    """Each task's processor. A note tells if the file states a cost that its design does not have."""
+    """Each task's processor, with what had to be assumed in reading it."""
+    with collecting_caveats() as caveats:
+        return AssumedDesign(_compared_with_its_cost(source, problem), caveats)
+
+
+def _compared_with_its_cost(source: Source, problem: Problem) -> Assignment:
+    """A caveat tells if the file states a cost that its design does not have."""
     is_qmc = source.nonempty_text.lstrip().startswith("Items:")
     assignment, stated = _qmc(source.text, problem) if is_qmc else _numbers(source, problem)
     if stated is not None:
         cost = check(problem, assignment).cost
         if cost is not None and cost != plain(stated):
-            note(f"{source.path}: it states a cost of {plain(stated)}, but its design costs {cost}.")
+            caveat(f"{source.path}: it states a cost of {plain(stated)}, but its design costs {cost}.")
     return assignment
 
 
@@ -69,7 +76,7 @@ def _plain_list(source: Source, problem: Problem, words: list[str]) -> Assignmen
         return _assignment(problem, words, first=1)
     assignment = _assignment(problem, words, first=0)
     if len(problem.processors) > 1 and "0" not in words:
-        note(f"{source.path}: its processors are counted from 0, though it holds no 0 and could count from 1.")
+        caveat(f"{source.path}: its processors are counted from 0, though it holds no 0 and could count from 1.")
     return assignment
 
 
@@ -83,7 +90,7 @@ def _permutation(source: Source, problem: Problem, words: list[str], stated: Sta
     inverse = _assignment(problem, [str(site_of_task[task]) for task in sorted(site_of_task)], first)
     if check(problem, inverse).cost != plain(stated):
         return assignment
-    note(
+    caveat(
         f"{source.path}: read as the inverse permutation, each site's task, "
         f"because only that has the stated cost of {plain(stated)}."
     )
