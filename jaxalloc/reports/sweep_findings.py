@@ -8,6 +8,7 @@ from jaxalloc.experiments.engine.records import describe_builds
 from jaxalloc.experiments.sweeps.ranking import SIGNIFICANCE
 from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.methods.table import SETTINGS
+from jaxalloc.model.errors import listed
 from jaxalloc.reports.terminal import figure
 from jaxalloc.reports.wording import counted, joined, percent
 
@@ -19,7 +20,18 @@ class SweepFindings:
         self.sweep, self.best = sweep, sweep.best()
         self.ranking = _rows(sweep.ranking())
         self.runs = _rows(sweep.to_dataframe())
-        self.warnings = list(dict.fromkeys(text for result in self.best.values() for text in result.warnings))
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those of each problem's best result. One that does not hold for all the problems names its own."""
+        problems: dict[str, list[str]] = {}
+        for name, result in self.best.items():
+            for text in dict.fromkeys(result.warnings):
+                problems.setdefault(text, []).append(name)
+        return [
+            text if len(names) == len(self.best) else f"For {listed(names, 3)}: {text}"
+            for text, names in problems.items()
+        ]
 
     @cached_property
     def summary(self) -> list[Row]:

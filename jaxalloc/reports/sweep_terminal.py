@@ -56,6 +56,8 @@ def sweep_report(sweep: Sweep) -> str:
         if result.reasons:
             sections.append(f"{name} has no feasible design: {'; '.join(result.reasons[:3])}.\n")
     sections += [f"Warning: {text}\n" for text in findings.warnings[:MOST_ROWS]]
+    if (hidden := len(findings.warnings) - MOST_ROWS) > 0:
+        sections.append(f"The HTML report has these warnings and {hidden:,} more.\n")
     if mixture := findings.versions():
         sections.append(f"{mixture}\n")
     return "\n".join(sections)

@@ -53,6 +53,8 @@ def pack_records(records: Sequence[Record], digest: str) -> bytes:
     columns = {name: [getattr(record, name) for record in records] for name in _ANSWER}
     arrays = _ragged([record.design._asdict() if record.design else {} for record in records], _DESIGN)
     arrays |= _ragged([record.history or {} for record in records], _HISTORY)
+    if any(record.warnings for record in records):
+        columns["warnings"] = [record.warnings for record in records]
     return _pack({"jobs": digest, "columns": columns}, arrays)
 
 
@@ -60,14 +62,17 @@ def read_records(path: Path, owner: Owner) -> list[Record]:
     header, arrays = _read(path, owner)
     header["columns"]["run"] = [owner.number(header["jobs"], run) for run in header["columns"]["run"]]
     answers = zip(*(header["columns"][name] for name in _ANSWER), strict=True)
+    warnings = header["columns"].get("warnings") or [()] * len(header["columns"]["run"])
+    rows = zip(answers, _rows(arrays, _DESIGN), _rows(arrays, _HISTORY), warnings, strict=True)
     return [
         Record(
             **dict(zip(_ANSWER, answer, strict=True)),
             design=Design(**design) if design else None,
             history=history or None,
             build=header["build"],
+            warnings=tuple(of_run),
         )
-        for answer, design, history in zip(answers, _rows(arrays, _DESIGN), _rows(arrays, _HISTORY), strict=True)
+        for answer, design, history, of_run in rows
     ]
 
 

@@ -1,5 +1,6 @@
 """What is kept of a finished run: small enough for a million, and enough to make its `Result` on demand."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, overload
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from jaxalloc.experiments.engine.jobs import Run
+from jaxalloc.methods.balance import UNFINISHED
 from jaxalloc.methods.solve import infeasible_result
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.request import Outcome
@@ -27,6 +29,8 @@ class Record(NamedTuple):
     design: Design | None = None
     history: History | None = None
     build: str = ""
+    warnings: tuple[str, ...] = ()
+    """Only those of the search. The problem's own are worked out again."""
 
 
 def record_of(run: Run, outcome: Outcome, *, shared_by: float = 1) -> Record:
@@ -43,7 +47,10 @@ def record_of(run: Run, outcome: Outcome, *, shared_by: float = 1) -> Record:
         stats["seconds_to_best"] = round(stats["search_seconds"] * reached, 6)
     design = Design(verdict.design.slot_of.astype(np.int32), verdict.design.type_of.astype(np.int32))
     answer = verdict.status, verdict.stop_reason, verdict.cost, verdict.lower_bound
-    return Record(run.index, *answer, stats, (), design, outcome.history)
+    # As in `solve`, a proof of the cost leaves only the doubt about the balance.
+    doubts = run.case.subject.trusted(run.case.request, outcome).warnings
+    warnings = tuple(each for each in doubts if verdict.status != "optimal" or each == UNFINISHED)
+    return Record(run.index, *answer, stats, (), design, outcome.history, warnings=warnings)
 
 
 def time_divisors(outcomes: Sequence[Outcome]) -> list[float]:
@@ -96,8 +103,9 @@ class Results(Sequence[Result | None]):
             return None
         if record.design is None:
             return infeasible_result(run.case.subject.expanded, list(record.reasons), run.case.method, run.seed)
+        solution = run.case.subject.solution(record.design)
         return Result(
-            **vars(run.case.subject.solution(record.design)),
+            **vars(dataclasses.replace(solution, warnings=(*solution.warnings, *record.warnings))),
             status=record.status,
             stop_reason=record.stop_reason,
             lower_bound=record.lower_bound,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxalloc.experiments.engine.records import Results
-from jaxalloc.experiments.sweeps import tables
+from jaxalloc.experiments.sweeps import caveats, tables
 from jaxalloc.experiments.sweeps.histories import HISTORY_COLUMNS, histories
 from jaxalloc.experiments.sweeps.plan import Plan
 from jaxalloc.formats.atomic import write_atomically, write_folder
@@ -20,7 +20,8 @@ PROBLEM_FILE_DIGITS = 16
 
 
 def write_tables(folder: Path, plan: Plan, results: Results) -> None:
-    """Write the CSV files, and the best result of each problem."""
+    """Write the problems' warnings, the CSV files, and the best result of each problem."""
+    caveats.update(folder, plan.problems)
     records = results.records
     makers = {
         "runs": tables.runs_table,

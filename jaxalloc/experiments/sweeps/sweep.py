@@ -10,6 +10,7 @@ from jaxalloc.experiments.engine.folder import read_finished
 from jaxalloc.experiments.engine.jobs import runs_of
 from jaxalloc.experiments.engine.records import Results
 from jaxalloc.experiments.engine.runner import CHECKPOINT_SECONDS, run_jobs
+from jaxalloc.experiments.sweeps import caveats
 from jaxalloc.experiments.sweeps.files import OUTPUTS, problem_file, write_tables
 from jaxalloc.experiments.sweeps.growth import run_numbers, stored_plan
 from jaxalloc.experiments.sweeps.halving import Schedule
@@ -100,10 +101,11 @@ def run_plan(plan: Plan, out: PathLike | None, **options: Any) -> Sweep:
     if out is not None:
         with located("out"):
             folder = path_of(out)
+        copies = {problem_file(manifest.problem_hash(p)): to_json(p) for p in plan.problems.values()}
         options |= {
             "out": folder,
             "definition": plan.definition(),
-            "files": {problem_file(manifest.problem_hash(p)): to_json(p) for p in plan.problems.values()},
+            "files": copies | caveats.files_of(plan.problems),
             "outputs": OUTPUTS,
             "growth": functools.partial(run_numbers, plan, history=options.get("history", False)),
             "on_end": functools.partial(write_tables, folder, plan),
@@ -122,6 +124,7 @@ def read_sweep(folder: PathLike) -> Sweep:
         if definition.get("kind") != "sweep" or not isinstance(definition.get("problems"), dict):
             raise InputError("it holds the results of something other than a sweep.")
         problems = {name: read(path / problem_file(str(digest))) for name, digest in definition["problems"].items()}
+        caveats.restore(path, problems)
         plan = stored_plan(problems, definition)
         jobs = plan.jobs()
         runs = runs_of(jobs)
