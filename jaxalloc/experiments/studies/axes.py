@@ -3,14 +3,16 @@
 import dataclasses
 import fnmatch
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxalloc.experiments.engine.jobs import NO_CHANGE, Change
 from jaxalloc.experiments.studies.space import Catalog, Space, Variant, task_count
 from jaxalloc.formats.catalog import catalog_by_options, catalog_options
-from jaxalloc.model.caveats import collecting_caveats
+from jaxalloc.formats.sheets.money import MoneyUnit
+from jaxalloc.formats.stated_money import collecting_units, mismatch
+from jaxalloc.model.caveats import caveat, collecting_caveats
 from jaxalloc.model.entities import Processor, amounts_of, entities_of, list_of, name_of, names_of
 from jaxalloc.model.errors import InputError, did_you_mean, located, shown
 from jaxalloc.model.numbers import Number, exact, quantity, whole
@@ -106,8 +108,14 @@ def _refuse_overlaps(axes: Mapping[str, list[Choice]]) -> None:
 
 
 @located("vary.catalog")
-def catalogs_of(problem: Problem, given: Any, folder: Path, **reading: Any) -> dict[str, Catalog]:
-    """Each catalog, by its name. Files are looked for from `folder`, and `reading` has the options of all."""
+def catalogs_of(
+    problem: Problem, given: Any, folder: Path, money: Sequence[MoneyUnit] = (), **reading: Any
+) -> dict[str, Catalog]:
+    """Each catalog, by its name. Files are looked for from `folder`, and `reading` has the options of all.
+
+    Args:
+        money: The units of money that the problem's file states.
+    """
     if isinstance(given, Mapping):
         pairs = _values(given.items())
     else:
@@ -115,19 +123,30 @@ def catalogs_of(problem: Problem, given: Any, folder: Path, **reading: Any) -> d
         if not all(isinstance(source, str | os.PathLike) for source, _ in pairs):
             raise InputError("give a list of files, or a table from names to files or lists of processors.")
     catalogs = {}
+    units = {"the problem": money} if _has_costs_beside_prices(problem) else {}
     for name, source in pairs:
         label = name_of(os.fspath(name) if isinstance(name, os.PathLike) else name, "a catalog's name")
         if label in catalogs:
             raise InputError(f'it lists "{label}" twice.')
         if isinstance(source, str | os.PathLike | Mapping):
-            with collecting_caveats() as caveats:
+            with collecting_caveats() as caveats, collecting_units() as stated:
                 entries = catalog_by_options(reading | catalog_options(source, folder), problem.resources)
             catalogs[label] = Catalog(entries, tuple(caveats))
+            units[f'the catalog "{label}"'] = stated
         elif isinstance(source, Catalog):
             catalogs[label] = source
         else:
             catalogs[label] = Catalog(entities_of(Processor, source, f'"{label}"'))
-    return catalogs
+    # A study ranks its scenarios by cost, so a mismatch bears on those of every catalog.
+    with collecting_caveats() as of_all:
+        if message := mismatch(units):
+            caveat(message)
+    return {label: each._replace(caveats=(*each.caveats, *of_all)) for label, each in catalogs.items()}
+
+
+def _has_costs_beside_prices(problem: Problem) -> bool:
+    has_traffic_costs = any(link.cost for link in problem.links) or any(signal.cost for signal in problem.signals)
+    return has_traffic_costs or bool(problem.prefer_apart) or any(task.cost_on for task in problem.tasks)
 
 
 def _choice(space: Space, key: str, value: Any) -> Choice:

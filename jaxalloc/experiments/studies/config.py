@@ -12,6 +12,7 @@ from jaxalloc.experiments.sweeps.config import current_in, flags_as_keys, readin
 from jaxalloc.formats.catalog import catalog_options
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.files import read
+from jaxalloc.formats.stated_money import collecting_units
 from jaxalloc.model.entities import check_keys
 from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.problem import Problem
@@ -30,9 +31,10 @@ def read_config(path: Path) -> dict[str, Any]:
         if not isinstance(source := config["problem"], str) or not source.strip():
             raise InputError(f"problem must be the path of one file, but is {shown(source)}.")
         catalogs = [catalog_options(file, path.parent) for file in _catalog_files(config)]
-        config["problem"] = _problem(path.parent / os.path.expanduser(source), reading, catalogs)
+        with collecting_units() as money:
+            config["problem"] = _problem(path.parent / os.path.expanduser(source), reading, catalogs)
         if isinstance(vary := config.get("vary"), dict) and "catalog" in vary:
-            vary["catalog"] = catalogs_of(config["problem"], vary["catalog"], path.parent, **reading)
+            vary["catalog"] = catalogs_of(config["problem"], vary["catalog"], path.parent, money, **reading)
         if "current" in config:
             config["current"] = current_in(config["current"], path.parent, config["problem"])
         return config

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from jaxalloc.experiments.engine.jobs import NO_CHANGE, Change
-from jaxalloc.model.caveats import Caveat
+from jaxalloc.model.caveats import Caveat, caveat, collecting_caveats
 from jaxalloc.model.entities import Amounts, Link, PreferApart, Processor, Signal, Task
-from jaxalloc.model.errors import listed, located, note
+from jaxalloc.model.errors import listed, located
 from jaxalloc.model.expansion import Identity, catalog_of, named_types, pins_of
 from jaxalloc.model.numbers import exact, plain
 from jaxalloc.model.problem import Problem
@@ -102,10 +102,15 @@ class Space:
     def __init__(self, problem: Problem, catalogs: Mapping[str, Catalog], change: Change = NO_CHANGE) -> None:
         self.given, self._change = problem, change
         self.labels: list[str | None] = [*catalogs] or [None]
-        self.catalogs = [self._fitted(label, each.entries) for label, each in catalogs.items()] or [problem.processors]
+        fitted = []
+        for label, catalog in catalogs.items():
+            with collecting_caveats() as caveats:
+                entries = self._fitted(label, catalog.entries)
+            fitted.append(Catalog(entries, (*catalog.caveats, *caveats)))
+        self.catalogs = [each.entries for each in fitted] or [problem.processors]
         # A catalog replaces the problem's own, and with it what was assumed of those prices and counts.
-        kept = tuple(caveat for caveat in problem.caveats if not (caveat.unpriced or caveat.uncounted))
-        self._caveats = [(*kept, *each.caveats) for each in catalogs.values()] or [problem.caveats]
+        kept = tuple(each for each in problem.caveats if not (each.unpriced or each.uncounted))
+        self._caveats = [(*kept, *each.caveats) for each in fitted] or [problem.caveats]
         self.names = list(dict.fromkeys(entry.name for catalog in self.catalogs for entry in catalog))
         """Of the entries in all catalogs."""
         self.kinds: dict[str | Identity, int] = {name: kind for kind, name in enumerate(self.names)}
@@ -220,7 +225,7 @@ class Space:
         known = {entry.name for entry in given.processors}
         new = [entry.name for entry in entries if entry.name not in known]
         if new and (effects := _effects_of_being_new(given)):
-            note(f'catalog "{label}": the problem does not know {listed(new)}, so there {"; ".join(effects)}.')
+            caveat(f'catalog "{label}": the problem does not know {listed(new)}, so there {"; ".join(effects)}.')
         entry_of = {pin.name: pin.entry for pin in pins_of(given)}
         needed = (entry_of.get(name, name) for task in given.tasks for name in task.allowed or ())
         absent = dict.fromkeys(name for name in needed if name not in names)
