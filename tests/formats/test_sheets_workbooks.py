@@ -56,6 +56,11 @@ FORMULAS = {
     "=ROUND(2.675,2)": 2.68,
     "=ROUNDUP(121,-1)": 130,
     "=C2-10": 0,
+    "=0.1+0.2-0.3": 0,
+    "=SUM(0.3,-0.1,-0.2)": 0,
+    "=1000.1-1000-0.1": 0,
+    "=1/49*49-1": 0,
+    """=SUM('#rates:#it''s'!A1:B1)""": 6,
 }
 
 
@@ -81,6 +86,54 @@ def test_a_stored_result_is_used_unless_it_is_out_of_date(tmp_path):
 
     assert jaxalloc.read(storing("=SQRT(2500)")) == PROBLEM
     assert "a formula that was saved as 50 but gives 60" in refused(storing("=C2*6"))
+
+
+@pytest.mark.parametrize("residue", [5.55e-17, -2.78e-17])
+def test_a_saved_rounding_error_is_zero(tmp_path, residue):
+    def edit(book):
+        book.get_worksheet_by_name("tasks").write_formula("B2", "=(0.3-0.1-0.2)", None, residue)
+
+    assert jaxalloc.read(with_xlsxwriter(tmp_path, edit)).tasks[0].demand["cpu"] == 0
+
+
+def ods_with_demand(folder, attributes, text):
+    """A file as plain as the standard allows, whose one demand is this cell. The sheets x, y.1 and z hold 1, 2, 4."""
+
+    def cell(value):
+        if value is None:
+            return f"<table:table-cell {attributes}><text:p>{text}</text:p></table:table-cell>"
+        kind = "string" if isinstance(value, str) else f'float" office:value="{value}'
+        return f'<table:table-cell office:value-type="{kind}"><text:p>{value}</text:p></table:table-cell>'
+
+    sheets = {"tasks": [["name", "cpu"], ["a", None]], "processors": [row[:4] for row in PROCESSORS]}
+    body = ""
+    for title, rows in (sheets | {"#x": [[1]], "#y.1": [[2]], "#z": [[4]]}).items():
+        cells = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+        body += f'<table:table table:name="{title}">{cells}</table:table>'
+    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
+    with zipfile.ZipFile(folder / "a.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        body = f"<office:body><office:spreadsheet>{body}</office:spreadsheet></office:body>"
+        archive.writestr("content.xml", f"<office:document-content {spaces}>{body}</office:document-content>")
+    return folder / "a.ods"
+
+
+ZERO = 'office:value-type="float" office:value="0"'
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#NV", "#WERT!", "Err:502"])
+@pytest.mark.parametrize("formula", ["", 'table:formula="of:=NA()"'])
+def test_an_ods_cell_that_shows_an_error_is_not_its_stored_zero(tmp_path, error, formula):
+    message = refused(ods_with_demand(tmp_path, f"{formula} {ZERO}", error))
+    assert f'sheet "tasks", row 2: cpu is the error {error}' in message
+
+
+@pytest.mark.parametrize(
+    ("area", "total"), [("$'#x'.A1:$'#z'.A1", 7), ("$'#y.1'.A1:$'#z'.B2", 6), ("$'#x'.A1:$'#y.1'.A1", 3)]
+)
+def test_an_ods_formula_over_several_sheets(tmp_path, area, total):
+    path = ods_with_demand(tmp_path, f'table:formula="of:=SUM([{area}])" {ZERO}', "0")
+    assert jaxalloc.read(path).tasks[0].demand == {"cpu": total}
 
 
 def test_a_strict_workbook_with_prefixed_tags(tmp_path):

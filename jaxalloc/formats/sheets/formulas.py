@@ -10,16 +10,25 @@ from typing import NamedTuple
 from jaxalloc.formats.sheets.stored import Area, to_15_digits
 
 _CELL = r"\$?[A-Z]{1,3}\$?\d{1,7}"
-_REFERENCE = rf"(?:(?P<sheet>'(?:[^']|'')+'|[\w.]+)!)?(?P<area>{_CELL}(?::{_CELL})?)(?![\w(])"
+_REFERENCE = rf"(?:(?P<sheet>'(?:[^']|'')+'|[\w.]+(?::[\w.]+)?)!)?(?P<area>{_CELL}(?::{_CELL})?)(?![\w(])"
 _NUMBER = r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)"
 _TOKEN = re.compile(rf"{_REFERENCE}|{_NUMBER}|(?P<function>[A-Z]+)\(|\S", re.IGNORECASE)
 _SUMS = {"SUM", "SUBTOTAL", "SUMPRODUCT", "SUMIF", "SUMIFS", "AGGREGATE"}
 _STATISTICS = {"AVERAGE", "MEDIAN", "MIN", "MAX", "COUNT", "COUNTA"}
 _TABLE_TOTAL = re.compile(r"=\s*(?:SUBTOTAL\(\d+,\s*|SUM\()[\w.]*\[[^@\[\]]+\]\)", re.IGNORECASE)
+# A sum that is this small beside its terms is below the 15 digits that they have.
+_CANCELLED = 1e-14
+
+
+def _sum(numbers: list[float]) -> float:
+    """Add as decimals, so that 0.1 + 0.2 - 0.3 is 0, as spreadsheet programs show it."""
+    total = float(sum(Decimal(str(number)) for number in numbers))
+    return 0.0 if abs(total) < _CANCELLED * max(map(abs, numbers), default=0) else total
+
 
 # From the loosest binding to the tightest. All bind to the left, and a sign binds tighter still: -2^2 is 4.
 _OPERATORS: tuple[dict[str, Callable[[float, float], float]], ...] = (
-    {"+": operator.add, "-": operator.sub},
+    {"+": lambda left, right: _sum([left, right]), "-": lambda left, right: _sum([left, -right])},
     {"*": operator.mul, "/": operator.truediv},
     {"^": math.pow},
 )
@@ -34,17 +43,17 @@ def _rounding(mode: str) -> Callable[[list[float]], float]:
 
 
 _FUNCTIONS: dict[str, Callable[[list[float]], float]] = {
-    "SUM": math.fsum,
+    "SUM": _sum,
     "MIN": min,
     "MAX": max,
-    "AVERAGE": lambda numbers: math.fsum(numbers) / len(numbers),
+    "AVERAGE": lambda numbers: _sum(numbers) / len(numbers),
     "ROUND": _rounding(ROUND_HALF_UP),
     "ROUNDUP": _rounding(ROUND_UP),
     "ROUNDDOWN": _rounding(ROUND_DOWN),
 }
 
 Lookup = Callable[[str | None, Area], list[float | str]]
-"""The filled cells in an area of the sheet with a title, or of the formula's own sheet."""
+"""The filled cells in an area of the sheet with a title, of the sheets "first:last", or of the formula's own sheet."""
 
 
 class NotCalculable(Exception):

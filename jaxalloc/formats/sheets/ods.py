@@ -33,7 +33,10 @@ _OFFICE, _TABLE, _TEXT, _STYLE, _NUMBER = (
 _LIBREOFFICE_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _NUMBER_STYLES = {f"{_NUMBER}{kind}-style" for kind in ("number", "currency", "percentage")}
 _CELLS = (f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell")
-_REFERENCE = re.compile(r"\[\$?('[^']*'|[^.\[\]]*)\.([$\w]+)(?::[^.\[\]]*\.([$\w]+))?\]")
+_CORNER = r"\$?(?:'((?:[^']|'')*)'|([^.'\[\]]*))\.([$\w]+)"
+_REFERENCE = re.compile(rf"\[{_CORNER}(?::{_CORNER})?\]")
+# Such as #N/A, #DIV/0! and Err:502, also as other languages show them.
+_ERROR = re.compile(r"#(N[/.]?[ABDV]\.?|[^\s#]+[!?])|[^\W\d]+ ?:5\d\d", re.IGNORECASE)
 
 
 class _Style(NamedTuple):
@@ -119,7 +122,9 @@ def _appearance(table: Element, hiding: set[str]) -> Appearance:
 def _value(cell: Element) -> str | float | Unusable | None:
     kind = cell.get(f"{_OFFICE}value-type")
     text = "\n".join(map(_text, cell.iterfind(f"{_TEXT}p")))
-    if cell.get(_LIBREOFFICE_TYPE) == "error":
+    # The standard has no type for errors. Most programs store 0 or the empty text, and only show the error.
+    is_typed_text = kind == "string" and not cell.get(f"{_TABLE}formula")
+    if cell.get(_LIBREOFFICE_TYPE) == "error" or (not is_typed_text and _ERROR.fullmatch(text.strip())):
         return Unusable(f"the error {text}")
     if kind in ("float", "percentage", "currency"):
         return float(cell.attrib[f"{_OFFICE}value"])
@@ -139,11 +144,12 @@ def _text(element: Element) -> str:
 
 
 def _formula(text: str) -> str:
-    """`of:=SUM([$tasks.B2:.B4];1)` becomes `=SUM(tasks!B2:B4,1)`."""
+    """`of:=SUM([$tasks.B2:.B4];1)` becomes `=SUM('tasks'!B2:B4,1)`, and `[$a.B2:$c.B2]` `'a:c'!B2:B2`."""
 
     def reference(match: re.Match[str]) -> str:
-        sheet, first, last = match.groups()
-        return (f"{sheet}!" if sheet else "") + first + (f":{last}" if last else "")
+        quoted, bare, first, last_quoted, last_bare, last = match.groups("")
+        sheets = f"{quoted or bare}:{last_quoted or last_bare}".removesuffix(":")
+        return (f"'{sheets}'!" if sheets else "") + first + (f":{last}" if last else "")
 
     return _REFERENCE.sub(reference, re.sub(r"^\w+:=", "=", text)).replace(";", ",")
 

@@ -19,6 +19,8 @@ from jaxalloc.model.errors import InputError, located, shown
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ALWAYS_UNPACKED_BYTES = 2**22
+# A smaller result of a formula may be a rounding error in place of 0.
+_RESIDUE = 1e-9
 _RECALCULATE = "Open the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it"
 
 Value = str | float | Unusable
@@ -82,7 +84,7 @@ class _Values:
 
     def __init__(self, book: StoredBook) -> None:
         self._book = book
-        self._titles = {title.casefold(): title for title in book.sheets}
+        self._positions = {title.casefold(): position for position, title in enumerate(book.sheets)}
         self._cells: dict[str, dict[tuple[int, int], StoredCell]] = {}
         self._results: dict[tuple[str, int, int], Value] = {}
 
@@ -93,7 +95,9 @@ class _Values:
 
     def of(self, title: str, cell: StoredCell) -> Value:
         # Libraries store 0 for a formula, and LibreOffice keeps that 0 when it converts their files.
-        in_doubt = cell.value in (None, 0) or self._book.is_uncalculated or self._book.is_manual
+        in_doubt = (
+            cell.value is None or _is_about_zero(cell.value) or self._book.is_uncalculated or self._book.is_manual
+        )
         if not (cell.formula and in_doubt):
             return "" if cell.value is None else cell.value
         key = (title, cell.row, cell.column)
@@ -105,20 +109,26 @@ class _Values:
     def _result(self, title: str, cell: StoredCell) -> Value:
         stored = cell.value
         try:
-            result = formulas.calculate(cell.formula, lambda sheet, area: self._within(sheet or title, area))
+            result = formulas.calculate(cell.formula, lambda sheet, area: self._across(sheet or "", title, area))
         except formulas.NotCalculable:
             if stored is None or (stored in (0, "") and self._book.is_uncalculated):
                 return Unusable(f"a formula with no stored result, {shown(cell.formula)}. {_RECALCULATE}")
             return stored
-        if not isinstance(stored, int | float) or stored == 0:
+        if not isinstance(stored, int | float) or _is_about_zero(stored):
             return result
         if math.isclose(stored, result):
             return stored
         return Unusable(f"a formula that was saved as {stored:g} but gives {result:g}. {_RECALCULATE}")
 
-    def _within(self, sheet: str, area: Area) -> list[float | str]:
-        if (title := self._titles.get(sheet.casefold())) is None:
+    def _across(self, sheets: str, own: str, area: Area) -> list[float | str]:
+        """The values in an area of one sheet, or of each sheet in a range such as "Jan:Mar"."""
+        titles = list(self._book.sheets)
+        ends = [self._positions.get((title or own).casefold(), -1) for title in sheets.split(":")]
+        if min(ends) < 0:
             raise formulas.NotCalculable
+        return [value for title in titles[min(ends) : max(ends) + 1] for value in self._within(title, area)]
+
+    def _within(self, title: str, area: Area) -> list[float | str]:
         cells = self.cells(title)
         rows, columns = range(area.top, area.bottom + 1), range(area.left, area.right + 1)
         if len(rows) * len(columns) <= len(cells):
@@ -131,6 +141,10 @@ class _Values:
                 raise formulas.NotCalculable
             values.append(value)
         return values
+
+
+def _is_about_zero(value: Value) -> bool:
+    return isinstance(value, int | float) and abs(value) < _RESIDUE
 
 
 def _grid(book: StoredBook, title: str, values: _Values) -> Grid:
