@@ -100,7 +100,7 @@ def test_only_an_assumed_unit_gives_a_warning(tmp_path, demands, capacities, war
         (["Clock (MHz)"], ["Clock (MIPS)"], '"Clock (MHz)" cannot be converted to "Clock (MIPS)"'),
         (["RAM (pages)"], ["RAM (kB)"], "cannot be converted"),
         (["RAM (kB)", "3 ms", 1, 1], ["RAM (kB)"], 'row 2: "RAM (kB)" is in ms here and in kB elsewhere'),
-        (["ram", "64k", 1, 1], ["ram"], 'must be a number, but is "64k"'),
+        (["Clock (MHz)", "64k", 1, 1], ["Clock (MHz)"], "is in k here and in MHz elsewhere"),
         (["load", *shown("0%", 0.6, 0.3, 0.5)], ["load", 64, 80], "this could be 80% or 8000%"),
     ],
 )
@@ -134,6 +134,59 @@ def test_fractions_that_agree_are_kept_as_stored(tmp_path):
     for capacities in (shown("0%", 1, 1), [1, 1]):
         tables = ram(["Load (%)", *PERCENT], ["Load (%)", *capacities])
         assert first_amounts(read(with_xlsxwriter(tmp_path, **tables))[0]) == ("Load (%)", 0.6, 1)
+
+
+def pods_on_machines(folder, demand, capacity, change=str):
+    """The demand over the capacity, and the warnings. Each is a heading and a cell, mapped by `resources`."""
+    pods = save_csv(folder / "pods.csv", [["name", change(demand[0])], ["web", change(demand[1])]])
+    rows = [["name", "price", "count", change(capacity[0])], ["node", 5, 1, change(capacity[1])]]
+    machines = save_csv(folder / "machines.csv", rows)
+    problem, _ = read(pods, catalog=machines, resources={demand[0]: capacity[0]})
+    (name,) = problem.resources
+    return problem.tasks[0].demand[name] / problem.processors[0].capacity[name], caveats(problem)
+
+
+@pytest.mark.parametrize("change", [str, str.lower, str.upper])
+@pytest.mark.parametrize(
+    ("demand", "capacity", "share"),
+    [
+        (("MemoryMiB", "3072"), ("MemoryGiB", "4"), 0.75),
+        (("MemoryGiB", "3"), ("memoryInMiB", "4096"), 0.75),
+        (("memoryMb", "500"), ("RamGB", "4"), 0.125),
+        (("ClockMHz", "500"), ("ClockGHz", "2"), 0.25),
+        (("cpu_milli", "1500"), ("vCPUs", "2"), 0.75),
+        (("CPU (m)", "1500"), ("cores", "2"), 0.75),
+        (("milliCPU", "1500"), ("cpu", "2"), 0.75),
+        (("cpu", "1500m"), ("cpu", "2"), 0.75),
+        (("cpu", "1500m"), ("vCPUs", "2"), 0.75),
+        (("cpu", "1500m"), ("cpu_milli", "2000"), 0.75),
+        (("memory", "900M"), ("memory", "3G"), 0.3),
+        (("memory", "3G"), ("MemoryGiB", "4"), 3e9 / 2**32),
+        (("memory", "1073741824"), ("memory", "4Gi"), 0.25),
+        (("sockets", "2k"), ("sockets", "8000"), 0.25),
+    ],
+)
+def test_units_as_clouds_write_them(tmp_path, demand, capacity, share, change):
+    assert pods_on_machines(tmp_path, demand, capacity, change)[0] == pytest.approx(share, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("demand", "capacity", "warning"),
+    [
+        (("cpu_shares", "512"), ("vCPUs", "2"), "They are taken to be in vCPUs"),
+        (("mem_pages", "512"), ("memory", "2"), '"mem_pages" and "memory" name no unit that is known'),
+        (("cpu", "500m"), ("cpu", "4000"), "1m is taken as 0.001, and a plain number as it stands"),
+        (("net (mb/s)", "60"), ("net (MB/s)", "100"), "1 mb/s is taken as 1 MB/s"),
+        (("net (mb/s)", "60"), ("net (Mbps)", "100"), "1 Mbps is taken as 0.125 mb/s"),
+        (("cpu", "500m"), ("vCPUs", "2"), ""),
+        (("cpu", "1"), ("vCPUs", "2"), ""),
+        (("MemoryMiB", "512"), ("MemoryGiB", "2"), ""),
+    ],
+)
+def test_headings_that_may_differ_in_unit_are_never_compared_in_silence(tmp_path, demand, capacity, warning):
+    _, said = pods_on_machines(tmp_path, demand, capacity)
+    assert warning in said
+    assert bool(said) == bool(warning)
 
 
 def test_a_row_of_units(tmp_path):

@@ -1,20 +1,25 @@
 """Bring all numbers of one resource, in whichever table, to one unit. Numbers that agree already stay as they are."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from jaxalloc.formats.sheets.amounts import Amount, amounts_in
 from jaxalloc.formats.sheets.headings import bare_key, key_of, quantity_in
 from jaxalloc.formats.sheets.table import Table
-from jaxalloc.formats.sheets.units import SHARE, Unit, known_unit, rescaled, unit_of
+from jaxalloc.formats.sheets.units import CORES, DATA, PREFIXES, SHARE, Unit, known_unit, rescaled, unit_of
 from jaxalloc.model.caveats import caveat
-from jaxalloc.model.errors import InputError
+from jaxalloc.model.errors import InputError, listed
 
 _PERCENT, _BYTE, _CORE = unit_of("%"), unit_of("B"), unit_of("cores")
 _MOST_DECIMALS = 6
 _WHOLE = Unit("fractions of 1", SHARE)
 # Beside percentages, a plain capacity up to here is a number of cores, and one from 100 on is a percentage.
 _MOST_CORES = 16
+# The sizes that tell what a plain number counts, beside millicores or beside "512Mi".
+_FEWEST_MILLICORES, _MOST_WHOLE_CORES, _FEWEST_BYTES = 10, 1000, 10**6
+_COUNTS_CORES = re.compile(r"(#_?|num_?|number_?of_?)?v?(cpu|core)s?(_?count)?")
+_MEMORY = re.compile(r"mem|(^|_)(ram|rom)|storage|disk|flash")
 
 Measured = tuple[Amount, Unit]
 
@@ -27,11 +32,15 @@ def convert_resource(key: str, name: str, tables: Sequence[Table], *, is_fixed: 
             If they are converted to any other, the name gets that one.
         is_fixed: Whether a file that is no table has numbers under this name, which cannot be converted.
     """
-    measured, bare = _read(key, tables)
     named = known_unit(quantity_in(name).unit)
+    measured, bare = _with_prefixes_resolved(name, named, *_read(key, tables))
+    headings = {_heading_of(amount) for amount in bare} | ({name} if is_fixed and not named else set())
     if not measured:
         if bare and named:
             _assume(bare[0], name, named)
+        elif bare and len({key_of(heading).rstrip("s") for heading in headings}) > 1 and not _count_cores(headings):
+            text = f"{listed(sorted(headings))} name no unit that is known, so they are taken to be in the same."
+            caveat(bare[0].table.message(bare[0].table.header_number, text))
         return name
     _check_convertible(name, measured, named)
     if measured[0][1].dimension == SHARE:
@@ -39,23 +48,97 @@ def convert_resource(key: str, name: str, tables: Sequence[Table], *, is_fixed: 
         return name
     scales = {unit.scale for _, unit in measured}
     is_mixed = len(scales) > 1
-    if is_mixed and (bare or (is_fixed and not named)):
+    if is_mixed and headings:
         raise _no_unit(name, bare or [measured[0][0]], measured)
     smallest = min((unit for _, unit in measured), key=lambda unit: unit.scale)
     if is_fixed and named:
         target = named
     else:
         target = _exact_target(measured, [named or smallest, smallest]) if is_mixed else smallest
-    # Plain numbers beside "vCPUs" need no remark: they can only count the same.
-    is_count = not is_mixed and (smallest.dimension, smallest.scale) == (_CORE.dimension, _CORE.scale)
-    if (bare or (is_fixed and not named)) and not is_count:
-        _assume((bare or [measured[0][0]])[0], name, target if is_fixed else smallest)
+    # Plain numbers under "cpu" need no remark beside "vCPUs": they can only count the same.
+    if headings and not ((target.dimension, target.scale) == (CORES, 1) and _count_cores(headings)):
+        _assume((bare or [measured[0][0]])[0], name, target)
     _warn_of_ambiguous_symbols(name, measured, target)
     for amount, unit in measured:
         amount.multiply(unit.scale / target.scale)
-    if not is_mixed or target is named:
+    if target.scale == named.scale if named else not is_mixed:
         return name
     return f"{quantity_in(name).key.replace('_', ' ') if named else name} ({target.text})".strip()
+
+
+def amounts_of(table: Table, key: str) -> Iterator[tuple[Amount, Unit | None]]:
+    """The numbers in the column of a resource, each with its unit if it has one."""
+    heading, index = table.resources[key], table.columns[key]
+    above = _unit_above(table, heading, index)
+
+    def is_unit(text: str) -> bool:
+        repeats_heading = key_of(text) in (bare_key(heading), above and key_of(above.text)) or f"({text})" in heading
+        return repeats_heading or known_unit(text) is not None or _is_prefix(text)
+
+    return ((amount, _unit_of(amount, above)) for amount in amounts_in(table, index, is_unit))
+
+
+def _heading_of(amount: Amount) -> str:
+    return " ".join(str(amount.table.headings[amount.column]).split())
+
+
+def _count_cores(headings: set[str]) -> bool:
+    return all(_COUNTS_CORES.fullmatch(key_of(heading)) for heading in headings)
+
+
+def _is_prefix(text: str) -> bool:
+    return text in PREFIXES or text.upper() in PREFIXES
+
+
+def _with_prefixes_resolved(
+    name: str, named: Unit | None, measured: list[Measured], bare: list[Amount]
+) -> tuple[list[Measured], list[Amount]]:
+    """Read quantities as Kubernetes writes them: 900M of memory is 900 MB, and 500m of anything else is 0.5."""
+    prefixed = [amount for amount, _ in measured if _has_prefix(amount)]
+    others = [(amount, unit) for amount, unit in measured if not _has_prefix(amount)]
+    dimensions = {unit.dimension for unit in (named, *(unit for _, unit in others)) if unit}
+    if dimensions == {DATA} or (not dimensions and _MEMORY.search(key_of(name))):
+        measured = others + [(amount, unit_of(f"{amount.unit.upper()}B")) for amount in prefixed]
+        if any(amount.unit and not amount.unit.lower().endswith("b") for amount, _ in measured):
+            measured += [(amount, _BYTE) for amount in bare if amount.value() >= _FEWEST_BYTES]
+            bare = [amount for amount in bare if amount.value() < _FEWEST_BYTES]
+        return measured, bare
+    if dimensions == {CORES} and not prefixed and _are_whole_cores(bare, others):
+        _assume(bare[0], name, _CORE)
+        return others + [(amount, _CORE) for amount in bare], []
+    if not prefixed or dimensions - {CORES}:
+        return measured, bare
+    bare = _multiplied_out(name, prefixed, bare, is_cpu=bool(dimensions) or "cpu" in name.casefold())
+    return (others + [(amount, _CORE) for amount in bare], []) if dimensions else ([], bare)
+
+
+def _are_whole_cores(bare: list[Amount], measured: list[Measured]) -> bool:
+    """Whether plain numbers beside millicores are too small to be millicores themselves."""
+    return any(unit.scale < 1 for _, unit in measured) and any(amount.value() < _FEWEST_MILLICORES for amount in bare)
+
+
+def _multiplied_out(name: str, prefixed: list[Amount], bare: list[Amount], *, is_cpu: bool) -> list[Amount]:
+    """All the amounts as plain numbers. Only the usual case, small fractions of whole cores, needs no warning."""
+    counts_cores = is_cpu and all(amount.value() < _MOST_WHOLE_CORES for amount in bare)
+    # Beside a few cores, "500M" is "500m" in capitals.
+    is_milli = counts_cores and all(amount.unit in "mM" for amount in prefixed)
+    examples = {amount.unit: amount for amount in reversed(prefixed)}
+    multiples = {unit: PREFIXES["m" if is_milli else unit if unit in PREFIXES else unit.upper()] for unit in examples}
+    for unit, amount in examples.items():
+        if not (counts_cores and unit in ("m", "u", "n")):
+            text = f'for "{name}", 1{unit} is taken as {float(multiples[unit]):g}, and a plain number as it stands.'
+            caveat(amount.table.message(amount.row_number, text))
+    for amount in prefixed:
+        amount.multiply(multiples[amount.unit])
+    return bare + [amount._replace(digits=amount.row[amount.column], unit="") for amount in prefixed]
+
+
+def _has_prefix(amount: Amount) -> bool:
+    """Whether a number is followed by a prefix alone. Under "Cable (m)", the m of "5m" is none."""
+    if not _is_prefix(amount.unit):
+        return False
+    repeats_heading = amount.unit == amount.table.units.get(amount.column) or f"({amount.unit})" in _heading_of(amount)
+    return amount.factor == 1 and not repeats_heading
 
 
 def _exact_target(measured: list[Measured], preferred: list[Unit]) -> Unit:
@@ -71,34 +154,25 @@ def _read(key: str, tables: Sequence[Table]) -> tuple[list[Measured], list[Amoun
     """The amounts that have a unit, and those other than 0 that have none."""
     measured, bare = [], []
     for table in tables:
-        if key not in table.resources:
-            continue
-        heading, index = table.resources[key], table.columns[key]
-        above = _unit_above(table, heading, index)
-
-        def is_unit(text: str, heading: str = heading, above: Unit | None = above) -> bool:
-            repeats_heading = key_of(text) in (bare_key(heading), above and key_of(above.text))
-            return repeats_heading or known_unit(text) is not None or f"({text})" in heading
-
-        for amount in amounts_in(table, index, is_unit):
-            if unit := _unit_of(amount, above):
+        for amount, unit in amounts_of(table, key) if key in table.resources else ():
+            if unit:
                 measured.append((amount, unit))
             elif amount.digits not in (0, "0"):
                 bare.append(amount)
     return measured, bare
 
 
-def _unit_above(table: Table, heading: str, index: int) -> Unit | None:
-    """What the row of units or the heading says, a known unit first."""
-    in_row = table.units.get(index)
-    known = known_unit(in_row or "") or known_unit(quantity_in(heading).unit)
-    return known or (unit_of(in_row) if in_row else None)
+def _unit_above(table: Table, name: str, index: int) -> Unit | None:
+    """What the row of units, the heading or the name that the user gave the column says, a known unit first."""
+    in_row = table.units.get(index, "")
+    texts = (in_row, quantity_in(" ".join(str(table.headings[index]).split())).unit, quantity_in(name).unit)
+    return next(filter(None, map(known_unit, texts)), unit_of(in_row) if in_row else None)
 
 
 def _unit_of(amount: Amount, above: Unit | None) -> Unit | None:
     """The unit of the stored number. What the cell shows goes before what stands above the column."""
     own = unit_of(amount.unit) if amount.unit else None
-    if own and (known_unit(own.text) or not above):
+    if own and (known_unit(own.text) or not above or _has_prefix(amount)):
         return rescaled(own, amount.factor)
     # Under "RAM (kB)", 64,000 that is shown as 64 is 64 kB. Under "RAM (B)" it is only shortened.
     return above and (above if above.scale == 1 else rescaled(above, amount.factor))
@@ -121,12 +195,12 @@ def _convert_shares(name: str, measured: list[Measured], bare: list[Amount], *, 
     under_heading = [amount for amount, _ in measured if not amount.unit]
     measured = list(signed)
     for table in dict.fromkeys(amount.table for amount in under_heading):
-        plain = [amount for amount in under_heading if amount.table is table]
+        own = [amount for amount in under_heading if amount.table is table]
         # Under "Load (%)", a capacity of 1 beside demands of 60% is the whole.
-        is_fraction = signed and 0 < max(amount.value() for amount in plain) <= 1
+        is_fraction = signed and 0 < max(amount.value() for amount in own) <= 1
         if is_fraction:
-            _assume(plain[0], name, _WHOLE)
-        measured += [(amount, _WHOLE if is_fraction else _PERCENT) for amount in plain]
+            _assume(own[0], name, _WHOLE)
+        measured += [(amount, _WHOLE if is_fraction else _PERCENT) for amount in own]
     if bare:
         bare_unit = _scale_of_plain(name, bare, is_headed=bool(under_heading))
         measured += [(amount, bare_unit) for amount in bare]
@@ -176,19 +250,21 @@ def _no_unit(name: str, bare: list[Amount], measured: list[Measured]) -> InputEr
     )
 
 
-def _is_bits_as_b(unit: Unit) -> bool:
-    return unit.text.endswith("b") and not unit.text.islower()
+def _is_ambiguous(unit: Unit) -> bool:
+    """People also write kB for KiB, and Mb for MB."""
+    return unit.is_decimal_data or (unit.text.endswith("b") and not unit.text.islower())
 
 
 def _warn_of_ambiguous_symbols(name: str, measured: list[Measured], target: Unit) -> None:
-    """Say how kB and Mb were converted, since people also write them for KiB and MB."""
+    """Say how each ambiguous unit was converted."""
     warned: set[Fraction] = set()
     for amount, unit in measured:
-        is_ambiguous = any(each.is_decimal_data or _is_bits_as_b(each) for each in (unit, target))
-        if is_ambiguous and unit.scale != target.scale and unit.scale not in warned:
+        # "mb/s" is read as "MB/s", but as often means "Mb/s".
+        differs = unit.scale != target.scale or ("b/" in unit.text) != ("b/" in target.text)
+        if differs and (_is_ambiguous(unit) or _is_ambiguous(target)) and unit.scale not in warned:
             warned.add(unit.scale)
             text = (
                 f'for "{name}", 1 {unit.text} is taken as {float(unit.scale / target.scale):.12g} {target.text}. '
-                "B is a byte and b a bit; k, M and G are powers of 1,000, and Ki, Mi and Gi of 1,024."
+                "B is a byte and b a bit, but mb is MB; k, M and G are powers of 1,000, and Ki, Mi and Gi of 1,024."
             )
             caveat(amount.table.message(amount.row_number, text))

@@ -19,7 +19,12 @@ _IDENTIFIER = re.compile(
 )
 _FULL_WIDTH = str.maketrans("\uff08\uff09\uff3b\uff3d\uff05", "()[]%")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in\s+)?([^()\[\]]*?)\s*[)\]]")
-_BEFORE_UNIT = re.compile(r"[\s_]+in[\s_]+|\s*[/,]\s*|[\s_]+|(?=%)")
+_BEFORE_UNIT = re.compile(r"[\s_]+in[\s_]+|\s*[/,]\s*|[\s_]+|(?=%)|(?<=[a-z])(?:In)?(?=[A-Z])")
+# The units that no word ends in, so that they are found even in "memorygib".
+_JOINED = re.compile(
+    r"(.{2,}?[^\W_])(?:in)?([kmgt](?:i?b|b(?:it|yte)s?|bps|hz)|d?mips|milli(?:cores?)?)", re.IGNORECASE
+)
+_MILLICORES = re.compile(r"(.*cpu.*?)[\s_]*[\s_(\[]m[)\]]?", re.IGNORECASE)
 
 
 def key_of(heading: Cell) -> str:
@@ -60,16 +65,20 @@ class Quantity(NamedTuple):
 
 
 def quantity_in(heading: str) -> Quantity:
-    """Split "RAM (MB)", "RAM in MB" or "ram_mb". A heading such as "MHz" is all unit."""
+    """Split "RAM (MB)", "RAM in MB", "ram_mb" or "RamMB". A heading such as "MHz" is all unit."""
     heading = plain_brackets(heading)
-    if bracketed := _BRACKETED.fullmatch(heading):
+    if thousandths := _MILLICORES.fullmatch(heading):
+        splits = [(thousandths[1], "millicores")]
+    elif bracketed := _BRACKETED.fullmatch(heading):
         splits = [(bracketed[1], bracketed[2])]
     else:
-        # "Ram Gb" is "ram_gb" with each word capitalised, not gigabits.
-        heading = heading.lower() if heading.istitle() and re.search(r"[\s_][KMGT]b$", heading) else heading
+        # "Ram Gb" and "ramGb" are "ram_gb" with words capitalised, not gigabits.
+        if re.search(r"[a-z][\s_]?[KMGT]i?b$", heading) and (heading.istitle() or heading.isalnum()):
+            heading = heading[:-1] + "B"
         splits = [("", heading), *((heading[: m.start()], heading[m.end() :]) for m in _BEFORE_UNIT.finditer(heading))]
         # A last letter, as in "Bus A" or "Bus B", is more often a label than a unit.
         splits = [(name, unit) for name, unit in splits if len(unit) > 1 or unit == "%"]
+        splits += [(joined[1], joined[2])] if (joined := _JOINED.fullmatch(heading)) else []
     for name, unit in splits:
         # "min" after a resource means the least, not minutes.
         if known_unit(unit) and unit.lower() != "min":

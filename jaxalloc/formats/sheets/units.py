@@ -7,14 +7,16 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
-DATA, SHARE = "data", "share"
+DATA, SHARE, CORES = "data", "share", "cores"
 
 _DECIMAL = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9, "T": 10**12, "P": 10**15}
 _BINARY = {"Ki": 2**10, "Mi": 2**20, "Gi": 2**30, "Ti": 2**40, "Pi": 2**50}
 _SMALL = {"m": Fraction(1, 10**3), "u": Fraction(1, 10**6), "n": Fraction(1, 10**9)}
 _SPELT_OUT = {"kilo": "k", "mega": "M", "giga": "G", "tera": "T", "kibi": "Ki", "mebi": "Mi", "gibi": "Gi"}
+PREFIXES = {**_SMALL, **{prefix: Fraction(size) for prefix, size in _DECIMAL.items() if prefix}, "K": Fraction(1000)}
+"""Those that may follow a number alone, as Kubernetes writes 500m and 3G."""
 _BIT = Fraction(1, 8)
-_PER_SECOND = re.compile(r"(.+?)(?:\s*/\s*s(?:ec)?|ps| per second)", re.IGNORECASE)
+_PER_SECOND = re.compile(r"(.+?)(?:\s*/\s*s(?:ec)?|(ps)| per second)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,9 @@ class Unit:
 def _any_case_units() -> dict[str, tuple[str, Fraction]]:
     """The dimension and scale of the units whose case carries no meaning, by their lower-case spelling."""
     units = {word: (SHARE, Fraction(1, 100)) for word in ("%", "percent", "pct", "prozent")}
-    units |= {word: ("cores", Fraction(1)) for word in ("core", "cores", "vcpu", "vcpus", "cpus")}
-    units |= {word: ("cores", _SMALL["m"]) for word in ("millicore", "millicores", "mcpu", "mcores")}
+    units |= {word: (CORES, Fraction(1)) for word in ("core", "cores", "vcpu", "vcpus", "cpus")}
+    thousandths = ("milli", "millicore", "millicores", "millicpu", "millicpus", "mcpu", "mcpus", "mcore", "mcores")
+    units |= {word: (CORES, _SMALL["m"]) for word in thousandths}
     units |= {"sec": ("time", Fraction(1)), "min": ("time", Fraction(60))}
     for prefix, size in _DECIMAL.items():
         for word in ("hz", "mips", "dmips", "flops", "cycles"):
@@ -61,10 +64,10 @@ def known_unit(text: str) -> Unit | None:
     """The unit that `text` names, if it is in the table."""
     # The micro sign and the Greek letter look the same.
     symbol = text.strip().replace("\u00b5", "u").replace("\u03bc", "u")
-    if found := _EXACT_CASE.get(symbol) or _ANY_CASE.get(symbol.lower()):
+    if found := _EXACT_CASE.get(symbol) or _ANY_CASE.get(re.sub(r"^milli[ _-]", "milli", symbol.lower())):
         return Unit(text, *found)
     if rate := _PER_SECOND.fullmatch(symbol):
-        amount = _data_unit(rate[1], lower_case_is_bits=True)
+        amount = _data_unit(rate[1], lower_case_is_bits=bool(rate[2]))
         return amount and Unit(text, "data rate", amount.scale, amount.is_decimal_data)
     return _data_unit(symbol, lower_case_is_bits=False)
 
@@ -75,14 +78,14 @@ def unit_of(text: str) -> Unit:
 
 
 def _data_unit(text: str, *, lower_case_is_bits: bool) -> Unit | None:
-    """ "B" is a byte and "b" a bit. All in lower case, "mb" is taken for bytes, and "mbps" for bits."""
+    """ "B" is a byte and "b" a bit. All in lower case, "mb" and "mb/s" are taken for bytes, and "mbps" for bits."""
     match = _DATA_UNIT.fullmatch(text)
     if match is None:
         return None
     prefix, word = match.groups()
     size = _DATA_PREFIXES[prefix.lower()]
     is_binary = size in _BINARY.values()
-    # Kubernetes writes "512Mi". But "64k" could be either power, and a lone "o" (octet) or "b" is just a letter.
+    # Kubernetes writes "512Mi". But "64k" need not be data, and a lone "o" (octet) or "b" is just a letter.
     if (not word and not is_binary) or (not prefix and word.lower() in ("o", "b") and word != "B"):
         return None
     is_bits = word.lower().startswith("bit") or (word == "b" and (lower_case_is_bits or not prefix.islower()))
