@@ -58,6 +58,8 @@ def drawn_problem(rng, method):
             problem = vary(problem, rng)
     if method == "enumerate" and rng.random() < 0.3:
         problem = with_odd_bus(problem, rng)
+    if not change and rng.random() < 0.6:
+        problem = with_paired_replicas(problem, rng)
     if rng.random() < 0.6:
         spare = Processor("spare", dict.fromkeys(problem.resources, 30), price=70, count="unlimited", zone="e")
         problem = dataclasses.replace(problem, processors=[*problem.processors, spare])
@@ -90,6 +92,26 @@ def with_one_replica_named(problem, _):
     """A link between two replicas of a task, if there are any."""
     links = [Link((f"{task.name}#1", f"{task.name}#2"), 4) for task in problem.tasks if task.replicas > 1]
     return dataclasses.replace(problem, links=[*problem.links, *links])
+
+
+def with_paired_replicas(problem, rng):
+    """Two tasks of two replicas each, which go together in pairs. Only where that keeps brute force quick."""
+    if problem.together or problem.apart or any(task.replicas > 1 or task.allowed for task in problem.tasks):
+        return problem
+    pair = rng.sample([task.name for task in problem.tasks], 2)
+    tasks = [dataclasses.replace(task, replicas=2 if task.name in pair else 1) for task in problem.tasks]
+    return dataclasses.replace(problem, tasks=tasks, together=[pair])
+
+
+def for_oracle(problem):
+    """Brute force takes a group for all the replicas of its tasks, so pairs of replicas are spelled out."""
+    replicas = {task.name: task.replicas for task in problem.tasks}
+    groups = [
+        [f"{name}#{number + 1}" if replicas[name] > 1 else name for name in group]
+        for group in problem.together
+        for number in range(replicas[group[0]])
+    ]
+    return dataclasses.replace(problem, together=groups)
 
 
 def with_odd_bus(problem, rng):
@@ -154,14 +176,14 @@ def case(request, command):
     # One problem in three is infeasible. Left to chance, most would be.
     while True:
         problem, change = drawn_problem(rng, method)
-        best = mixed_optimum(problem, **change)
+        best = mixed_optimum(for_oracle(problem), **change)
         if (best is None) == (seed % 3 == 2):
             break
     jaxalloc.write(problem, "drawn.json")
     file = rng.choice(["problem.toml", "problem.json", "problem.xlsx", "tables"])
     command("convert", "drawn.json", file)
     given = [file, *flags_of(change)]
-    return SimpleNamespace(problem=problem, change=change, best=best, method=method, rng=rng, given=given)
+    return SimpleNamespace(problem=for_oracle(problem), change=change, best=best, method=method, rng=rng, given=given)
 
 
 def test_every_output_of_solve_agrees_with_brute_force(command, case):
