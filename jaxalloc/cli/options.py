@@ -56,6 +56,19 @@ _READING_FLAGS = {
     "keep": Annotated[
         list[str] | None, _flag("keep", "ROWS", "The catalog's rows to keep, by name or column: 'e2-*,n2-*,vcpu<=32'.")
     ],
+    "sheet": Annotated[str | None, _flag("sheet", "TITLE", "The sheet that holds the catalog.")],
+    "columns": Annotated[
+        list[str] | None,
+        _flag("columns", "PAIRS", "The catalog's columns of name, count and zone: name=SKU,zone=Site."),
+    ],
+    "task_sheet": Annotated[str | None, _flag("task-sheet", "TITLE", "The sheet that holds the tasks.")],
+    "task_columns": Annotated[
+        list[str] | None, _flag("task-columns", "PAIRS", "The tasks' columns of name and resources: name=VM,cpu=CPUs.")
+    ],
+    "task_keep": Annotated[list[str] | None, _flag("task-keep", "ROWS", "The tasks' rows to keep: 'State=on'.")],
+    "ignore_unknown_columns": Annotated[
+        bool | None, typer.Option("--ignore-unknown-columns", help="Pass over unknown columns, with a warning.")
+    ],
     "encoding": Annotated[str | None, _flag("encoding", "NAME", "The code page of text that is not Unicode.")],
     "decimal": Annotated[str | None, _flag("decimal", "MARK", "A spreadsheet's decimal mark: point or comma.")],
     "matrix": Annotated[

@@ -1,14 +1,17 @@
-"""A catalog on its own: a table, or the `processors` of a TOML or JSON file."""
+"""A catalog on its own: a table, a JSON array of objects, or the `processors` of a TOML or JSON file."""
 
 import os
+import re
 from collections.abc import Collection, Mapping, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from jaxalloc.formats import documents
-from jaxalloc.formats.selection import EVERYTHING, Selection, selection_of
-from jaxalloc.formats.sheets import book, workbook
+from jaxalloc.formats.selection import catalog_selection
+from jaxalloc.formats.sheets import book, json_files, workbook
 from jaxalloc.formats.sheets.columns import by_key
+from jaxalloc.formats.sheets.faults import gathering_faults
 from jaxalloc.formats.sheets.layouts import LAYOUTS, TITLES
 from jaxalloc.formats.sheets.reconciling import catalog_alone
 from jaxalloc.formats.sheets.table import Table
@@ -17,25 +20,19 @@ from jaxalloc.model.entities import Processor, check_keys, entities_of, list_of
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.model.validation import unique_names
 
-_TEXT_OPTIONS = ("encoding", "decimal")
-_SELECTING_OPTIONS = ("price", "resources", "count", "keep")
+_FILE_OPTIONS = ("encoding", "decimal", "ignore_unknown_columns")
+_SELECTING_OPTIONS = ("sheet", "columns", "price", "resources", "count", "keep")
 
 
-def read_catalog(
-    path: PathLike,
-    *,
-    resources: Sequence[str] = (),
-    encoding: str | None = None,
-    decimal: str | None = None,
-    selection: Selection = EVERYTHING,
-) -> tuple[Processor, ...]:
+def read_catalog(path: PathLike, *, resources: Sequence[str] = (), **options: Any) -> tuple[Processor, ...]:
     """Read the catalog entries in a file, which may also be a whole problem.
 
     Args:
         resources: Those of the problem that the catalog is for. A table's headings match them in any case, and its
             numbers are converted to the units that they name.
+        options: Those of `Source`.
     """
-    processors = catalog_in(Source(path_of(path), encoding=encoding, decimal=decimal, selection=selection), resources)
+    processors = catalog_in(Source(path_of(path), **options), resources)
     require_capacity(processors, path)
     return processors
 
@@ -43,7 +40,7 @@ def read_catalog(
 def catalog_options(given: PathLike | Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The options of `read` for a catalog that a study gives as a path, or as a table with `file` and options."""
     options = dict(given) if isinstance(given, Mapping) else {"file": given}
-    check_keys(options, ("file", *_TEXT_OPTIONS, *_SELECTING_OPTIONS))
+    check_keys(options, ("file", *_FILE_OPTIONS, *_SELECTING_OPTIONS))
     if "file" in options:
         options["catalog"] = folder / os.path.expanduser(path_of(options.pop("file")))
     return options
@@ -53,9 +50,9 @@ def catalog_by_options(options: Mapping[str, Any], resources: Sequence[str]) -> 
     """The catalog that these options of `read` describe."""
     if "catalog" not in options:
         raise InputError('a catalog names no file. Give it one, as in { file = "prices.csv", price = "usd_hour" }.')
-    selection = selection_of(**{key: options[key] for key in _SELECTING_OPTIONS if key in options})
-    text_options = {key: options[key] for key in _TEXT_OPTIONS if key in options}
-    return read_catalog(options["catalog"], resources=resources, selection=selection, **text_options)
+    selection = catalog_selection(**{key: options[key] for key in _SELECTING_OPTIONS if key in options})
+    file_options = {key: options[key] for key in _FILE_OPTIONS if key in options}
+    return read_catalog(options["catalog"], resources=resources, selection=selection, **file_options)
 
 
 def named_catalog(source: Source, resources: Sequence[str]) -> tuple[Processor, ...]:
@@ -69,7 +66,8 @@ def named_catalog(source: Source, resources: Sequence[str]) -> tuple[Processor, 
 def catalog_in(source: Source, resources: Sequence[str]) -> tuple[Processor, ...]:
     """As `read_catalog`, but capacities may be left out."""
     table = catalog_table(source, by_key(resources))
-    listed = None if table is None else tuple(catalog_alone(table, resources, source.selection))
+    with gathering_faults():
+        listed = None if table is None else tuple(catalog_alone(table, resources, source))
     with located(str(source.path)):
         processors = _from_document(source) if listed is None else listed
         unique_names([entry.name for entry in processors], "processors")
@@ -77,17 +75,18 @@ def catalog_in(source: Source, resources: Sequence[str]) -> tuple[Processor, ...
 
 
 def catalog_table(source: Source, known_resources: Collection[str]) -> Table | None:
-    """The table of processors in a file or a folder, whose errors name that file. A TOML or JSON file has none."""
-    with located(str(source.path)):
-        if not _is_table(source):
-            source.selection.refuse("TOML or JSON")
-            return None
+    """The table of processors in a file or a folder, whose errors name that file. A problem's own format has none."""
+    layout = LAYOUTS["processors"].named_by(source.selection.heading_of("name"))
+    with located(str(source.path)), gathering_faults():
         if source.is_folder:
             table = book.problem_tables(source)["processors"]
+        elif not _is_document(source):
+            table = book.single_table(source, layout, ["processors", "catalog"], TITLES["processors"], known_resources)
+        elif (objects := _json_objects(source)) is not None:
+            table = book.table_of(json_files.grid_of(objects), layout, source, known_resources)
         else:
-            table = book.single_table(
-                source, LAYOUTS["processors"], ["processors", "catalog"], TITLES["processors"], known_resources
-            )
+            source.selection.refuse("TOML or JSON with processors")
+            return None
     table.name_file_in_errors()
     return table
 
@@ -98,13 +97,26 @@ def require_capacity(processors: Sequence[Processor], path: PathLike) -> None:
         raise InputError(f"{path}: no entry has a capacity.")
 
 
-def _is_table(source: Source) -> bool:
+def _is_document(source: Source) -> bool:
+    """Whether a file is TOML or JSON."""
     suffix = source.path.suffix.lower()
-    if source.is_folder or suffix in book.CSV_SUFFIXES or workbook.is_workbook(source.data):
-        return True
-    if suffix in (".toml", ".json"):
+    if suffix in book.CSV_SUFFIXES or workbook.is_workbook(source.data):
         return False
-    return not documents.looks_like_json(source.text) and not documents.looks_like_toml(source.text)
+    return suffix == ".toml" or _is_json(source) or documents.looks_like_toml(source.text)
+
+
+def _is_json(source: Source) -> bool:
+    return source.path.suffix.lower() == ".json" or re.match(r"\s*(\[\s*)?\{", source.text) is not None
+
+
+def _json_objects(source: Source) -> list[Any] | None:
+    """The array that a JSON file is, or its only array of objects if it is not in jaxalloc's own format."""
+    value = documents.json_value(source.text) if _is_json(source) else None
+    if not isinstance(value, dict):
+        return value if isinstance(value, list) else None
+    arrays = {key: item for key, item in value.items() if isinstance(item, list) and item and isinstance(item[0], dict)}
+    is_own = bool(get_close_matches("processors", value)) or "tasks" in value
+    return arrays.popitem()[1] if len(arrays) == 1 and not is_own else None
 
 
 def _from_document(source: Source) -> tuple[Processor, ...]:

@@ -62,8 +62,16 @@ def looks_like_toml(text: str) -> bool:
 
 
 def parse_json(text: str) -> dict[str, Any]:
+    document = json_value(text)
+    if not isinstance(document, dict):
+        raise InputError(f"expected an object in braces, but found a {type(document).__name__}.")
+    return document
+
+
+def json_value(text: str) -> Any:
+    """Whatever a JSON text holds, such as an array."""
     try:
-        return _checked(json.loads(text, object_pairs_hook=_object))
+        return _shallow(json.loads(text, object_pairs_hook=_object))
     except json.JSONDecodeError as error:
         raise _syntax_error("JSON", error.msg, text, error.lineno) from None
     except InputError:
@@ -85,7 +93,7 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise _syntax_error("TOML", "A key is given twice" if twice else cause, text, line) from None
     except (RecursionError, ValueError) as error:
         raise _too_large(error) from None
-    return _checked(document)
+    return _shallow(document)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -96,10 +104,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _checked(document: object) -> dict[str, Any]:
-    if not isinstance(document, dict):
-        raise InputError(f"expected an object in braces, but found a {type(document).__name__}.")
-    level: list[Any] = [document]
+def _shallow(document: Any) -> Any:
+    """The document, if it is not nested too deeply."""
+    level = [document] if isinstance(document, dict | list) else []
     for _ in range(limits.NESTING):
         values = (value for item in level for value in (item.values() if isinstance(item, dict) else item))
         level = [value for value in values if isinstance(value, (dict, list))]

@@ -16,7 +16,7 @@ from jaxalloc.formats.can import reading as can_reading
 from jaxalloc.formats.catalog import named_catalog
 from jaxalloc.formats.program import Export
 from jaxalloc.formats.research import ctap, gap, gqap, hmetis, metis, qaplib, qmc, vbp
-from jaxalloc.formats.selection import selection_of
+from jaxalloc.formats.selection import catalog_selection, task_selection
 from jaxalloc.formats.sheets import book, reading, workbook, writing
 from jaxalloc.formats.source import PathLike, Source, path_of
 from jaxalloc.model.caveats import collecting_caveats
@@ -92,6 +92,12 @@ def read(
     bus: float | None = None,
     period: float | None = None,
     fd_speedup: float | None = None,
+    sheet: str | None = None,
+    columns: str | Sequence[str] | Mapping[str, str] | None = None,
+    task_sheet: str | None = None,
+    task_columns: str | Sequence[str] | Mapping[str, str] | None = None,
+    task_keep: str | Sequence[str] | None = None,
+    ignore_unknown_columns: bool | None = None,
 ) -> Problem:
     """Read a problem from a file, or from a folder of CSV files. What had to be assumed comes as an `InputWarning`.
 
@@ -115,6 +121,13 @@ def read(
         bus: The capacity of a CAN bus, in bit/s. By default it is the database's bit rate.
         period: The milliseconds between the CAN messages that have no period.
         fd_speedup: The bit rate of the data phase of CAN FD, divided by the nominal one.
+        sheet: The workbook's sheet that holds the catalog.
+        columns: The catalog's column for any of name, price, count and zone, as "name=SKU,zone=Site".
+        task_sheet: The workbook's sheet that holds the tasks.
+        task_columns: The tasks' column for any of name, allowed, replicas, spread and the resources, as
+            "name=VM,cpu=CPUs". Their unknown columns are then ignored, with a warning.
+        task_keep: Which rows of the tasks to keep, as for `keep`.
+        ignore_unknown_columns: Pass over the columns of tables that have no meaning here, with a warning.
 
     Raises:
         InputError: The file is missing, damaged or ambiguous.
@@ -135,7 +148,11 @@ def read(
         bus=bus,
         period=period,
         fd_speedup=fd_speedup,
-        selection=selection_of(price, resources, count, keep),
+        selection=catalog_selection(
+            sheet=sheet, columns=columns, price=price, resources=resources, count=count, keep=keep
+        ),
+        task_selection=task_selection(task_sheet, task_columns, task_keep),
+        ignore_unknown_columns=ignore_unknown_columns,
     )
     with collecting_caveats() as caveats, _collector_paused():
         problem = _read(source, format)
@@ -165,8 +182,10 @@ def _read(source: Source, format: str | None) -> Problem:
             if getattr(source, option) is not None and name not in owners:
                 flag = option.replace("_", "-")
                 raise InputError(f"--{flag} is for the format {' or '.join(owners)}, but this is {name}.")
-        if catalog is None and source.demands is None and readers[name] is not reading.read:
-            source.selection.refuse(f"{name}, with no --catalog")
+        if source.demands is None and readers[name] is not reading.read:
+            source.task_selection.refuse(name)
+            if catalog is None:
+                source.selection.refuse(f"{name}, with no --catalog")
         problem = readers[name](source)
         if source.demands is not None:
             file = source.demands_file()

@@ -24,6 +24,7 @@ _MARKS = (
 _MEBIBYTE = 2**20
 # Enough to tell UTF-16 without a byte-order mark by its zero bytes.
 _SAMPLE_BYTES = 200
+_CATALOG_OPTIONS = ("encoding", "decimal", "selection", "ignore_unknown_columns")
 _CHOICES = {"decimal": ("point", "comma"), "matrix": ("once", "sum"), "objective": ("min", "max")}
 
 
@@ -46,11 +47,16 @@ class Source:
     period: float | None = None
     fd_speedup: float | None = None
     selection: Selection = EVERYTHING
+    task_selection: Selection = EVERYTHING
+    ignore_unknown_columns: bool | None = None
 
     def __post_init__(self) -> None:
         for option, choices in _CHOICES.items():
             if (value := getattr(self, option)) not in (None, *choices):
                 raise InputError(f"--{option} must be {' or '.join(choices)}, but is {shown(value)}.")
+        if not isinstance(self.ignore_unknown_columns, bool | None):
+            found = shown(self.ignore_unknown_columns)
+            raise InputError(f"--ignore-unknown-columns must be true or false, but is {found}.")
 
     @property
     def name(self) -> str:
@@ -64,11 +70,11 @@ class Source:
 
     def catalog_file(self) -> "Source":
         """The file that `catalog` names, with the options that hold for it."""
-        return Source(path_of(self.catalog), encoding=self.encoding, decimal=self.decimal, selection=self.selection)
+        return Source(path_of(self.catalog), **{option: getattr(self, option) for option in _CATALOG_OPTIONS})
 
     def demands_file(self) -> "Source":
         """The file that `demands` names, with the options that hold for it."""
-        options = ("catalog", "encoding", "decimal", "matrix", "selection")
+        options = (*_CATALOG_OPTIONS, "catalog", "matrix", "task_selection")
         return Source(path_of(self.demands), **{option: getattr(self, option) for option in options})
 
     def files(self) -> list[Path]:

@@ -9,8 +9,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxalloc.model.arrays import is_sparse, links_of_matrix
+from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Link, Processor, Task, list_of
-from jaxalloc.model.errors import InputError, did_you_mean, listed, located, note, shown
+from jaxalloc.model.errors import InputError, did_you_mean, listed, located, shown
 from jaxalloc.model.labels import is_labelled
 
 # Where these are missing the default holds. A missing number is an error, since it often comes from a failed join.
@@ -39,7 +40,8 @@ def processor_items(given: Any) -> Any:
         return given
     items = _rows(Processor, given, "capacity")
     if items and "price" not in items[0] and given.ndim == 2:
-        note(f'processors has no column "price" among {listed(map(str, given.columns))}, so every processor is free.')
+        text = f'processors has no column "price" among {listed(map(str, given.columns))}, so every processor is free.'
+        caveat(text, unpriced=[str(item["name"]) for item in items])
     return items
 
 

@@ -14,6 +14,7 @@ from jaxalloc import InputError, InputWarning, Problem, Processor, Task
 from jaxalloc.cli.main import main
 from jaxalloc.experiments.studies.config import read_config
 from tests.formats.helpers import refusal, saved
+from tests.formats.sheet_files import caveats, read, refused
 
 PRICES = """name,vcpu,ram_gb,usd_hour,usd_hour_spot,other
 e-2,2,8,0.07,0.02,
@@ -133,6 +134,180 @@ def test_a_study_compares_two_columns_of_one_file(tmp_path, services, prices, fi
     catalogs = read_config(saved(tmp_path / "study.toml", config))["vary"]["catalog"]
     found = {label: [entry.price for entry in catalog[0]] for label, catalog in catalogs.items()}
     assert found == {"on_demand": [0.07, 0.25, 0.19, 1.5], "spot": [0.05, 0.4]}
+
+
+BY_ZONE = """InstanceType,AcceleratorName,vCPUs,MemoryGiB,Price,SpotPrice,Region,AvailabilityZone
+s,,2.0,8.0,0.12,0.05,south,south-a
+s,,2.0,8.0,0.10,0.04,north,north-a
+s,,2.0,8.0,0.10,0.03,north,north-b
+l,,4.0,16.0,0.0,,south,south-a
+l,,4.0,16.0,0.20,0.07,north,north-a
+,T4,,,0.35,0.1,north,north-a
+"""
+ZONE_CHOICE = {"price": "Price", "resources": "cpu=vCPUs,ram_gb=MemoryGiB", "count": "unlimited"}
+
+
+def prices_of(problem):
+    return {entry.name: entry.price for entry in problem.processors}
+
+
+@pytest.mark.parametrize(
+    ("options", "expected", "warning"),
+    [
+        ({}, {"s": 0.1, "l": 0.2}, 'only the cheapest counts: "s" and "l". They differ in "Price", "SpotPrice", "Re'),
+        ({"price": "SpotPrice"}, {"s": 0.03, "l": 0.07}, 'left out, with no name under "InstanceType"'),
+        (
+            {"keep": "region=NORTH", "columns": {"zone": "AvailabilityZone"}},
+            {"s@north-a": 0.1, "s@north-b": 0.1, "l": 0.2},
+            'entries of their own: "s@north-a" and "s@north-b"',
+        ),
+        ({"keep": "s", "columns": "zone=Region"}, {"s@south": 0.12, "s@north": 0.1}, "only the cheapest"),
+    ],
+)
+@pytest.mark.parametrize(("separator", "encoding"), [(",", "utf-8"), (";", "utf-16")])
+def test_a_row_for_each_zone(services, prices, options, expected, warning, separator, encoding):
+    saved(prices, BY_ZONE.replace(",", separator).encode(encoding))
+    problem, _ = read(services, catalog=prices, **ZONE_CHOICE | options)
+    assert prices_of(problem) == expected
+    assert warning in caveats(problem)
+
+
+def test_rows_of_one_name_keep_their_own_capacity_and_stock(services, prices):
+    saved(prices, "name,cpu,ram_gb,price,stock\na,2,8,1,\na,4,8,2,\nb,4,16,3,1\nb,4,16,3,1\n")
+    assert 'the name "a" is already that of row 2. With --price' in refused(services, catalog=prices)
+    problem, _ = read(services, catalog=prices, price="price", count=5)
+    assert {p.name: p.count for p in problem.processors} == {"a@row2": 5, "a@row3": 5, "b@row4": 1, "b@row5": 1}
+
+
+def test_the_column_of_names_may_have_any_heading(services, prices):
+    saved(prices, "Offer of May\nfamily,Größe,cpu,ram_gb,usd\ne,e-8,8,32,0.25\n")
+    assert "--columns name=COLUMN" in refused(services, catalog=prices, price="usd")
+    assert prices_of(read(services, catalog=prices, columns="name=größe,price=usd")[0]) == {"e-8": 0.25}
+
+
+@pytest.mark.parametrize(("cpu", "cost", "is_warned"), [(8, 0, True), (0.5, 0.25, False)])
+def test_a_result_warns_if_it_buys_for_nothing_from_a_priced_list(tmp_path, prices, cpu, cost, is_warned):
+    saved(prices, f"name,cpu,usd_hour\npaid,8,0.25\nwithdrawn,{cpu},0.0\n")
+    problem, _ = read(saved(tmp_path / "one.csv", "name,cpu\nweb,1\n"), catalog=prices, price="usd_hour", count=2)
+    result = jaxalloc.solve(problem, method="enumerate")
+    assert (result.cost, any('"withdrawn" is 0' in text for text in result.warnings)) == (cost, is_warned)
+
+
+def test_rows_of_unequal_length(services, prices):
+    saved(prices, PRICES.replace("ssd=375", "ssd=375,gpu=1").replace("0.25,,", "0.25"))
+    problem, _ = read(services, catalog=prices, **CHOICE)
+    assert prices_of(problem) == {"e-2": 0.07, "e-8": 0.25, "n-4": 0.19, "n-32": 1.5}
+    assert "row 3: 1 of the rows, from this one on, have fewer cells" in caveats(problem)
+    assert "row 4: column 7 has no heading" in caveats(problem)
+
+
+OBJECTS = [
+    {"instanceType": "e-2", "vcpu": 2, "memoryGb": 8, "usd": {"linux": "1.070"}, "arch": ["x86"], "new": True},
+    {"vcpu": 8, "instanceType": "e-8", "memoryGb": "32", "usd": {"linux": 2.5, "windows": 3}},
+    {"instanceType": "old", "vcpu": 1, "memoryGb": 1, "usd": None},
+]
+
+
+@pytest.mark.parametrize("document", [OBJECTS, {"currency": "USD", "items": OBJECTS}])
+@pytest.mark.parametrize("name", ["offer.json", "offer"])
+def test_a_json_array_of_objects(tmp_path, services, document, name):
+    offer = saved(tmp_path / name, json.dumps(document))
+    problem, _ = read(services, catalog=offer, price="usd.linux", resources="cpu=vcpu,ram_gb=memoryGb", count=3)
+    assert problem.processors == (
+        Processor("e-2", {"cpu": 2, "ram_gb": 8}, price=1.07, count=3),
+        Processor("e-8", {"cpu": 8, "ram_gb": 32}, price=2.5, count=3),
+    )
+    assert 'entry 3: left out, with no price under "usd.linux": "old"' in caveats(problem)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[]", "the file is empty"),
+        ('[{"name": "a"}, 3]', "entry 2: expected an object in braces, but found 3"),
+        ('[{"name": "a", "price": -1, "capacity": {"cpu": 1, "ram_gb": 1}}]', "entry 1: price must not be negative"),
+        ('[{"name": "a",', "line 1: not valid JSON"),
+    ],
+)
+def test_mistakes_in_a_json_array(tmp_path, services, text, message):
+    assert message in refused(services, catalog=saved(tmp_path / "offer.json", text))
+
+
+@pytest.fixture
+def inventory(tmp_path):
+    book = openpyxl.Workbook()
+    sheets = {
+        "vInfo": [
+            ["Guest", "State", "# CPUs", "Memory", "NICs", "OS"],
+            ["web", "on", 2, 4096, 1, "Linux"],
+            ["db", "on", 4, 12288, 2, "Linux"],
+            ["old", "off", "?", 99999, 1, "Linux"],
+        ],
+        "vHost": [["Host", "Cost", "Cores", "RAM (GiB)"], ["h1", 7, 4, 12], ["h2", 3, 2, 4], ["h3", 11, 8, 32]],
+    }
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "inventory.xlsx")
+    return tmp_path / "inventory.xlsx"
+
+
+INVENTORY = {
+    "task_sheet": "vinfo",
+    "task_columns": "name=Guest,Cores=# CPUs,RAM (MiB)=Memory",
+    "task_keep": "State=on",
+    "sheet": "vHost",
+}
+
+
+@pytest.mark.parametrize("is_own_catalog", [False, True])
+def test_tasks_from_an_inventory(inventory, capsys, is_own_catalog):
+    flags = [part for key, value in INVENTORY.items() for part in (f"--{key.replace('_', '-')}", value)]
+    flags += ["--catalog", str(inventory)] if is_own_catalog else []
+    with pytest.raises(SystemExit):
+        main(["solve", str(inventory), *flags, "--method", "enumerate", "--json"])
+    result = json.loads(capsys.readouterr().out)
+    # db fills h1 and web fills h2, which is cheaper than h3.
+    assert result["cost"] == 7 + 3
+    assert 'whatever they demand: "NICs" and "OS"' in "".join(result["warnings"])
+    assert '"Memory" are taken to be in MiB' in "".join(result["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"task_sheet": None}, 'no sheet "tasks". If it is one of "vInfo", say which with --task-sheet'),
+        ({"task_sheet": "VMs"}, '--task-sheet names "VMs", but its sheets are "vInfo" and "vHost"'),
+        ({"task_columns": None}, "--task-columns name=COLUMN"),
+        ({"task_columns": "name=Guest,Cores=CPU"}, '--task-columns names "CPU", which is no column of the tasks'),
+        ({"task_keep": "State=paused"}, "no row meets all the conditions of --task-keep"),
+        ({"columns": "zoen=Host"}, 'Did you mean "zone"'),
+        ({"ignore_unknown_columns": "yes"}, "must be true or false"),
+    ],
+)
+def test_mistakes_in_the_options_for_an_inventory(inventory, options, message):
+    assert message in refused(inventory, **INVENTORY | options)
+
+
+@pytest.mark.filterwarnings("ignore::jaxalloc.InputWarning")
+def test_a_study_takes_the_options_for_tasks_and_for_each_catalog(tmp_path, inventory):
+    saved(tmp_path / "offer.csv", "Größe,price,cores,ram_gib,vendor\nbig,9,8,32,Acme\n")
+    config = """problem = "inventory.xlsx"
+        [reading]
+        task_sheet = "vInfo"
+        task_columns = { name = "Guest", cores = "# CPUs", ram_mib = "Memory" }
+        task_keep = ["State=on"]
+        ignore_unknown_columns = true
+        [vary.catalog]
+        now = { file = "inventory.xlsx", sheet = "vHost" }
+        offer = { file = "offer.csv", columns = { name = "Größe" } }
+    """
+    catalogs = read_config(saved(tmp_path / "study.toml", config))["vary"]["catalog"]
+    found = {label: [entry.capacity["ram_mib"] for entry in catalog[0]] for label, catalog in catalogs.items()}
+    assert found == {"now": [12 * 1024, 4 * 1024, 32 * 1024], "offer": [32 * 1024]}
+    with pytest.raises(InputError, match=r"say which with reading\.task_sheet"):
+        read_config(saved(tmp_path / "study.toml", config.replace('task_sheet = "vInfo"', "")))
 
 
 def test_googles_price_list(services):

@@ -25,7 +25,7 @@ from jaxalloc.model.solution import SolutionLike
 CONFIG_FORMAT = 1
 KEYS = ("problems", *OPTIONS, "population_size", "history", "reading")
 _FLAG_VALUES = "point|comma|once|sum|runnables|signals|unlimited"
-_NOT_ONLY_TEXT = ("parts", "imbalance", "instance", "resources", "count", "keep", "bus", "period", "fd_speedup")
+_ONLY_TEXT = ("format", "objective", "catalog", "demands", "encoding", "decimal", "matrix", "amalthea", "price")
 _WRITTEN = (MANIFEST, FINISHED, CHECKPOINTS, *OUTPUTS)
 
 
@@ -73,7 +73,7 @@ def reading_options(table: object, folder: Path) -> dict[str, Any]:
             raise InputError(f'expected a table such as {{ format = "ctap" }}, but found {shown(table)}.')
         check_keys(table, list(inspect.signature(read).parameters)[1:])
         for key, value in table.items():
-            if key not in _NOT_ONLY_TEXT and not isinstance(value, str):
+            if key in _ONLY_TEXT and not isinstance(value, str):
                 raise InputError(f"{key} must be text, but is {shown(value)}.")
     return table | {key: folder / os.path.expanduser(table[key]) for key in ("catalog", "demands") if key in table}
 
@@ -81,15 +81,17 @@ def reading_options(table: object, folder: Path) -> dict[str, Any]:
 @contextmanager
 def flags_as_keys() -> Iterator[None]:
     """Reword errors that ask for a flag of `solve`: in a config, --decimal is the key reading.decimal."""
-    flag = re.compile(rf"(?<=\s)--({'|'.join(inspect.signature(read).parameters)})\b(?: ({_FLAG_VALUES})\b)?")
+    names = "|".join(inspect.signature(read).parameters).replace("_", "-")
+    flag = re.compile(rf"(?<=\s)--({names})\b(?: ({_FLAG_VALUES})\b)?")
 
     def key(match: re.Match[str]) -> str:
-        return f'reading.{match[1]} = "{match[2]}"' if match[2] else f"reading.{match[1]}"
+        name = match[1].replace("-", "_")
+        return f'reading.{name} = "{match[2]}"' if match[2] else f"reading.{name}"
 
     try:
         yield
     except InputError as error:
-        raise InputError(flag.sub(key, str(error).replace("--fd-speedup", "--fd_speedup"))) from None
+        raise InputError(flag.sub(key, str(error))) from None
 
 
 @flags_as_keys()

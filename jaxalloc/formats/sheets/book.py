@@ -4,8 +4,11 @@ import dataclasses
 import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 
+from jaxalloc.formats.selection import EVERYTHING, Selection
 from jaxalloc.formats.sheets import csv_files, workbook
+from jaxalloc.formats.sheets.faults import fault, going_on
 from jaxalloc.formats.sheets.grid import Grid
 from jaxalloc.formats.sheets.headings import Layout, is_notes, key_of
 from jaxalloc.formats.sheets.layouts import READABLE, TITLES
@@ -13,29 +16,32 @@ from jaxalloc.formats.sheets.settings import states_format
 from jaxalloc.formats.sheets.table import Table, settle_numbers
 from jaxalloc.formats.source import Source
 from jaxalloc.model.caveats import caveat
-from jaxalloc.model.errors import InputError, located, note
+from jaxalloc.model.errors import InputError, listed, located, shown
 
 CSV_SUFFIXES = (".csv", ".tsv")
 
 # LibreOffice saves the sheet "tasks" of car.ods as car-tasks.csv, and Google Sheets as "car - tasks.csv".
 _EXPORTED_TASKS = re.compile(rf"(.+[-_ ])(?:{'|'.join(('tasks', *TITLES['tasks']))})", re.IGNORECASE)
 _MISSPELT_TITLE = 0.75
+_MOST_LISTED_SHEETS = 40
+_SHEET_FLAGS = {"tasks": "--task-sheet", "processors": "--sheet"}
 
 
 def problem_tables(source: Source) -> dict[str, Table]:
     """A table for each of `READABLE`. Those that the source lacks are empty."""
     grids = _folder(source) if source.is_folder else _workbook(source)
-    for name in ("tasks",) if source.catalog else ("tasks", "processors"):
-        if name not in grids:
-            missing = f"{name}.csv" if source.is_folder else f'sheet "{name}"'
-            hint = "" if name == "tasks" else " Add one, or give --catalog."
-            raise InputError(f"it has no {missing}.{hint}")
     _drop_foreign_signals(grids, source)
     resources = _written_resources(grids)
-    tables = {
-        name: Table(grids.get(name, Grid(name, [])), layout, str(source.path), resources)
-        for name, layout in READABLE.items()
-    }
+
+    def table(name: str, grid: Grid | None) -> Table:
+        return Table(grid or Grid(name, []), _layout(name, source), str(source.path), resources)
+
+    tables = {name: table(name, None) for name in READABLE}
+    for name in [name for name in grids if name not in _SHEET_FLAGS]:
+        with going_on():
+            tables[name] = table(name, grids[name])
+    # All else refers to these two, so reading cannot go on without them.
+    tables |= {name: table(name, grids.get(name)) for name in _SHEET_FLAGS}
     settle_numbers(list(tables.values()), source.decimal)
     return tables
 
@@ -50,15 +56,23 @@ def single_table(
     """A CSV file, or from a workbook the sheet with one of `titles` or `synonyms`, or else the only sheet in use."""
 
     def choose(_: list[str], in_use: list[str]) -> list[str]:
+        if source.selection.sheet is not None:
+            return [_chosen_place(source.selection, {title: title for title in in_use})]
         named, similar = ([title for title in in_use if key_of(title) in keys] for keys in (titles, synonyms))
         if len(fitting := named or similar or in_use) != 1:
-            raise InputError(f'it needs one sheet named "{titles[0]}", but has: {", ".join(in_use) or "none"}.')
+            hint = " Say which with --sheet." if layout.resources and in_use else ""
+            raise InputError(f'it needs one sheet named "{titles[0]}", but has: {", ".join(in_use) or "none"}.{hint}')
         return fitting
 
     if workbook.is_workbook(source.data):
         (grid,) = workbook.read_grids(source.data, choose).values()
     else:
         grid = csv_files.grid_of(source.text, layout)
+    return table_of(grid, layout, source, known_resources)
+
+
+def table_of(grid: Grid, layout: Layout, source: Source, known_resources: Collection[str]) -> Table:
+    """The table that is all of a file."""
     if not grid.rows:
         raise InputError("the file is empty.")
     table = Table(grid, layout, str(source.path), known_resources)
@@ -70,6 +84,24 @@ def names_table(stem: str) -> bool:
     """Whether a CSV file of this name could be read as a table of the problem in its folder."""
     titles = (*READABLE, *(title for others in TITLES.values() for title in others))
     return any(f"_{key_of(stem)}".endswith(f"_{title}") for title in titles)
+
+
+def _selections(source: Source) -> dict[str, Selection]:
+    """What the user chose, for the tables that must be there."""
+    return {"tasks": source.task_selection} | ({} if source.catalog else {"processors": source.selection})
+
+
+def _layout(name: str, source: Source) -> Layout:
+    return READABLE[name].named_by(_selections(source).get(name, EVERYTHING).heading_of("name"))
+
+
+def _chosen_place(selection: Selection, titles: Mapping[str, str]) -> str:
+    """The place of the sheet that the user chose, given the title at each place."""
+    for place, title in titles.items():
+        if key_of(selection.sheet or "") in (key_of(title), key_of(place)):
+            return place
+    sheets = listed(titles.values(), _MOST_LISTED_SHEETS) or "empty"
+    raise InputError(f"{selection.prefix}sheet names {shown(selection.sheet)}, but its sheets are {sheets}.")
 
 
 def _written_resources(grids: Mapping[str, Grid]) -> set[str]:
@@ -93,7 +125,7 @@ def _drop_foreign_signals(grids: dict[str, Grid], source: Source) -> None:
 def _workbook(source: Source) -> dict[str, Grid]:
     if not workbook.is_workbook(source.data):
         if source.catalog:
-            return {"tasks": csv_files.grid_of(source.nonempty_text, READABLE["tasks"], "tasks")}
+            return {"tasks": csv_files.grid_of(source.nonempty_text, _layout("tasks", source), "tasks")}
         if source.path.suffix.lower() in CSV_SUFFIXES:
             raise InputError(
                 "a problem takes several CSV files: tasks.csv, processors.csv, links.csv. Give their folder. "
@@ -103,7 +135,12 @@ def _workbook(source: Source) -> dict[str, Grid]:
     titles: dict[str, str] = {}
 
     def choose(all_titles: list[str], in_use: list[str]) -> Collection[str]:
-        if source.catalog and len(in_use) == 1 and key_of(in_use[0]) not in READABLE:
+        if (
+            source.catalog
+            and len(in_use) == 1
+            and key_of(in_use[0]) not in READABLE
+            and not source.task_selection.sheet
+        ):
             titles["tasks"] = in_use[0]
             return in_use
         places = {workbook.place_of(t): t for t in all_titles if t in in_use or key_of(t) in READABLE}
@@ -123,8 +160,8 @@ def _folder(source: Source) -> dict[str, Grid]:
         with located(file):
             text = dataclasses.replace(source, path=paths[file]).text
             if not text.strip():
-                note(f"{source.path}: {file} is empty, without even a header.")
-            grids[name] = csv_files.grid_of(text, READABLE[name], file)
+                caveat(f"{source.path}: {file} is empty, without even a header.")
+            grids[name] = csv_files.grid_of(text, _layout(name, source), file)
     return grids
 
 
@@ -141,9 +178,10 @@ def _export_prefix(stems: Sequence[str]) -> str:
 
 def _recognised(titles: Mapping[str, str], source: Source) -> dict[str, str]:
     """The place of each table that is there, given the title at each place."""
-    keys = {place: key_of(title) for place, title in titles.items()}
-    found: dict[str, str] = {}
-    for name in READABLE:
+    found = {name: _chosen_place(chosen, titles) for name, chosen in _selections(source).items() if chosen.sheet}
+    is_chosen = bool(found)
+    keys = {place: key_of(title) for place, title in titles.items() if place not in found.values()}
+    for name in [name for name in READABLE if name not in found]:
         places = [place for place, key in keys.items() if key == name]
         if len(places) > 1:
             raise InputError(f"{places[0]} and {places[1]} are both the {name} table. Remove one.")
@@ -154,17 +192,34 @@ def _recognised(titles: Mapping[str, str], source: Source) -> dict[str, str]:
             raise InputError(f'{places[0]} and {places[1]} could both be the {name} table. Name one "{name}".')
         if places:
             found[name] = places[0]
-    for place, key in keys.items():
-        if place not in found.values() and not is_notes(key):
-            _pass_over(place, key, [name for name in READABLE if name not in found], source)
+    others = {place: key for place, key in keys.items() if place not in found.values() and not is_notes(key)}
+    _pass_over(others, [name for name in READABLE if name not in found], source, is_chosen=is_chosen)
+    for name in _selections(source):
+        if name not in found:
+            missing = f"{name}.csv" if source.is_folder else f'sheet "{name}"'
+            hints = [" Add one, or give --catalog."] if name == "processors" else []
+            if others:
+                candidates = listed((titles[place] for place in others), _MOST_LISTED_SHEETS)
+                hints.append(f" If it is one of {candidates}, say which with {_SHEET_FLAGS[name]}.")
+            raise InputError(f"it has no {missing}.{''.join(hints)}")
     return found
 
 
-def _pass_over(place: str, key: str, missing: list[str], source: Source) -> None:
-    """A title that nearly names a missing table is a mistake. Any other gets a note."""
-    close = difflib.get_close_matches(key, missing, n=1, cutoff=_MISSPELT_TITLE) or [n for n in missing if n in key]
-    # Only the other tables are errors: a sheet such as "signal list" is common, and seldom meant for us.
-    if close and close[0] != "signals":
-        raise InputError(f'{place} is unknown. Did you mean "{close[0]}"? To have it ignored, start its name with #.')
-    hint = f' To have it read, name it "{close[0]}".' if close else ""
-    note(f"{source.path}: {place} is not one of the tables of a problem, so it is ignored.{hint}")
+def _pass_over(keys: Mapping[str, str], missing: list[str], source: Source, *, is_chosen: bool) -> None:
+    """A title that nearly names a missing table is a mistake, unless the user chose among the sheets."""
+    ignored, hints = [], ""
+    for place, key in keys.items():
+        close = difflib.get_close_matches(key, missing, n=1, cutoff=_MISSPELT_TITLE) or [n for n in missing if n in key]
+        # A sheet such as "signal list" is common, and seldom meant for us.
+        if close and close[0] != "signals" and not is_chosen:
+            fault(f'{place} is unknown. Did you mean "{close[0]}"? To have it ignored, start its name with #.')
+        elif not (source.catalog and (source.path / place).resolve() == Path(source.catalog).resolve()):
+            ignored.append(place)
+            hints += f' To have {place} read, name it "{close[0]}".' if close else ""
+    if ignored and not {*missing} & {*_selections(source)}:
+        verdict = (
+            "are not tables of a problem, so they are"
+            if ignored[1:]
+            else "is not one of the tables of a problem, so it is"
+        )
+        caveat(f"{source.path}: {', '.join(ignored)} {verdict} ignored.{hints}")

@@ -8,7 +8,6 @@ from jaxalloc.formats.sheets.amounts import Amount, amounts_in
 from jaxalloc.formats.sheets.headings import bare_key, key_of, quantity_in
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.formats.sheets.units import CORES, DATA, PREFIXES, SHARE, Unit, known_unit, rescaled, unit_of
-from jaxalloc.model.caveats import caveat
 from jaxalloc.model.errors import InputError, listed
 
 _PERCENT, _BYTE, _CORE = unit_of("%"), unit_of("B"), unit_of("cores")
@@ -40,7 +39,7 @@ def convert_resource(key: str, name: str, tables: Sequence[Table], *, is_fixed: 
             _assume(bare[0], name, named)
         elif bare and len({key_of(heading).rstrip("s") for heading in headings}) > 1 and not _count_cores(headings):
             text = f"{listed(sorted(headings))} name no unit that is known, so they are taken to be in the same."
-            caveat(bare[0].table.message(bare[0].table.header_number, text))
+            bare[0].table.warn(bare[0].table.header_number, text)
         return name
     _check_convertible(name, measured, named)
     if measured[0][1].dimension == SHARE:
@@ -127,7 +126,7 @@ def _multiplied_out(name: str, prefixed: list[Amount], bare: list[Amount], *, is
     for unit, amount in examples.items():
         if not (counts_cores and unit in ("m", "u", "n")):
             text = f'for "{name}", 1{unit} is taken as {float(multiples[unit]):g}, and a plain number as it stands.'
-            caveat(amount.table.message(amount.row_number, text))
+            amount.table.warn(amount.row_number, text)
     for amount in prefixed:
         amount.multiply(multiples[amount.unit])
     return bare + [amount._replace(digits=amount.row[amount.column], unit="") for amount in prefixed]
@@ -238,7 +237,7 @@ def _scale_of_plain(name: str, bare: list[Amount], *, is_headed: bool) -> Unit:
 
 def _assume(example: Amount, name: str, unit: Unit) -> None:
     text = f'some numbers for "{name}" have no unit. They are taken to be in {unit.text}.'
-    caveat(example.table.message(example.row_number, text))
+    example.table.warn(example.row_number, text)
 
 
 def _no_unit(name: str, bare: list[Amount], measured: list[Measured]) -> InputError:
@@ -267,4 +266,4 @@ def _warn_of_ambiguous_symbols(name: str, measured: list[Measured], target: Unit
                 f'for "{name}", 1 {unit.text} is taken as {float(unit.scale / target.scale):.12g} {target.text}. '
                 "B is a byte and b a bit, but mb is MB; k, M and G are powers of 1,000, and Ki, Mi and Gi of 1,024."
             )
-            caveat(amount.table.message(amount.row_number, text))
+            amount.table.warn(amount.row_number, text)

@@ -19,6 +19,7 @@ class Grid:
         formulas: Each formula in A1 notation, by the number of its row and the index of its column.
         unseen_rows: The numbers of the rows that are hidden, filtered out or struck through.
         unseen_columns: The indices of the columns that are hidden.
+        is_json: Whether the rows are the objects of a JSON array.
     """
 
     place: str
@@ -27,6 +28,7 @@ class Grid:
     formulas: dict[tuple[int, int], str] = field(default_factory=dict)
     unseen_rows: frozenset[int] = frozenset()
     unseen_columns: frozenset[int] = frozenset()
+    is_json: bool = False
 
 
 def filled(row: Sequence[Cell]) -> int:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from jaxalloc.formats.sheets.cells import Cell
@@ -16,6 +16,10 @@ _NOTES = re.compile(r"#.*|(note|comment|remark|description|kommentar|bemerkung|b
 _IDENTIFIER = re.compile(
     r"((task|processor|ecu|link|row|item|serial|lfd\.?)_?)?(id|no\.?|nr\.?|n°|№|#)"
     r"|pos\.?|index|idx|unnamed:_0|sku|part_(no\.?|number)|(artikel|teile)(nummer|_?nr\.?)"
+)
+_ATTRIBUTE = re.compile(
+    r"\w*(zone|level|stufe|class|klasse)|a?sil|dal|az|region|site|location|standort|position|side|rack|domain|tier|grade"
+    r"|safety|security|criticality|priority|prio|priorität|category|type|generation|version|revision|arch|architecture"
 )
 _FULL_WIDTH = str.maketrans("\uff08\uff09\uff3b\uff3d\uff05", "()[]%")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in\s+)?([^()\[\]]*?)\s*[)\]]")
@@ -55,6 +59,12 @@ def is_never_resource(heading: Cell) -> bool:
 def is_identifier(heading: Cell) -> bool:
     """Whether a column numbers or labels its rows, as "ID" and "No." do."""
     return _IDENTIFIER.fullmatch(key_of(heading)) is not None
+
+
+def is_attribute(heading: str) -> bool:
+    """Whether a heading names a place, a level or the like, whose numbers it makes no sense to add up."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
+    return any(map(_ATTRIBUTE.fullmatch, words)) and not quantity_in(heading).unit
 
 
 class Quantity(NamedTuple):
@@ -107,6 +117,14 @@ class Layout:
     resources: bool = False
     matrix: bool = False
     is_square: bool = False
+
+    def named_by(self, heading: str | None) -> "Layout":
+        """The layout in which this heading is the likeliest to stand in for "name"."""
+        if heading is None:
+            return self
+        return replace(
+            self, synonyms={**self.synonyms, "name": (bare_key(heading).rstrip(".:"), *self.synonyms["name"])}
+        )
 
     def column(self, heading: Cell) -> str:
         """The key of a heading. One of the fixed columns may carry a unit, as in "Price (EUR)"."""

@@ -25,7 +25,7 @@ def marked_pairs(table: Table, marks: Sequence[Mark]) -> list[tuple[str, str]]:
     used = {str(cell).casefold() for *_, cell in marks}
     yes = _YES - _CROSSES if used & _TICKS else _YES
     for number, _, column, cell in marks:
-        with table.at(number):
+        with table.checking(number):
             if not is_mark(cell):
                 found = cell.reason if isinstance(cell, Unusable) else shown(str(cell))
                 raise InputError(f'column "{column}" holds {found}. Write x for yes, and leave it empty for no.')

@@ -29,7 +29,7 @@ def cells(table: Table, left: Names, above: Names) -> Iterator[tuple[int, str, s
     columns = _columns(table, label, above)
     seen: dict[str, int] = {}
     for number, row in table.rows:
-        with table.at(number):
+        with table.checking(number):
             name = name_in(row[label], "the first cell")
             require_known([name], left.known, "it begins with", left.kind)
             if seen.setdefault(name, number) != number:
@@ -37,8 +37,8 @@ def cells(table: Table, left: Names, above: Names) -> Iterator[tuple[int, str, s
             for index, cell in enumerate(row):
                 if index > label and not is_blank(cell) and cell_at(table.headings, index) == "":
                     raise InputError(f"{shown(cell)} stands in column {index + 1}, which has no heading.")
-        for index, heading in columns.items():
-            yield number, name, heading, cell_at(row, index)
+            for index, heading in columns.items():
+                yield number, name, heading, cell_at(row, index)
 
 
 def cells_by_task(table: Table, tasks: Names, others: Names) -> Iterator[tuple[int, str, str, Cell]]:
@@ -63,9 +63,8 @@ def entries(table: Table, names: Names) -> Iterator[Entry]:
     """The numbers of a square matrix. Its diagonal may be crossed out."""
     for number, first, second, cell in cells(table, names, names):
         if not is_blank(cell) and not (first == second and cell in ("x", "X")):
-            with table.at(number):
-                value = table.spelling.number(cell, f'column "{second}"')
-            yield number, first, second, value
+            with table.checking(number):
+                yield number, first, second, table.spelling.number(cell, f'column "{second}"')
 
 
 def links(table: Table, tasks: Names, counting: str | None) -> Iterator[Entry]:

@@ -9,7 +9,6 @@ from jaxalloc.formats.sheets.headings import plain_brackets
 from jaxalloc.formats.sheets.money import MoneyUnit, money_unit
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.formats.stated_money import state_units
-from jaxalloc.model.caveats import caveat
 from jaxalloc.model.errors import InputError
 
 Priced = tuple[Amount, MoneyUnit]
@@ -45,7 +44,7 @@ def convert_money(tables: Sequence[Table], *, has_other_costs: bool = False) -> 
     if (bare or has_other_costs) and len(scales) == 1 and 1 not in scales:
         example = bare[0] if bare else examples[0][0]
         text = f'prices and costs without a unit are taken to be in that of "{examples[0][1].text}".'
-        caveat(example.table.message(example.row_number, text))
+        example.table.warn(example.row_number, text)
     state_units(unit._replace(scale=Fraction(1)) if len(scales) > 1 else unit for _, unit in examples)
     for amount, unit in priced:
         amount.multiply(unit.scale if len(scales) > 1 else Fraction(1))

@@ -1,55 +1,54 @@
 """The processors table, which is also a catalog on its own."""
 
 import dataclasses
-import difflib
-from collections.abc import Collection, Iterable, Mapping
+import shlex
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jaxalloc.formats.sheets.cells import is_blank, name_in, readings
+from jaxalloc.formats.selection import Selection
+from jaxalloc.formats.sheets.cells import is_blank, name_in
 from jaxalloc.formats.sheets.grid import filled
-from jaxalloc.formats.sheets.headings import bare_key
 from jaxalloc.formats.sheets.layouts import ZONE
 from jaxalloc.formats.sheets.records import new_name, resource_amounts
-from jaxalloc.formats.sheets.table import Record, Table, unknown_column
+from jaxalloc.formats.sheets.repeats import without_repeats
+from jaxalloc.formats.sheets.table import Record, Table
 from jaxalloc.model import limits
-from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Processor
 from jaxalloc.model.errors import InputError, listed
 
-# The fixed column that a heading is likely to mean if it resembles one of these words.
-_MEANT = {"price": "price", "cost": "price", "preis": "price", "count": "count", "quantity": "count", "qty": "count"}
-_MISSPELT_HEADING = 0.75
+_REPEATS = " With --price, only the cheapest row of a name counts."
 _UNLIMITED = ("unlimited", "inf", "infinite", "∞", "no limit", "unbegrenzt", "illimité")
 
 
-def processors_in(table: Table, demanded: Collection[str]) -> list[Processor]:
-    """The catalog entries. `demanded` holds the keys of the columns that are known to be resources."""
-    resources = table.resources
-    unused = [key for key in resources if key not in demanded]
-    with table.at(table.header_number):
-        limits.check_size(processors=len(table.rows), resources=len(resources))
-        for key in unused:
-            _check_unused(table, key)
-    processors = []
+def processors_in(table: Table, selection: Selection, *, is_generated: bool = False) -> list[Processor]:
+    """The catalog entries. `is_generated` says that jaxalloc wrote the table, so that a price of 0 is meant."""
+    is_published = bool(selection.columns or selection.keep)
+    records = dict(table.records())
+    entries: dict[int, Processor] = {}
     rows: dict[str, int] = {}
-    unpriced, uncounted = [], []
-    for number, record in table.records():
-        with table.at(number):
-            name = new_name(record["name"], number, rows)
-            if len(table.columns) > 1 and filled(list(record.values())) == 1:
-                raise InputError(f'"{name}" has nothing but a name. If the row is a remark, start it with #.')
-            price = 0 if is_blank(record["price"]) else table.number(record, "price")
-            capacity = resource_amounts(table, record, resources)
-            zone = None if record.get(ZONE, "") == "" else name_in(record[ZONE], "zone")
-            processors.append(Processor(name, capacity, price=price, count=_count(table, record), zone=zone))
-        if is_blank(record["price"]):
-            unpriced.append(name)
-        if record["count"] == "":
-            uncounted.append(name)
-    for key in unused if demanded else ():
-        table.note(table.header_number, f'no task has a demand for "{resources[key]}".')
-    _warn_of_defaults(table, rows, unpriced, uncounted)
-    return processors
+    for number, record in records.items():
+        with table.checking(number):
+            name = name_in(record["name"], "name") if is_published else new_name(record["name"], number, rows, _REPEATS)
+            # Should the row have a fault, other tables can still refer to its name.
+            entries[number] = Processor(name, {})
+            entries[number] = _entry(table, record, name, 1 if selection.count is None else selection.count)
+    if is_published:
+        stocked = {n for n, entry in entries.items() if records[n]["count"] != "" and entry.count != "unlimited"}
+        entries = without_repeats(table, entries, stocked)
+    with table.at(table.header_number):
+        limits.check_size(processors=len(entries), resources=len(table.resources))
+    unpriced = {number: entry.name for number, entry in entries.items() if is_blank(records[number]["price"])}
+    uncounted = {number: entry.name for number, entry in entries.items() if records[number]["count"] == ""}
+    _warn_of_defaults(table, unpriced, uncounted if selection.count is None else {})
+    free = {n: entry.name for n, entry in entries.items() if entry.price == 0 and n not in unpriced}
+    if free and not is_generated and any(entry.price for entry in entries.values()):
+        condition = shlex.quote(f"{table.headings[table.columns['price']]}>0")
+        text = (
+            f"the price of {listed(free.values())} is 0, which is taken as free. If it means not on offer, "
+            f"leave such rows out with --keep {condition}."
+        )
+        table.warn(min(free), text, unpriced=free.values())
+    return list(entries.values())
 
 
 def respelt(processors: Iterable[Processor], names: Mapping[str, str]) -> list[Processor]:
@@ -63,18 +62,16 @@ def respelt(processors: Iterable[Processor], names: Mapping[str, str]) -> list[P
     return [renamed(entry) for entry in processors]
 
 
-def _check_unused(table: Table, key: str) -> None:
-    """Refuse a column that is no resource. Taken for one, a misspelt price would make every processor free."""
-    heading = table.resources[key]
-    words = [word for word in key.split("_") if _MEANT.get(word) == "price"]
-    for close in (*difflib.get_close_matches(bare_key(heading), _MEANT, cutoff=_MISSPELT_HEADING), *words):
-        if _MEANT[close] not in table.columns:
-            raise unknown_column(heading, f' Did you mean "{_MEANT[close]}"?')
-    texts = [str(cell) for cell in table.cells(key) if not is_blank(cell)]
-    if texts and not any(map(readings, texts)):
-        raise unknown_column(
-            heading, " It holds no numbers, so it is not a resource. --resources names those that are."
-        )
+def _entry(table: Table, record: Record, name: str, default_count: Any) -> Processor:
+    if len(table.columns) > 1 and filled(list(record.values())) == 1:
+        raise InputError(f'"{name}" has nothing but a name. If the row is a remark, start it with #.')
+    return Processor(
+        name,
+        price=0 if is_blank(record["price"]) else table.number(record, "price"),
+        capacity=resource_amounts(table, record, table.resources),
+        count=default_count if record["count"] == "" else _count(table, record),
+        zone=None if record.get(ZONE, "") == "" else name_in(record[ZONE], "zone"),
+    )
 
 
 def _count(table: Table, record: Record) -> Any:
@@ -84,23 +81,24 @@ def _count(table: Table, record: Record) -> Any:
         return "unlimited"
     if isinstance(cell, str) and cell[:1].isalpha():
         return cell
-    return 1 if cell == "" else table.number(record, "count")
+    return table.number(record, "count")
 
 
-def _warn_of_defaults(table: Table, rows: Mapping[str, int], unpriced: list[str], uncounted: list[str]) -> None:
+def _warn_of_defaults(table: Table, unpriced: Mapping[int, str], uncounted: Mapping[int, str]) -> None:
+    """Both hold the names of entries, by their rows."""
     if unpriced and "price" not in table.columns:
         further = f" Its further columns are {listed(table.resources.values())}." if table.resources else ""
         text = f'there is no column "price", so every processor is free.{further}'
-        caveat(table.message(table.header_number, text), unpriced=unpriced)
+        table.warn(table.header_number, text, unpriced=unpriced.values())
     else:
-        for name in unpriced:
-            caveat(table.message(rows[name], f'"{name}" has no price, so it is free.'), unpriced=[name])
+        for number, name in unpriced.items():
+            table.warn(number, f'"{name}" has no price, so it is free.', unpriced=[name])
     advice = 'Give a number, or "unlimited".'
     if uncounted and "count" not in table.columns:
         text = f'there is no column "count", so only one of each processor can be bought. {advice}'
         text += " --count sets it for all."
-        caveat(table.message(table.header_number, text), uncounted=uncounted)
+        table.warn(table.header_number, text, uncounted=uncounted.values())
     else:
-        for name in uncounted:
+        for number, name in uncounted.items():
             text = f'"{name}" has no count, so only one can be bought. {advice}'
-            caveat(table.message(rows[name], text), uncounted=[name])
+            table.warn(number, text, uncounted=[name])

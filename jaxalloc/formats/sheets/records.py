@@ -10,11 +10,11 @@ from jaxalloc.model.errors import InputError
 from jaxalloc.model.validation import UNNAMED_RESOURCE, require_known
 
 
-def new_name(cell: Cell, number: int, rows: dict[str, int]) -> str:
+def new_name(cell: Cell, number: int, rows: dict[str, int], hint: str = "") -> str:
     """The name in a row, which is added to `rows` and must not be there yet."""
     name = name_in(cell, "name")
     if rows.setdefault(name, number) != number:
-        raise InputError(f'the name "{name}" is already that of row {rows[name]}.')
+        raise InputError(f'the name "{name}" is already that of row {rows[name]}.{hint}')
     return name
 
 
@@ -29,9 +29,8 @@ def listed_pairs(table: Table, first: Names, second: Names) -> Iterator[tuple[in
     """Each row's number, the names in the table's first two fixed columns, and its record."""
     first_column, second_column = table.layout.columns[:2]
     for number, record in table.records():
-        with table.at(number):
-            pair = reference(record, first_column, first), reference(record, second_column, second)
-        yield number, *pair, record
+        with table.checking(number):
+            yield number, reference(record, first_column, first), reference(record, second_column, second), record
 
 
 def resource_amounts(table: Table, record: Record, resources: Mapping[str, str]) -> Amounts:

@@ -8,7 +8,6 @@ from jaxalloc.formats.sheets.headings import bare_key
 from jaxalloc.formats.sheets.layouts import COPIES, SPREAD
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.model import limits
-from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Task
 from jaxalloc.model.errors import InputError, listed
 from jaxalloc.model.numbers import whole
@@ -19,26 +18,31 @@ def with_replicas(table: Table, tasks: list[Task]) -> list[Task]:
     if COPIES not in table.columns and SPREAD not in table.columns:
         return tasks
     heading = _heading(table)
-    kept = []
+    kept: dict[str, Task] = {}
     total = 0
-    for task, (number, record) in zip(tasks, table.records(), strict=True):
-        with table.at(number):
+    records = {str(record["name"]): (number, record) for number, record in table.records()}
+    for task in tasks:
+        number, record = records[task.name]
+        # Should the row have a fault, other tables can still refer to its name.
+        kept[task.name] = task
+        with table.checking(number):
             cell = record.get(COPIES, "")
             copies = 1 if cell == "" else whole(table.spelling.number(cell, heading), heading, 0)
             limits.check_size(tasks=(total := total + copies))
             default = "none" if _is_quantity(table) and copies > 1 else task.spread
             spread: Any = str(record.get(SPREAD, "")).casefold() or default
             if copies:
-                kept.append(dataclasses.replace(task, replicas=copies, spread=spread))
+                kept[task.name] = dataclasses.replace(task, replicas=copies, spread=spread)
             else:
+                del kept[task.name]
                 table.note(number, f'"{task.name}" has {heading} 0, so it is left out.')
-    if _is_quantity(table) and (repeated := [task.name for task in kept if task.replicas > 1]):
+    if _is_quantity(table) and (repeated := [task.name for task in kept.values() if task.replicas > 1]):
         text = (
             f'"{heading}" makes copies of {listed(repeated)}, numbered from #1. Each has the whole demand of its row, '
             'and they may share a processor. Head the column "replicas" to keep them apart.'
         )
-        caveat(table.message(table.header_number, text))
-    return kept
+        table.warn(table.header_number, text)
+    return list(kept.values())
 
 
 def refuse_related_copies(table: Table, tasks: list[Task], related: Collection[str]) -> None:
@@ -48,7 +52,7 @@ def refuse_related_copies(table: Table, tasks: list[Task], related: Collection[s
     rows = {str(record["name"]): number for number, record in table.records()}
     for task in tasks:
         if task.replicas > 1 and task.name in related:
-            with table.at(rows[task.name]):
+            with table.checking(rows[task.name]):
                 raise InputError(
                     f'"{task.name}" has {_heading(table)} {task.replicas}, but also a link or a group, and it is not '
                     f'clear which copies that holds for. Name a copy there, such as "{task.name}#1", or head the '

@@ -44,7 +44,7 @@ def states_format(table: Table) -> bool:
 def _values(table: Table, known: list[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for number, record in table.records():
-        with table.at(number):
+        with table.checking(number):
             key, cell = key_of(record["setting"]), record["value"]
             key = BUS_CAPACITY if key in _BUS_SPELLINGS else key
             if key not in known:

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 
 from jaxalloc.formats.sheets import cells
 from jaxalloc.formats.sheets.cells import Cell, Spelling
+from jaxalloc.formats.sheets.faults import fault, has_faults
 from jaxalloc.formats.sheets.grid import Grid, Row, cell_at, filled
 from jaxalloc.formats.sheets.headings import MOST_TITLE_ROWS, Layout, is_identifier, is_never_resource, is_notes, key_of
 from jaxalloc.model.caveats import caveat
@@ -16,6 +17,8 @@ from jaxalloc.model.numbers import Number
 Record = dict[str, Cell]
 """A row's cells, by the key of their column."""
 
+MOST_LISTED_COLUMNS = 40
+MARK_AS_IGNORED = "To have a column ignored, start its heading with #."
 _UNIT_ROW_LABELS = ("", "-", "unit", "units", "einheit", "einheiten", "unité", "unidad")
 
 
@@ -32,6 +35,7 @@ class Table:
         resources: The headings of the columns that are not fixed ones, by key.
         units: What a row of units under the header says, by the column's index.
         identifier: The index of a column such as "ID", if there is one beside the names.
+        unknown: The row and the reason for each column that has no meaning and is not read, by its index.
     """
 
     def __init__(self, grid: Grid, layout: Layout, file: str = "", known_resources: Collection[str] = ()) -> None:
@@ -42,6 +46,7 @@ class Table:
         self.resources: dict[str, str] = {}
         self.units: dict[int, str] = {}
         self.identifier: int | None = None
+        self.unknown: dict[int, tuple[int, str]] = {}
         rows = [(number, row) for number, row in grid.rows if not _is_remark(row)]
         start, self.is_matrix = _find_header(rows, layout)
         self.header_number, self.headings = rows[start] if rows else (1, list[Cell](layout.columns))
@@ -49,15 +54,23 @@ class Table:
         if not self.is_matrix:
             with self.at(self.header_number):
                 self._find_columns()
-            self._check_unheaded()
+            self._find_unheaded()
             self._take_unit_row()
         for number, row in rows[:start]:
             if filled(row) >= max(2, len(self.columns) - 1) and any(cells.readings(str(cell)) for cell in row):
-                self.note(number, "it stands above the header, so it is taken for a title and ignored.")
+                self.warn(number, "it stands above the header, so it is taken for a title and ignored.")
 
     def at(self, number: int) -> AbstractContextManager[None]:
         """Errors raised inside name this row."""
         return located(self.position(number))
+
+    @contextmanager
+    def checking(self, number: int) -> Iterator[None]:
+        """An error raised inside becomes a fault of this row, and reading goes on after the block."""
+        try:
+            yield
+        except InputError as error:
+            fault(f"{self.position(number)}: {error}", rows_of=self.place)
 
     def message(self, number: int, text: str) -> str:
         """`text` after the file, the table and the row."""
@@ -69,7 +82,14 @@ class Table:
 
     def note(self, number: int, text: str) -> None:
         """Warn of something in a row that does not shape the answer."""
-        note(self.message(number, text))
+        # After a fault, it may only follow from that.
+        if not has_faults():
+            note(self.message(number, text))
+
+    def warn(self, number: int, text: str, **entries: Iterable[str]) -> None:
+        """Warn of something in a row that may shape the answer, as `caveat` does."""
+        if not has_faults():
+            caveat(self.message(number, text), **entries)
 
     def records(self) -> Iterator[tuple[int, Record]]:
         """Each row's number and its cells, with every fixed column present."""
@@ -108,29 +128,54 @@ class Table:
         del self.resources[key]
         return self.columns.pop(key)
 
+    def set_aside(self, key: str, hint: str) -> None:
+        """Stop reading a column, as one that has no meaning."""
+        self.resources.pop(key, None)
+        index = self.columns.pop(key)
+        self.unknown[index] = self.header_number, f"unknown column {shown(str(self.headings[index]))}.{hint}"
+
+    def report_unknown(self, *, ignore: bool) -> None:
+        """Make a fault of each column that has no meaning, or else one warning of them all."""
+        unknown = dict(sorted(self.unknown.items()))
+        if not ignore:
+            advice = f"{MARK_AS_IGNORED} --ignore-unknown-columns passes over all that are unknown, with a warning."
+            for number, reason in unknown.values():
+                fault(f"{self.position(number)}: {reason}", advice=advice)
+            return
+        if headings := [str(heading) for index in unknown if (heading := cell_at(self.headings, index)) != ""]:
+            text = f"unknown columns are ignored, with whatever they demand: {listed(headings, MOST_LISTED_COLUMNS)}."
+            self.warn(self.header_number, text)
+        for index, (number, _) in unknown.items():
+            if cell_at(self.headings, index) == "":
+                text = (
+                    f"column {index + 1} has no heading, so it is ignored. Check that this row's cells are not shifted."
+                )
+                self.warn(number, text)
+
     def warn_of_unseen(self) -> None:
         """Hiding may mean "leave this out" or only "not now", so all is read, and the result says so."""
         rows = [number for number, _ in self.rows if number in self.grid.unseen_rows]
         if rows:
             which = f"it and {len(rows) - 1:,} more, down to row {rows[-1]}, are" if rows[1:] else "it is"
             text = f"{which} hidden, filtered out or struck through, but read all the same. Delete what must not count."
-            caveat(self.message(rows[0], text))
+            self.warn(rows[0], text)
         read = self.number_columns() if self.is_matrix else self.columns.values()
         if headings := [str(self.headings[index]) for index in read if index in self.grid.unseen_columns]:
-            caveat(self.message(self.header_number, f"hidden columns are read all the same: {listed(headings)}."))
+            self.warn(self.header_number, f"hidden columns are read all the same: {listed(headings)}.")
 
     def position(self, number: int) -> str:
         """The table and the row, as messages name them."""
-        return f"{self.place}, row {number}" if self.place else f"row {number}"
+        row = (f"entry {number}" if number else "its keys") if self.grid.is_json else f"row {number}"
+        return f"{self.place}, {row}" if self.place else row
 
     def _find_columns(self) -> None:
-        layout, repeated = self.layout, []
+        layout = self.layout
         for index, heading in enumerate(self.headings):
             is_resource = key_of(heading) in self.known_resources and not is_never_resource(heading)
             if heading == "" or (is_notes(heading) and not is_resource):
                 continue
             if self.columns.setdefault(key_of(heading) if is_resource else layout.column(heading), index) != index:
-                repeated.append(heading)
+                self.unknown[index] = self.header_number, f"there are two columns {shown(heading)}."
         for column in layout.columns[: layout.required]:
             if column not in self.columns:
                 self.rename(self._stand_in(column), column)
@@ -138,8 +183,6 @@ class Table:
         for column in () if layout.resources else layout.columns[layout.required :]:
             if column not in self.columns and (synonym := layout.stand_in(column, self._further_columns())):
                 self.rename(synonym, column)
-        if repeated:
-            raise InputError(f"there are two columns {shown(repeated[0])}.")
         for key, heading in self._further_columns().items():
             if is_identifier(heading) and key not in self.known_resources:
                 index = self.columns.pop(key)
@@ -150,7 +193,7 @@ class Table:
                 one_line = re.sub(r"\s*\n\s*", " ", heading) if isinstance(heading, str) else heading
                 self.resources[key] = cells.name_in(one_line, "a heading")
             else:
-                raise unknown_column(str(heading), did_you_mean(heading, layout.columns))
+                self.set_aside(key, did_you_mean(heading, layout.columns))
 
     def _further_columns(self) -> dict[str, Cell]:
         return {key: self.headings[index] for key, index in self.columns.items() if key not in self.layout.columns}
@@ -160,21 +203,25 @@ class Table:
             return key
         headings = shown(", ".join(str(heading) for heading in self.headings if heading != ""))
         hint = " A matrix needs the same names above and to the left." if self.layout.is_square else ""
+        if self.layout.resources and column == "name":
+            hint = f" Say which it is with --{'' if 'price' in self.layout.columns else 'task-'}columns name=COLUMN."
         raise InputError(f'the header has no column "{column}". It reads {headings}.{hint}')
 
-    def _check_unheaded(self) -> None:
-        """A column without a heading is an error, unless it is left of the table, like the index that pandas writes."""
+    def _find_unheaded(self) -> None:
+        """A column without a heading is unknown, unless it is left of the table, like the index that pandas writes."""
         headed = {index for index, heading in enumerate(self.headings) if heading != ""}
         first, is_noted = min(headed), False
         for number, row in self.rows:
             for index, cell in enumerate(row):
-                if cell == "" or index in headed:
+                if cell == "" or index in headed or index in self.unknown:
                     continue
                 if index > first:
                     hint = " Put quotes around a cell that holds a comma." if self.grid.separator == "," else ""
-                    with self.at(number):
-                        raise InputError(f"{shown(cell)} stands in column {index + 1}, which has no heading.{hint}")
-                if not is_noted:
+                    self.unknown[index] = (
+                        number,
+                        f"{shown(cell)} stands in column {index + 1}, which has no heading.{hint}",
+                    )
+                elif not is_noted:
                     self.note(number, f"column {index + 1} has no heading, so it is ignored.")
                     is_noted = True
 
@@ -195,11 +242,6 @@ class Table:
             self.rows = self.rows[1:]
 
 
-def unknown_column(heading: str, hint: str) -> InputError:
-    """The error for a column that has no meaning."""
-    return InputError(f"unknown column {shown(heading)}.{hint} To have a column ignored, start its heading with #.")
-
-
 def settle_numbers(tables: Sequence[Table], decimal: str | None) -> None:
     """Tell each table how its numbers are spelt: by its own cells, or else by those of the tables saved like it."""
     styles = [cells.decimal_styles(_number_cells(table)) for table in tables]
@@ -208,7 +250,8 @@ def settle_numbers(tables: Sequence[Table], decimal: str | None) -> None:
         alike = (found for other, found in zip(tables, styles, strict=True) if other.grid.separator == separator)
         shown_styles = own or set().union(*alike)
         evident = next(iter(shown_styles)) if len(shown_styles) == 1 else None
-        table.spelling = Spelling(decimal, evident, separator == "," and not shown_styles)
+        is_plain = table.grid.is_json or (separator == "," and not shown_styles)
+        table.spelling = Spelling(decimal, evident, is_plain)
 
 
 def _number_cells(table: Table) -> Iterator[Cell]:

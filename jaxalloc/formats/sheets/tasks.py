@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jaxalloc.formats.sheets import matrix
-from jaxalloc.formats.sheets.cells import is_blank, name_in, names_in
+from jaxalloc.formats.sheets.cells import is_blank, names_in
+from jaxalloc.formats.sheets.faults import stop_at_faults
 from jaxalloc.formats.sheets.grid import cell_at
 from jaxalloc.formats.sheets.marks import Mark, marked_pairs
 from jaxalloc.formats.sheets.matrix import Names
 from jaxalloc.formats.sheets.records import listed_pairs, new_name, resource_amounts
 from jaxalloc.formats.sheets.table import Record, Table
 from jaxalloc.model import limits
-from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Task
 from jaxalloc.model.errors import InputError, listed
 from jaxalloc.model.validation import require_known
@@ -32,9 +32,9 @@ def tasks_in(
     names = Names(drafts, A_TASK)
     if mark_columns:
         marks = [
-            (number, name_in(cell_at(row, table.columns["name"]), "name"), entry, cell_at(row, index))
+            (number, name, entry, cell_at(row, index))
             for number, row in table.rows
-            if any(cell_at(row, index) != "" for index in (*table.columns.values(), *mark_columns.values()))
+            if (name := str(cell_at(row, table.columns["name"]))) in drafts
             for entry, index in mark_columns.items()
         ]
         _allow_marked(table, marks, drafts, catalog)
@@ -42,7 +42,7 @@ def tasks_in(
     for key in ("cost_on", "demand_on"):
         for number, task, entry, value in _by_entry(tables[key], names, catalog, resources):
             if entry in drafts[task][key]:
-                with tables[key].at(number):
+                with tables[key].checking(number):
                     raise InputError(f'"{task}" on "{entry}" already has a row.')
             drafts[task][key][entry] = value
     return [Task(**draft) for draft in drafts.values()]
@@ -52,17 +52,21 @@ def _drafts(table: Table, catalog: Names, resources: Mapping[str, str]) -> Draft
     with table.at(table.header_number):
         limits.check_size(tasks=len(table.rows), processors=len(catalog.known), resources=len(resources))
         if not table.resources:
+            stop_at_faults()
             raise InputError("the header has no column for a resource.")
-    drafts = {}
+    drafts: Drafts = {}
     rows: dict[str, int] = {}
     for number, record in table.records():
-        with table.at(number):
+        with table.checking(number):
             name = new_name(record["name"], number, rows)
+            # Should the row have a fault, other tables can still refer to its name.
+            draft = drafts[name] = {"name": name, "demand": {}, "allowed": None, "cost_on": {}, "demand_on": {}}
             if all(record.get(key, "") == "" for key in resources):
                 raise InputError(f'task "{name}" has no demand. Write 0 if it needs nothing.')
-            allowed = _allowed_in(record, name, catalog)
-            demand = resource_amounts(table, record, resources)
-        drafts[name] = {"name": name, "demand": demand, "allowed": allowed, "cost_on": {}, "demand_on": {}}
+            draft |= {
+                "allowed": _allowed_in(record, name, catalog),
+                "demand": resource_amounts(table, record, resources),
+            }
     if not drafts:
         raise InputError(f"{table.place} lists no tasks.")
     return drafts
@@ -107,11 +111,11 @@ def _allow_marked(table: Table, marks: list[Mark], drafts: Drafts, catalog: Name
         _restrict(drafts[task], entries)
     if unmarked := {task: number for number, task, _, _ in marks if task not in allowed}:
         text = f"there is no mark for {listed(unmarked)}, which is taken to allow every processor."
-        caveat(table.message(min(unmarked.values()), text))
+        table.warn(min(unmarked.values()), text)
     mentioned = {entry for _, _, entry, _ in marks}
     if allowed and (missing := [entry for entry in catalog.known if entry not in mentioned]):
         text = f"the marks leave out {listed(missing)}, so no task with a mark is allowed there."
-        caveat(table.message(table.header_number, text))
+        table.warn(table.header_number, text)
 
 
 def _restrict(draft: dict[str, Any], entries: list[str]) -> None:
@@ -126,13 +130,12 @@ def _by_entry(
     if table.is_matrix:
         for number, task, entry, cell in matrix.cells_by_task(table, tasks, catalog):
             if not is_blank(cell):
-                with table.at(number):
-                    cost = table.spelling.number(cell, f'the cost of "{task}" on "{entry}"')
-                yield number, task, entry, cost
+                with table.checking(number):
+                    yield number, task, entry, table.spelling.number(cell, f'the cost of "{task}" on "{entry}"')
         return
     for number, task, entry, record in listed_pairs(table, tasks, catalog):
-        with table.at(number):
+        with table.checking(number):
             value = (
                 resource_amounts(table, record, resources) if table.layout.resources else table.number(record, "cost")
             )
-        yield number, task, entry, value
+            yield number, task, entry, value

@@ -13,7 +13,6 @@ from jaxalloc.formats.sheets.grid import Row, cell_at
 from jaxalloc.formats.sheets.headings import bare_key
 from jaxalloc.formats.sheets.layouts import COPIES
 from jaxalloc.formats.sheets.table import Table
-from jaxalloc.model.caveats import caveat
 from jaxalloc.model.errors import InputError, shown
 
 _TOTAL_WORDS = (
@@ -83,9 +82,11 @@ def drop_total_rows(table: Table, referenced: Collection[str] = (), *, is_genera
     entries = [line for line in lines if line.number not in candidate_numbers]
     dropped = set()
     for line in candidates:
-        with table.at(line.number):
+        with table.checking(line.number):
             if _is_summary(table, line, entries, candidate_numbers, is_generated):
-                table.note(line.number, "it holds the sums of other rows, or the like, so it is ignored.")
+                # Only formulas prove it. The numbers of a task could be such sums by chance.
+                tell = table.note if line.summaries else table.warn
+                tell(line.number, "it holds the sums of other rows, or the like, so it is ignored.")
                 dropped.add(line.number)
             elif not line.label:
                 # The missing name is an error, which is raised where the row is read.
@@ -167,7 +168,7 @@ def _is_summary(table: Table, line: _Line, entries: list[_Line], candidates: set
         if not (is_generated and _could_be_written(table, line)):
             return True
         doubt = f"{shown(line.label)} holds the sums of other rows, or the like, but is read like them."
-        caveat(table.message(line.number, f"{doubt} Delete it if it is a total."))
+        table.warn(line.number, f"{doubt} Delete it if it is a total.")
         return False
     if line.number - 1 in candidates and all((line.number, index) in table.grid.formulas for index in line.values):
         # It is worked out from the total above, as "Total with 20% margin" is.
@@ -179,7 +180,7 @@ def _is_summary(table: Table, line: _Line, entries: list[_Line], candidates: set
         doubt = f"{shown(line.label)} looks like a row of totals, but does not hold the sums of the other rows"
         if is_total(line.label):
             raise InputError(f"{doubt}. Delete it, or rename it if it is none.")
-        caveat(table.message(line.number, f"{doubt}, so it is read like them."))
+        table.warn(line.number, f"{doubt}, so it is read like them.")
     return False
 
 
@@ -251,10 +252,10 @@ def _warn_of_last_row(table: Table, entries: list[_Line], last_total: int) -> No
     adds_all = any(each.is_sum and all(each.covers(other.number) for other in others) for each in last.summaries)
     if equals_sums or adds_all:
         text = f'{shown(last.label)} holds a sum of the rows above, but is read like them. Name a total "Total".'
-        caveat(table.message(last.number, text))
+        table.warn(last.number, text)
     elif entries[0].number < last_total < last.number:
         text = f"{shown(last.label)} stands below the last row of totals, but is read like the rows above."
-        caveat(table.message(last.number, text))
+        table.warn(last.number, text)
 
 
 def _close(first: float, second: float) -> bool:

@@ -21,16 +21,14 @@ def links_in(table: Table, tasks: Names, counting: str | None) -> Iterator[Link]
     limits.check_size(links=len(table.rows))
     if table.is_matrix:
         for number, first, second, cost in matrix.links(table, tasks, counting):
-            with table.at(number):
-                link = Link((first, second), cost)
-            yield link
+            with table.checking(number):
+                yield Link((first, second), cost)
         return
     for number, first, second, record in listed_pairs(table, tasks, tasks):
-        with table.at(number):
+        with table.checking(number):
             load = _optional(table, record, "load")
             cost = _optional(table, record, "cost") if load else table.number(record, "cost")
-            link = Link((first, second), cost, load=load)
-        yield link
+            yield Link((first, second), cost, load=load)
 
 
 def signals_in(table: Table, tasks: Names) -> Iterator[Signal]:
@@ -38,7 +36,7 @@ def signals_in(table: Table, tasks: Names) -> Iterator[Signal]:
     limits.check_size(links=len(table.rows))
     rows: dict[str, int] = {}
     for number, record in table.records():
-        with table.at(number):
+        with table.checking(number):
             name, sender = new_name(record["name"], number, rows), reference(record, "sender", tasks)
             if record["receivers"] == "":
                 raise InputError(f'signal "{name}" has no receivers.')
@@ -47,8 +45,7 @@ def signals_in(table: Table, tasks: Names) -> Iterator[Signal]:
             if is_blank(record["cost"]) and is_blank(record["load"]):
                 raise InputError(f'signal "{name}" has neither a "cost" nor a "load". Write 0 if it has none.')
             cost, load = _optional(table, record, "cost"), _optional(table, record, "load")
-            signal = Signal(name, sender, receivers, cost=cost, load=load)
-        yield signal
+            yield Signal(name, sender, receivers, cost=cost, load=load)
 
 
 def require_one_unit_of_load(tables: Sequence[Table]) -> None:
