@@ -31,6 +31,6 @@ def write(
 
 
 def _exported(problem: Problem) -> Export:
-    from jaxalloc.exact.export import exported
+    from jaxalloc.reports.export import exported
 
     return exported(problem)

@@ -14,15 +14,14 @@ from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga import elements as ga
 from jaxalloc.methods.ga.packing import slot_types
 from jaxalloc.methods.settings import GaSettings
-from jaxalloc.methods.table import check_settings, require_terms
+from jaxalloc.methods.table import check_settings
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.devices import on_cpu
-from jaxalloc.terms import merge_together
 from jaxalloc.terms.evaluation import evaluate
-from jaxalloc.terms.tabulation import tables_of
+from jaxalloc.terms.lowering import lowered
 
 __all__ = ["best_solution", "init", "prepare", "run", "step"]
 
@@ -34,9 +33,8 @@ def prepare(problem: Problem, settings: Mapping[str, Any] | None = None) -> tupl
     """
     check_settings("ga", settings or {})
     chosen = GaSettings(**(settings or {}))
-    tables, _ = merge_together(tables_of(problem))
-    require_terms("ga", tables)
-    return ga.packed(tables, chosen.kernel, on_cpu())[0], ga.kernel_settings(tables, chosen)
+    form = lowered(problem).form
+    return ga.packed(form, chosen.kernel, on_cpu())[0], ga.kernel_settings(form, chosen)
 
 
 def best_solution(problem: Problem, state: State) -> Solution:
@@ -46,5 +44,5 @@ def best_solution(problem: Problem, state: State) -> Solution:
         raise InputError(
             "best_solution takes the state of one run. Pick one with jax.tree.map(lambda x: x[i], states)."
         )
-    tables, merged_of = merge_together(tables_of(problem))
-    return evaluate(problem, Design(genes[merged_of].astype(int), slot_types(tables, first_fit(tables))))
+    form, merged_of = lowered(problem)
+    return evaluate(problem, Design(genes[merged_of].astype(int), slot_types(form, first_fit(form))))

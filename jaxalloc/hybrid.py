@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.form.request import Outcome
 from jaxalloc.kernels.search.engine import CHAINS, init, run, step
 from jaxalloc.kernels.search.state import SearchProblem, Settings, State
 from jaxalloc.methods.hybrid.budget import planned_settings
 from jaxalloc.methods.hybrid.instance import instance_for
-from jaxalloc.methods.hybrid.opening import presolved, reduced
+from jaxalloc.methods.hybrid.presolving import presolved, restored
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.settings import HybridSettings
 from jaxalloc.methods.table import check_settings
@@ -36,8 +37,8 @@ def prepare(
     """
     check_settings("hybrid", settings or {})
     generations = None if generations is None else whole(generations, "generations", 1, 10**9)
-    request = reduced(Prepared(problem).request("hybrid", {}, None))
-    instance = instance_for(request.tables, request.start)
+    request = presolved(Prepared(problem).request("hybrid", {}, None))
+    instance = instance_for(request.form, request.start)
     arrays, target = instance.starting_from(request.start), instance.target(request.lower_bound)
     return arrays, planned_settings(arrays, HybridSettings(**(settings or {})), generations, CHAINS, target)
 
@@ -52,5 +53,8 @@ def best_solution(problem: Problem, state: State) -> Solution:
         raise InputError("this run has no design yet. Call step or run first.")
     prepared, members = Prepared(problem), state.population.members
     slot_of, type_of = (np.asarray(leaf)[0].astype(int) for leaf in (members.slot_of, members.type_of))
-    design = presolved(prepared.tables).restore(Design(slot_of[: prepared.tables.tasks], type_of))
-    return evaluate(problem, Design(design.slot_of[prepared.merged_of], design.type_of))
+    request = prepared.request("hybrid", {}, None)
+    found = Outcome(Design(slot_of[: prepared.form.tasks], type_of), "generations")
+    design = restored(request, found).design
+    assert design is not None
+    return evaluate(problem, prepared.unmerged(design))

@@ -15,8 +15,8 @@ from jaxalloc.cli.main import main
 from jaxalloc.experiments.engine import batches
 from jaxalloc.experiments.engine.jobs import Job, runs_of
 from jaxalloc.methods import auto
-from jaxalloc.methods.auto import benchmark, choosing, contest
-from jaxalloc.methods.auto.contest import Contest
+from jaxalloc.methods.auto import benchmark, choosing, tuner
+from jaxalloc.methods.auto.autotuning import Autotuner
 from jaxalloc.methods.ga import trials
 from jaxalloc.methods.hybrid.layout import blocks_of
 from jaxalloc.methods.preparation import Prepared
@@ -52,7 +52,7 @@ def made_up(monkeypatch):
             tried.append(choice)
             return found if isinstance(found := rule(choice), Timing) else Timing(found)
 
-        monkeypatch.setattr(Contest, "timing", timing)
+        monkeypatch.setattr(Autotuner, "timing", timing)
         return tried
 
     return use
@@ -94,7 +94,7 @@ def test_a_candidate_that_runs_out_of_memory_is_dropped(monkeypatch, error):
         control.stop.set()
         raise error("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 8589934592 bytes.")
 
-    monkeypatch.setattr(Contest, "search", exhausted)
+    monkeypatch.setattr(Autotuner, "search", exhausted)
     assert decide(generations=1).choice.kernel == "link-list"
     choice, warnings = decide(control=control)
     assert (choice.kernel, warnings) == ("one-hot", ())
@@ -132,7 +132,7 @@ def test_a_stop_among_the_trials_keeps_those_that_ended(made_up):
 
 def test_trials_get_a_fifth_of_a_time_limit(monkeypatch):
     limits = []
-    monkeypatch.setattr(Contest, "timing", lambda _, choice, control: limits.append(control.time_limit) or Timing(1))
+    monkeypatch.setattr(Autotuner, "timing", lambda _, choice, control: limits.append(control.time_limit) or Timing(1))
     decide(control=Control(time_limit=10_000))
     assert limits == pytest.approx([2000] * 3, abs=100)
 
@@ -166,7 +166,7 @@ def test_the_places_follow_the_device_that_was_asked_for(monkeypatch):
 
 
 def test_a_sweep_takes_the_fastest_width_that_fits(made_up, monkeypatch):
-    monkeypatch.setattr(contest, "workers", lambda backend: 1)
+    monkeypatch.setattr(tuner, "workers", lambda backend: 1)
     monkeypatch.setattr(devices, "HOST_BUDGET_BYTES", MEMORY)
     tried = made_up(lambda choice: choice.width)
     # The usual width of the hybrid, a quarter of it, and four times it.
@@ -245,7 +245,7 @@ def test_a_sweep_goes_on_from_its_checkpoints_under_another_choice(made_up, monk
     options = {"method": "ga", "seeds": 2, "generations": 150, "population_size": 10, "history": True}
     expected = everything(jaxalloc.sweep(PROBLEM, **options))
     monkeypatch.setattr(devices, "places", lambda device="auto": [ACCELERATOR, CPU])
-    monkeypatch.setattr(contest, "workers", lambda backend: 1)
+    monkeypatch.setattr(tuner, "workers", lambda backend: 1)
     monkeypatch.setattr(batches, "workers", lambda backend: 1)
     monkeypatch.setattr(batches, "threads", lambda: 1)
     with monkeypatch.context() as patch:
@@ -281,8 +281,8 @@ def test_a_candidate_that_cannot_run_has_no_speed(monkeypatch, message, fault):
         raise jax.errors.JaxRuntimeError(message)
 
     monkeypatch.setattr(trials.GaSearch, "advance", fail)
-    engine = contest.engine_for("ga", PREPARED.request("ga", {}, None), Control())
-    assert Contest(engine, 1, None).timing(CPU, Control()) == (0, fault)
+    engine = tuner.engine_for("ga", PREPARED.request("ga", {}, None), Control())
+    assert Autotuner(engine, 1, None).timing(CPU, Control()) == (0, fault)
 
 
 @pytest.mark.parametrize("broken", [None, "costs", "course"])
@@ -292,7 +292,7 @@ def test_doctor_times_checks_and_stores(monkeypatch, capsys, cache, tmp_path, br
     monkeypatch.setattr("jaxalloc.methods.hybrid.multilevel.suits", lambda tables: True)
     monkeypatch.setattr(benchmark, "places_to_try", lambda device: [CPU])
     monkeypatch.setattr(trials, "cost_kernels", lambda *_, **__: ["link-list", "auto"])
-    monkeypatch.setattr(contest, "TIMED_SECONDS", 0)
+    monkeypatch.setattr(tuner, "TIMED_SECONDS", 0)
     if broken == "costs":
         monkeypatch.setattr(benchmark, "wrong_designs", lambda *_, **__: 3)
     elif broken == "course":

@@ -7,13 +7,13 @@ import random
 
 import numpy as np
 import pytest
+from jaxalloc.terms.contraction import summed
 
 import jaxalloc
 from jaxalloc import InputError, Problem, Processor, Task, ga, terms
 from jaxalloc.methods.table import METHODS
 from jaxalloc.model.tables import sum_by
 from jaxalloc.terms import Term, together
-from jaxalloc.terms.contraction import summed
 from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from jaxalloc.cli.output import emit
 from jaxalloc.methods.auto import benchmark
+from jaxalloc.methods.auto.autotuning import Autotuner
 from jaxalloc.methods.auto.choosing import fastest
-from jaxalloc.methods.auto.contest import Contest
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.methods.table import BATCHED, require_terms
+from jaxalloc.methods.table import BATCHED, require_support
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 from jaxalloc.runtime import devices, timings
@@ -22,14 +22,14 @@ def report(problem: Problem, device: str, runs: int | None) -> bool:
     passed = []
     for method in BATCHED:
         try:
-            require_terms(method, prepared.tables)
+            require_support(method, prepared.form)
         except InputError as refusal:
             emit(f"\n{method}: not tried, since {refusal}\n")
             continue
         contests = benchmark.contests(method, prepared.request(method, {}, None), runs)
         if not contests:
             emit(f"\n{method}: not tried, since it searches a problem of this size on the host.\n")
-        passed += [_report_contest(contest, places) for contest in contests]
+        passed += [_report_contest(tuner, places) for tuner in contests]
     if not passed:
         emit("\nNothing was checked. Name a smaller problem, or none.\n")
         return True
@@ -39,16 +39,16 @@ def report(problem: Problem, device: str, runs: int | None) -> bool:
     return all(passed)
 
 
-def _report_contest(contest: Contest, places: Sequence[Choice]) -> bool:
-    engine, known = contest.engine, {}
-    runs = "1 run" if contest.runs == 1 else f"{contest.runs:,} runs"
+def _report_contest(tuner: Autotuner, places: Sequence[Choice]) -> bool:
+    engine, known = tuner.engine, {}
+    runs = "1 run" if tuner.runs == 1 else f"{tuner.runs:,} runs"
     title = f"{engine.method}, {runs}{' against the clock' if engine.fills_the_device else ''}"
     emit(f"\n{title:<42}{engine.unit + '/s':>14}  check\n")
-    for choice, timing in benchmark.tried(contest, places):
+    for choice, timing in benchmark.tried(tuner, places):
         known[choice] = timing
         verdict = f"FAILED: {timing.fault}" if timing.fault else "passed" if timing.speed else "out of memory"
         emit(f"  {choice!s:<40}{timing.speed:>14,.0f}  {verdict}\n")
-    file = timings.remember(contest.key, known)
+    file = timings.remember(tuner.key, known)
     emit(f"  choice: {fastest(list(known), known) or 'none'}\n")
     emit(f"  stored in {file}\n" if file else "  not stored, since the cache is off or cannot be written\n")
     return not any(timing.fault for timing in known.values())

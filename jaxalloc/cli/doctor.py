@@ -13,8 +13,7 @@ from jaxalloc.cli.output import emit
 from jaxalloc.cli.running import Device, use_device
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import whole
-from jaxalloc.terms import merge_together
-from jaxalloc.terms.tabulation import tables_of
+from jaxalloc.terms.lowering import lowered
 from jaxalloc.version import VERSION
 
 CHECK_FAILED = 1
@@ -60,7 +59,7 @@ def doctor(
     from jaxalloc.runtime.devices import describe
 
     _emit_rows(describe())
-    _emit_rows({"cost kernel": f"{cost_kernel(merge_together(tables_of(problem))[0])}, for {subject}"})
+    _emit_rows({"cost kernel": f"{cost_kernel(lowered(problem).form)}, for {subject}"})
     if benchmark:
         from jaxalloc.cli.benchmark import report
 

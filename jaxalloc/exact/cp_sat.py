@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
-from jaxalloc import terms
+from jaxalloc.exact.formulation import is_linear
 from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.exact.linear import LinearModel
 from jaxalloc.exact.precision import Answer, search_exactly
 from jaxalloc.exact.strong_program import strong_program
+from jaxalloc.form import Form
 from jaxalloc.model.errors import InputError
-from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.devices import cores
-from jaxalloc.terms.linear import LinearModel
 
 POLL_SECONDS = 0.02
 FULL_PORTFOLIO = 8
@@ -30,9 +30,8 @@ def search(best: Incumbent) -> None:
     search_exactly(strong_program, CpSat(), best)
 
 
-def applies(tables: Tables) -> bool:
-    """Whether every term of merged tables can write its rows."""
-    return all(term.rows for term in terms.present(tables))
+def applies(form: Form) -> bool:
+    return all(map(is_linear, form.parts))
 
 
 def usable() -> bool:

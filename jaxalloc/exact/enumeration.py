@@ -1,7 +1,7 @@
 """Implicit enumeration.
 
 Tasks are placed in a fixed order, depth first. Partial designs are bounded in blocks, which NumPy does about a hundred
-times faster than one by one. The bounds may leave terms out, since each complete design is evaluated in full.
+times faster than one by one. A part that is not monotone counts only once a design is complete.
 """
 
 import math
@@ -31,21 +31,20 @@ class Block(NamedTuple):
 
 def search(best: Incumbent, most_nodes: float = math.inf) -> None:
     """Improve `best` until it is proved. If stopped, leave it the least bound of the designs not yet tried."""
-    tables = best.tables
-    if not tables.fits.any(axis=1).all() or tables.apart_repeats:
+    form = best.form
+    if not form.fits.any(axis=1).all() or (form.conflicts is not None and form.conflicts.unavoidable):
         best.infeasible = True
     if best.proved:
         return
     best.checkpoint()
-    brancher = Brancher(tables, best.design, best.checkpoint)
+    brancher = Brancher(form, best.design, best.checkpoint)
     nothing: np.ndarray = np.zeros(1, brancher.money)
     stack = [Block(np.zeros((0, 1), np.min_scalar_type(len(brancher.type_of))), nothing, nothing)]
     nodes = steps = 0
     try:
         while stack and not best.proved and nodes < most_nodes:
             best.checkpoint()
-            if len(stack[-1].slots) == tables.tasks:
-                # A term that the bounds leave out can make any of these leaves the best, so each gets its turn.
+            if len(stack[-1].slots) == form.tasks:
                 best.offer(brancher.design(stack[-1].slots[:, 0]))
                 nodes += 1
                 rest = stack.pop().part(slice(1, None))
@@ -53,7 +52,7 @@ def search(best: Incumbent, most_nodes: float = math.inf) -> None:
                 continue
             # Narrow blocks at first: they reach complete designs soon, and those prune the rest.
             steps += 1
-            width = min(brancher.width, 2 ** min(MOST_DOUBLINGS, 2 * steps // tables.tasks))
+            width = min(brancher.width, 2 ** min(MOST_DOUBLINGS, 2 * steps // form.tasks))
             block, rest = stack[-1].part(slice(width)), stack[-1].part(slice(width, None))
             children = _children(brancher, block, best.cost)
             nodes += len(block.bound)

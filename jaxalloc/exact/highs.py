@@ -14,8 +14,8 @@ import numpy as np
 
 from jaxalloc.exact import highs_worker
 from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.exact.linear import LinearModel
 from jaxalloc.exact.precision import Answer
-from jaxalloc.terms.linear import LinearModel
 
 POLL_SECONDS = 0.02
 # HiGHS gives its bound only when it ends by itself, so its own limit comes a little before ours.

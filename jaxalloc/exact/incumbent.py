@@ -6,13 +6,12 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from jaxalloc.exact.linear import TooLargeError
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.model.numbers import plain
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import StopReason
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control, Stopped
-from jaxalloc.terms import costing
-from jaxalloc.terms.linear import TooLargeError
 
 REPORT_SECONDS = 0.2
 
@@ -21,7 +20,7 @@ class Incumbent:
     """Accepts a design only after evaluating it exactly, so no solver's tolerance reaches a result."""
 
     def __init__(self, request: Request, control: Control) -> None:
-        self.tables, self.seed, self.control = request.tables, request.seed, control
+        self.form, self.seed, self.control = request.form, request.seed, control
         self.design: Design | None = None
         self.cost: int | None = None
         self.bound = request.lower_bound
@@ -38,15 +37,15 @@ class Incumbent:
         return self.infeasible or (self.cost is not None and self.bound >= self.cost)
 
     def offer(self, design: Design) -> None:
-        cost = costing.cost(self.tables, design)
-        if (self.cost is None or cost < self.cost) and not costing.violation(self.tables, design):
+        cost = self.form.cost(design)
+        if (self.cost is None or cost < self.cost) and not self.form.violation(design):
             self.design, self.cost = design, cost
             self.stats["seconds_to_best"] = self.control.elapsed() - self._began
 
     def report(self, *, final: bool = False) -> None:
         if final or self.control.elapsed() - self._reported >= REPORT_SECONDS:
             self._reported = self.control.elapsed()
-            self.control.report(None if self.cost is None else plain(self.cost * self.tables.money_unit))
+            self.control.report(None if self.cost is None else plain(self.cost * self.form.money_unit))
 
     def checkpoint(self) -> None:
         if self.control.must_stop() or self.control.elapsed() > self._deadline:

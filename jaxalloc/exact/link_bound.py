@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 from jaxalloc.exact.purchase_bound import least_demand
-from jaxalloc.model.tables import Tables, sum_by
+from jaxalloc.form import Form
+from jaxalloc.model.tables import sum_by
 
 # Links and demands are rounded down to this many bits: products then fit in int64, and floats sort ratios exactly.
 BITS = 24
@@ -13,36 +14,36 @@ BOUNDING_RESOURCES = 2
 """Only this many of the scarcest resources limit which neighbours fit beside a task."""
 
 
-def nearest(tables: Tables) -> np.ndarray:
+def nearest(form: Form) -> np.ndarray:
     """[types] The least distance from a processor of each type to any other processor."""
-    if tables.distance is None:
-        return np.ones(tables.types, tables.price.dtype)
-    other = tables.count > np.eye(tables.types, dtype=int)
-    return np.where(other, tables.distance, tables.distance.max()).min(axis=1)
+    if form.distance is None:
+        return np.ones(form.types, form.price.dtype)
+    other = form.count > np.eye(form.types, dtype=int)
+    return np.where(other, form.distance, form.distance.max()).min(axis=1)
 
 
-def scarcest_first(tables: Tables) -> list[int]:
+def scarcest_first(form: Form) -> list[int]:
     """The resources, by how many of the largest processors they fill."""
-    filled = least_demand(tables).sum(axis=0).astype(float) / np.maximum(tables.capacity.max(axis=0).astype(float), 1)
+    filled = least_demand(form).sum(axis=0).astype(float) / np.maximum(form.capacity.max(axis=0).astype(float), 1)
     return np.argsort(-filled, kind="stable").tolist()
 
 
-def cut_links(tables: Tables) -> np.ndarray:
+def cut_links(form: Form) -> np.ndarray:
     """[tasks, types] The cost of the links that a task must pay for, as only some of its neighbours fit beside it."""
-    first, second = tables.link_ends.T
-    may_share = ~np.isin(_pair_keys(tables.link_ends), _pair_keys(tables.apart_pairs))
-    if not tables.fits.all():
-        packed = np.packbits(tables.fits, axis=1)
+    first, second = form.link_ends.T
+    may_share = ~np.isin(_pair_keys(form.link_ends), _pair_keys(form.conflict_pairs))
+    if not form.fits.all():
+        packed = np.packbits(form.fits, axis=1)
         may_share &= (packed[first] & packed[second]).any(axis=1)
-    demand = least_demand(tables)
-    may_share &= (demand[first] + demand[second] <= tables.capacity.max(axis=0)).all(axis=1)
-    forced = sum_by(tables.link_ends[~may_share].ravel(), tables.link_cost[~may_share].repeat(2), tables.tasks)
-    ends, cost = tables.link_ends[may_share], tables.link_cost[may_share]
+    demand = least_demand(form)
+    may_share &= (demand[first] + demand[second] <= form.capacity.max(axis=0)).all(axis=1)
+    forced = sum_by(form.link_ends[~may_share].ravel(), form.link_cost[~may_share].repeat(2), form.tasks)
+    ends, cost = form.link_ends[may_share], form.link_cost[may_share]
     lost = [
-        crowded_out(ends, cost, demand[:, r], tables.capacity[:, r] - tables.demand[:, :, r])
-        for r in scarcest_first(tables)[:BOUNDING_RESOURCES]
+        crowded_out(ends, cost, demand[:, r], form.capacity[:, r] - form.demand[:, :, r])
+        for r in scarcest_first(form)[:BOUNDING_RESOURCES]
     ]
-    return (functools.reduce(np.maximum, lost) + forced[:, None]) * nearest(tables)
+    return (functools.reduce(np.maximum, lost) + forced[:, None]) * nearest(form)
 
 
 def crowded_out(ends: np.ndarray, cost: np.ndarray, demand: np.ndarray, room: np.ndarray) -> np.ndarray:
@@ -76,16 +77,16 @@ def crowded_out(ends: np.ndarray, cost: np.ndarray, demand: np.ndarray, room: np
     return np.maximum(left_out, 0).astype(cost.dtype) << money_shift
 
 
-def splitting(tables: Tables, processors: int) -> int:
+def splitting(form: Form, processors: int) -> int:
     """Each processor beyond the number of connected components of the links cuts one more link."""
-    cuts = max(0, processors - _components(tables))
-    return int(np.sort(tables.link_cost)[:cuts].sum()) * int(nearest(tables).min())
+    cuts = max(0, processors - _components(form))
+    return int(np.sort(form.link_cost)[:cuts].sum()) * int(nearest(form).min())
 
 
-def _components(tables: Tables) -> int:
+def _components(form: Form) -> int:
     """Count them by union-find, on all links at once."""
-    root = np.arange(tables.tasks)
-    first, second = tables.link_ends.T
+    root = np.arange(form.tasks)
+    first, second = form.link_ends.T
     while (root[first] != root[second]).any():
         np.minimum.at(root, np.maximum(root[first], root[second]), np.minimum(root[first], root[second]))
         while (root != root[root]).any():

@@ -3,28 +3,31 @@
 from collections.abc import Callable
 
 from jaxalloc.exact.formulation import formulate
+from jaxalloc.exact.program import Program
 from jaxalloc.exact.slots import typed_slots
-from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.program import Program
+from jaxalloc.form import Form
+from jaxalloc.model.tables import Design
 
 
-def paper_program(tables: Tables, known: Design | None, checkpoint: Callable[[], None] = lambda: None) -> Program:
+def paper_program(form: Form, known: Design | None, checkpoint: Callable[[], None] = lambda: None) -> Program:
     """There must be no distances."""
-    return formulate(tables, typed_slots(tables, known), None, checkpoint, instead={"links": _refunded_links})
+    program = formulate(form.without(form.links), typed_slots(form, known), None, checkpoint)
+    _add_refunded_links(program, form)
+    return program
 
 
-def _refunded_links(program: Program) -> None:
+def _add_refunded_links(program: Program, form: Form) -> None:
     """Every link is paid for, and refunded if both ends are on one processor.
 
     The paper has a variable for every pair of tasks. Those of pairs with no link earn nothing, and are left out.
     """
-    model, tables = program.model, program.tables
-    links = list(zip(tables.link_ends.tolist(), tables.link_cost.tolist(), strict=True))
+    model = program.model
+    links = list(zip(form.link_ends.tolist(), form.link_cost.tolist(), strict=True))
     model.expect(2 * len(links) * len(program.buy))
     model.offset += sum(cost for _, cost in links)
     for s in range(len(program.buy)):
         guests = dict(program.guests(s))
-        model.at_most(("used", s), [*((put, 1) for put in guests.values()), *program.bought(s, -tables.tasks)], 0)
+        model.at_most(("used", s), [*((put, 1) for put in guests.values()), *program.bought(s, -form.tasks)], 0)
         shared: dict[int, list[tuple[int, int]]] = {}
         for (a, b), cost in links:
             if a in guests and b in guests:
@@ -32,4 +35,4 @@ def _refunded_links(program: Program) -> None:
                 shared.setdefault(a, []).append((both, 1))
                 shared.setdefault(b, []).append((both, 1))
         for t, refunds in shared.items():
-            model.at_most(("neighbours", t, s), [*refunds, (guests[t], 1 - tables.tasks)], 0)
+            model.at_most(("neighbours", t, s), [*refunds, (guests[t], 1 - form.tasks)], 0)

@@ -6,9 +6,10 @@ from typing import NamedTuple, Protocol
 
 from jaxalloc.exact import enumeration
 from jaxalloc.exact.incumbent import Incumbent
-from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.linear import LinearModel, narrowed
-from jaxalloc.terms.program import Program
+from jaxalloc.exact.linear import LinearModel, narrowed
+from jaxalloc.exact.program import Program
+from jaxalloc.form import Form
+from jaxalloc.model.tables import Design
 
 
 class Answer(NamedTuple):
@@ -37,8 +38,8 @@ class Solver(Protocol):
         """Call `found` with the values of each better solution."""
 
 
-Builder = Callable[[Tables, Design | None, Callable[[], None]], Program]
-"""Takes the tables, a feasible design to hint at, and a checkpoint that raises when it is time to stop."""
+Builder = Callable[[Form, Design | None, Callable[[], None]], Program]
+"""Takes the form, a feasible design to hint at, and a checkpoint that raises when it is time to stop."""
 
 
 def search_exactly(build: Builder, solver: Solver, best: Incumbent) -> bool:
@@ -49,7 +50,7 @@ def search_exactly(build: Builder, solver: Solver, best: Incumbent) -> bool:
     if best.proved:
         return False
     best.checkpoint()
-    earlier_bound, program = best.bound, build(best.tables, best.design, best.checkpoint)
+    earlier_bound, program = best.bound, build(best.form, best.design, best.checkpoint)
     if not solver.proves(program.model):
         try:
             stopped = _digit_by_digit(program, solver, best)

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalloc.exact.presolve import with_cliques
+from jaxalloc.exact.presolve import cliques
+from jaxalloc.form import Form
+from jaxalloc.form.memory import remembered
 from jaxalloc.model.integers import ceil_div
-from jaxalloc.model.tables import Tables
 
 MOST_SUBSETS = 24
-"""Of allowed sets, and of apart groups, that give needs."""
+"""Of allowed sets, and of groups in conflict, that give needs."""
 MOST_NEEDS = 12
 # A budget in steps, not in seconds, so that the bound is the same on every machine.
 SEARCH_STEPS = 12_000
@@ -43,11 +44,11 @@ class _Offer(NamedTuple):
     supply: int
 
 
-def least_demand(tables: Tables) -> np.ndarray:
+def least_demand(form: Form) -> np.ndarray:
     """[tasks, resources] What each task takes even on the type that suits it best."""
-    if tables.demand.shape[1] == 1:
-        return tables.demand[:, 0]
-    return np.where(tables.fits[:, :, None], tables.demand, tables.demand.max()).min(axis=1)
+    if form.demand.shape[1] == 1:
+        return form.demand[:, 0]
+    return np.where(form.fits[:, :, None], form.demand, form.demand.max()).min(axis=1)
 
 
 def confined_sets(fits: np.ndarray, most: int) -> Iterator[np.ndarray]:
@@ -58,25 +59,26 @@ def confined_sets(fits: np.ndarray, most: int) -> Iterator[np.ndarray]:
         yield ~fits_elsewhere
 
 
-def needs_of(tables: Tables) -> list[Need]:
-    """The most demanding of the conditions that resources, large tasks, allowed sets and apart groups set."""
-    demand, fits = least_demand(tables), tables.fits
+@remembered
+def needs_of(form: Form) -> list[Need]:
+    """The most demanding of the conditions that resources, large tasks, allowed sets and groups in conflict set."""
+    demand, fits = least_demand(form), form.fits
     usable = fits.sum(axis=0) > 0
-    capacity = tables.capacity * usable[:, None]
+    capacity = form.capacity * usable[:, None]
     found = [_need(1, usable)]
-    for chosen in (np.ones(tables.tasks, bool), *confined_sets(fits, MOST_SUBSETS)):
+    for chosen in (np.ones(form.tasks, bool), *confined_sets(fits, MOST_SUBSETS)):
         reach = fits[chosen].any(axis=0)
         found.append(_need(1, reach))
         found += [_need(total, capacity[:, r] * reach) for r, total in enumerate(demand[chosen].sum(axis=0))]
     for group in (
-        *sorted(with_cliques(tables).apart, key=len)[-MOST_SUBSETS:],
-        _clashing_tasks(tables, demand, capacity),
+        *sorted(cliques(form), key=len)[-MOST_SUBSETS:],
+        _clashing_tasks(form, demand, capacity),
     ):
         found.append(_need(len(group), fits[list(group)].sum(axis=0) > 0))
-    for r in range(tables.resources):
-        found += _packing_needs(demand[:, r], capacity[:, r], usable, tables.price)
+    for r in range(form.resources):
+        found += _packing_needs(demand[:, r], capacity[:, r], usable, form.price)
     distinct = [need for need in dict.fromkeys(found) if need.amount]
-    price, count = tables.price.tolist(), tables.count.tolist()
+    price, count = form.price.tolist(), form.count.tolist()
     distinct.sort(key=lambda need: -_fractional(need.amount, _offers(need, price), count, 0)[0])
     return distinct[:MOST_NEEDS]
 
@@ -181,7 +183,7 @@ def _thinned(values: np.ndarray, most: int) -> np.ndarray:
     return values[:: len(values) // most + 1]
 
 
-def _clashing_tasks(tables: Tables, demand: np.ndarray, capacity: np.ndarray) -> list[int]:
+def _clashing_tasks(form: Form, demand: np.ndarray, capacity: np.ndarray) -> list[int]:
     """A clique of tasks of which no two can share a processor, picked greedily among the largest."""
     largest = capacity.max(axis=0)
     share = demand.astype(float) / np.maximum(largest.astype(float), 1)
@@ -189,9 +191,9 @@ def _clashing_tasks(tables: Tables, demand: np.ndarray, capacity: np.ndarray) ->
     clash = np.zeros((len(tasks), len(tasks)), bool)
     for r in np.flatnonzero(share.max(axis=0) >= 0.5):
         clash |= demand[tasks, r, None] + demand[tasks, r] > largest[r]
-    place = np.full(tables.tasks, -1)
+    place = np.full(form.tasks, -1)
     place[tasks] = np.arange(len(tasks))
-    pairs = place[tables.apart_pairs]
+    pairs = place[form.conflict_pairs]
     first, second = pairs[(pairs >= 0).all(axis=1)].T
     clash[first, second] = clash[second, first] = True
     np.fill_diagonal(clash, False)

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from jaxalloc.exact.formulation import formulate
 from jaxalloc.exact.link_bound import BOUNDING_RESOURCES, scarcest_first
 from jaxalloc.exact.presolve import with_cliques
+from jaxalloc.exact.program import Program
 from jaxalloc.exact.purchase_bound import cheapest_cover, least_demand, needs_of
 from jaxalloc.exact.slots import Slots, fewest_slots, placing_order
-from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.program import Program
+from jaxalloc.form import Form
+from jaxalloc.model.tables import Design
 
 MOST_ORDERED_TASKS = 60
 """Beyond this, the rows that order twins task by task are too many, and a weaker one stands for them."""
@@ -17,20 +18,20 @@ LABELS = {"used": "s", "any_type": "s", "bought": "ts"}
 
 
 def strong_program(
-    tables: Tables, known: Design | None, checkpoint: Callable[[], None] = lambda: None, *, plain: bool = False
+    form: Form, known: Design | None, checkpoint: Callable[[], None] = lambda: None, *, plain: bool = False
 ) -> Program:
     """`known` is a feasible design, and becomes the hint.
 
     A `plain` program has no rows that only speed up a solver: it is for people to read and extend.
     """
-    tables = tables if plain else with_cliques(tables)
-    slots, order = fewest_slots(tables, known), placing_order(tables)
+    form = form if plain else with_cliques(form)
+    slots, order = fewest_slots(form, known), placing_order(form)
     hint = None if known is None else slots.holding(known, order)
-    program = formulate(tables, slots, hint, checkpoint)
+    program = formulate(form, slots, hint, checkpoint)
     _require_hosts(program)
     if not plain:
-        if program.cuts:
-            _limit_neighbours(program, program.cuts)
+        if form.links is not None and form.distance is None:
+            _limit_neighbours(program)
         _require_purchase(program)
         _order_twins(program, slots, order.tolist())
     return program
@@ -38,7 +39,7 @@ def strong_program(
 
 def _require_hosts(program: Program) -> None:
     """A task needs its slot bought, as a type that it fits: put[t][s] <= sum of buy[s][p] over those types."""
-    model, fits = program.model, program.tables.fits.tolist()
+    model, fits = program.model, program.form.fits.tolist()
     for s, types in enumerate(program.buy):
         any_type = [(buy, -1) for buy in types.values()]
         if len(types) > 1:
@@ -50,40 +51,40 @@ def _require_hosts(program: Program) -> None:
             model.at_most(("bought", t, s), [(put, 1), *(any_type if len(hosts) == len(types) else hosts)], 0)
 
 
-def _limit_neighbours(program: Program, cuts: list[int]) -> None:
+def _limit_neighbours(program: Program) -> None:
     """The neighbours that stay beside a task must fit there. Without this the relaxation cuts no link at all.
 
     For a task t and a resource, with `total` the demand of all its neighbours, and `room[s]` what t leaves in slot s:
 
         sum over neighbours u of demand[u] x cut[t, u]  >=  sum over slots s of put[t][s] x max(0, total - room[s])
     """
-    tables = program.tables
-    links: list[list[tuple[int, int, int]]] = [[] for _ in program.put]
-    for (a, b), cost, cut in zip(tables.link_ends.tolist(), tables.link_cost.tolist(), cuts, strict=True):
-        links[a].append((b, cost, cut))
-        links[b].append((a, cost, cut))
-    for r in scarcest_first(tables)[:BOUNDING_RESOURCES]:
-        demand = least_demand(tables)[:, r].tolist()
-        largest = [max(types, key=lambda p: tables.capacity[p, r]) for types in program.slot_types]
+    form = program.form
+    links: list[list[tuple[int, int]]] = [[] for _ in program.put]
+    for a, b in form.link_ends.tolist():
+        links[a].append((b, program.cuts[a, b]))
+        links[b].append((a, program.cuts[a, b]))
+    for r in scarcest_first(form)[:BOUNDING_RESOURCES]:
+        demand = least_demand(form)[:, r].tolist()
+        largest = [max(types, key=lambda p: form.capacity[p, r]) for types in program.slot_types]
         for t, places in enumerate(program.put):
-            room = (tables.capacity[largest, r] - tables.typed_demand[t, largest, r]).tolist()
-            total = sum(demand[other] for other, _, _ in links[t])
+            room = (form.capacity[largest, r] - form.typed_demand[t, largest, r]).tolist()
+            total = sum(demand[other] for other, _ in links[t])
             if any(room[s] < total for s in places):
-                leaving = [(cut, -demand[other]) for other, _, cut in links[t]]
+                leaving = [(cut, -demand[other]) for other, cut in links[t]]
                 excess = [(put, max(0, total - room[s])) for s, put in places.items()]
                 program.model.at_most(("room", t, r), leaving + excess, 0)
 
 
 def _require_purchase(program: Program) -> None:
     """Valid inequalities from the purchase bound: every need is met, and the least price is spent."""
-    tables = program.tables
-    if not tables.price.any() or not tables.fits.any(axis=1).all():
+    form = program.form
+    if not form.price.any() or not form.fits.any(axis=1).all():
         return
-    needs, price = needs_of(tables), tables.price.tolist()
+    needs, price = needs_of(form), form.price.tolist()
     bought = [(p, buy) for types in program.buy for p, buy in types.items()]
     for number, need in enumerate(needs):
         program.model.at_most(("need", number), [(buy, -need.supply[p]) for p, buy in bought], -need.amount)
-    least = cheapest_cover(needs, price, tables.count.tolist())
+    least = cheapest_cover(needs, price, form.count.tolist())
     program.model.at_most(("spend",), [(buy, -price[p]) for p, buy in bought], -least)
 
 

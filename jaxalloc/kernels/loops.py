@@ -36,11 +36,6 @@ def as_one_function(loop: Callable[..., Tree], state: Tree, *constants: Any, ser
     return set_xla_metadata(jax.jit(call)(state, *constants), xla_cpu_small_call="true", inlineable="false")
 
 
-def repeat_while(more: Callable[[Tree], Array], step: Callable[[Tree], Tree], state: Tree, *, serial: bool) -> Tree:
-    """A shortcut over idle steps. A batch in lockstep would wait for its slowest, so it takes just one step."""
-    return lax.while_loop(more, step, state) if serial else step(state)
-
-
 def total(term: Callable[[Array], Array], count: Array, size: int, zero: Array, *, serial: bool) -> Array:
     """The sum of `term(i)` for i below `count`. Terms from `count` up to `size` must be zero."""
     if serial:
@@ -78,12 +73,6 @@ def add_row(table: Array, index: Array, change: Array) -> Array:
 def take(array: Array, index: Array) -> Array:
     """`array[index]` for indices known to be in range."""
     return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-def exact_matmul(left: Array, right: Array) -> Array:
-    """The product of integer matrices whose sums stay below 2^24. A GPU's default precision is exact to 2,048."""
-    product = jnp.matmul(left.astype(jnp.float32), right.astype(jnp.float32), precision=lax.Precision.HIGHEST)
-    return product.astype(jnp.int32)
 
 
 def least(scores: Array, shuffle: Array) -> tuple[Array, Array]:

@@ -1,17 +1,21 @@
-"""A problem as padded arrays, for both engines. Padding is zero. What a problem lacks is `None`, and costs nothing.
+"""The form as a pytree of padded arrays, for both engines.
 
-Apart from prices and capacities, every cost and constraint is a `Measure`: a whole number that depends on a design as
+Padding is zero. What a problem lacks is `None`, and costs nothing. Apart from prices and capacities, every cost
+and constraint is a `Measure`: a whole number that depends on a design as
 
     constant + sum over tasks t      of  unary[type of t, t]
              + sum over pairs (t, u) of  weight[t, u] x distance[type of t, type of u], if t and u are apart
              + sum over nets n       of  weight[n], if its pins are not all on one processor
 
-What is paid when a pair *shares* a processor has a negative weight, and that weight's opposite in the constant.
+or else is a sum over processors (`rules.py`). What is paid when a pair *shares* a processor has a negative weight, and
+that weight's opposite in the constant.
 """
 
 from typing import NamedTuple
 
 from jaxtyping import Array, Bool, Float32, Int32
+
+from jaxalloc.kernels.rules import PackedRule
 
 
 class PairList(NamedTuple):
@@ -40,6 +44,8 @@ class Measure(NamedTuple):
     distance: Int32[Array, "types types"] | None
     """`None` means 1 everywhere."""
     nets: PackedNets | None
+    rule: PackedRule | None
+    """A measure with a rule has no other part."""
 
 
 class Limit(NamedTuple):
@@ -60,5 +66,5 @@ class PackedProblem(NamedTuple):
     demand: Int32[Array, "#types resources tasks"]
     mean_demand: Float32[Array, " resources"]
     costs: tuple[Measure, ...]
-    """The cost of a design is its prices plus these. Only the first can have a unary part or distances."""
+    """The cost of a design is its prices plus these. Only the first can have a unary part."""
     limits: tuple[Limit, ...]

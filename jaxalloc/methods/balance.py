@@ -16,14 +16,14 @@ from jaxalloc.exact import enumeration
 from jaxalloc.exact.bounds import lower_bound
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.purchase_bound import least_demand
+from jaxalloc.form import Form
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods.first_fit import completed, constructive
-from jaxalloc.methods.prove import Method, part_of
+from jaxalloc.methods.prove import Method
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.request import Outcome, Request
-from jaxalloc.model.tables import Design, Tables, by_resource
+from jaxalloc.model.tables import Design, by_resource
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import capacity, costing
 
 SEARCH_SHARE = 0.6
 """Of a time limit, for the main search."""
@@ -50,23 +50,23 @@ def balanced(
         exact: Whether `search` ends only with a proof.
     """
     assert found.design is not None
-    tables, design = request.tables, found.design
+    form, design = request.form, found.design
     full = np.array([by_resource(entry.capacity, problem.resources) for entry in problem.processors], object)
-    full = full / np.array(tables.resource_unit, object)
-    peak, failed, unfinished = _peak(tables, full, design), Fraction(0), False
-    failed_capacity = np.full_like(tables.capacity, -1)
+    full = full / np.array(form.resource_unit, object)
+    peak, failed, unfinished = _peak(form, full, design), Fraction(0), False
+    failed_capacity = np.full_like(form.capacity, -1)
     for probe in itertools.count() if exact else range(MOST_PROBES):
-        just_below = _capacities(tables, -(-peak * full // 1) - 1)
+        just_below = _capacities(form, -(-peak * full // 1) - 1)
         if not peak or (just_below <= failed_capacity).all():
             break
         limit = (failed + peak) / 2 if probe % 2 else peak
-        tight = tables.changed(capacity=_capacities(tables, limit * full // 1) if probe % 2 else just_below)
-        aim = dataclasses.replace(request, tables=tight, start=design, lower_bound=costing.cost(tables, design))
+        tight = form.changed(capacity=_capacities(form, limit * full // 1) if probe % 2 else just_below)
+        aim = dataclasses.replace(request, form=tight, start=design, lower_bound=form.cost(design))
         better = None
         if not control.must_stop():
-            better = _probe(search, aim, control if exact else part_of(control, PROBE_SHARE))
+            better = _probe(search, aim, control if exact else control.part(PROBE_SHARE))
         if better is not None:
-            design, peak = better, _peak(tables, full, better)
+            design, peak = better, _peak(form, full, better)
         elif control.must_stop() or (exact and control.remaining() < SOLVER_MARGIN):
             unfinished = True
             break
@@ -81,46 +81,46 @@ def balanced(
     )
 
 
-def _peak(tables: Tables, full: np.ndarray, design: Design) -> Fraction:
-    loads = zip(capacity.loads(tables, design).ravel().tolist(), full[design.type_of].ravel(), strict=True)
+def _peak(form: Form, full: np.ndarray, design: Design) -> Fraction:
+    loads = zip(form.loads(design).ravel().tolist(), full[design.type_of].ravel(), strict=True)
     return max((load / offered for load, offered in loads if load), default=Fraction(0))
 
 
-def _capacities(tables: Tables, most: np.ndarray) -> np.ndarray:
-    return np.minimum(tables.capacity, np.maximum(most, 0)).astype(tables.capacity.dtype)
+def _capacities(form: Form, most: np.ndarray) -> np.ndarray:
+    return np.minimum(form.capacity, np.maximum(most, 0)).astype(form.capacity.dtype)
 
 
 def _probe(search: Method, request: Request, control: Control) -> Design | None:
     """A feasible design that costs at most `request.lower_bound`, at which every method stops."""
-    tables, target = request.tables, request.lower_bound
+    form, target = request.form, request.lower_bound
     assert request.start is not None
 
     def on_target(design: Design | None) -> bool:
-        return design is not None and costing.merit(tables, design) <= (0, target)
+        return design is not None and form.merit(design) <= (0, target)
 
-    if not tables.fits.any(axis=1).all() or _is_short(tables) or lower_bound(tables) > target:
+    if not form.fits.any(axis=1).all() or _is_short(form) or lower_bound(form) > target:
         return None
-    starts = [completed(tables, request.start), constructive(tables)]
+    starts = [completed(form, request.start), constructive(form)]
     if hits := list(filter(on_target, starts)):
         return hits[0]
-    if tables.tasks <= TINY:
+    if form.tasks <= TINY:
         best = Incumbent(dataclasses.replace(request, start=starts[0]), control)
         best.attempt(lambda best: enumeration.search(best, TINY_NODES))
         if best.proved:
             return best.design if on_target(best.design) else None
     # The repaired design if it is feasible. If not, the overloaded one is the closer to the target.
-    start = request.start if costing.violation(tables, starts[0]) else starts[0]
-    design = search(dataclasses.replace(request, start=start), _quiet(control, tables, target)).design
+    start = request.start if form.violation(starts[0]) else starts[0]
+    design = search(dataclasses.replace(request, start=start), _quiet(control, form, target)).design
     return design if on_target(design) else None
 
 
-def _is_short(tables: Tables) -> bool:
+def _is_short(form: Form) -> bool:
     """Whether the whole catalog offers less than the tasks need."""
-    offered = tables.count.astype(object) @ tables.capacity.astype(object)
-    return bool((least_demand(tables).sum(axis=0) > offered).any())
+    offered = form.count.astype(object) @ form.capacity.astype(object)
+    return bool((least_demand(form).sum(axis=0) > offered).any())
 
 
-def _quiet(control: Control, tables: Tables, cost: int) -> Control:
+def _quiet(control: Control, form: Form, cost: int) -> Control:
     """A control that shows the cost of the design in hand, and not that of a probe."""
-    shown = plain(cost * tables.money_unit)
+    shown = plain(cost * form.money_unit)
     return dataclasses.replace(control, on_progress=control.on_progress and (lambda _: control.report(shown)))

@@ -2,7 +2,7 @@
 
 from jaxalloc.exact import cp_sat
 from jaxalloc.exact.incumbent import outcome_of
-from jaxalloc.model.request import Outcome, Request
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.runtime.control import Control
 
 

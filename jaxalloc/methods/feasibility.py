@@ -2,11 +2,10 @@
 
 import dataclasses
 
-from jaxalloc.exact.conflicts import decide
-from jaxalloc.methods.prove import Method, part_of
-from jaxalloc.model.request import Outcome, Request
+from jaxalloc.exact.feasibility import decide
+from jaxalloc.form.request import Outcome, Request
+from jaxalloc.methods.prove import Method
 from jaxalloc.runtime.control import Control, Progress
-from jaxalloc.terms import costing
 
 # A search that has nothing feasible after this share of the time makes way for an exact one.
 SEARCH_SHARE = 0.6
@@ -17,17 +16,17 @@ DECISION_SECONDS = 10.0
 
 
 def run(search: Method, request: Request, control: Control) -> Outcome:
-    tables = request.tables
-    if request.start is not None and not costing.violation(tables, request.start):
+    form = request.form
+    if request.start is not None and not form.violation(request.start):
         return search(request, control)
-    if decide(tables, part_of(control, 0.2), quickly=True).infeasible:
+    if decide(form, control.part(0.2), quickly=True).infeasible:
         return Outcome(None, "proved", infeasible=True)
     found = search(request, _until_hopeless(control))
-    if control.must_stop() or (found.design is not None and not costing.violation(tables, found.design)):
+    if control.must_stop() or (found.design is not None and not form.violation(found.design)):
         return found
     unlimited = control.time_limit is None
     limit = control.elapsed() + DECISION_SECONDS if unlimited else control.time_limit
-    verdict = decide(tables, dataclasses.replace(control, time_limit=limit))
+    verdict = decide(form, dataclasses.replace(control, time_limit=limit))
     if verdict.infeasible:
         return dataclasses.replace(found, stop_reason="proved", infeasible=True)
     # A budget in generations promises the same answer on every call, which a design found against the clock breaks.
@@ -37,14 +36,14 @@ def run(search: Method, request: Request, control: Control) -> Outcome:
     start = verdict.design or found.design
     again = search(dataclasses.replace(request, start=start), control)
     designs = filter(None, [again.design, start])
-    return dataclasses.replace(again, design=min(designs, key=lambda design: costing.merit(tables, design)))
+    return dataclasses.replace(again, design=min(designs, key=lambda design: form.merit(design)))
 
 
 def _until_hopeless(control: Control) -> Control:
     """A control that ends early, unless the search reports a feasible design before."""
     if control.time_limit is None or control.remaining() < SHORTEST_SHARED_LIMIT:
         return control
-    early = part_of(control, SEARCH_SHARE)
+    early = control.part(SEARCH_SHARE)
 
     def watch(progress: Progress) -> None:
         if progress.cost is not None:

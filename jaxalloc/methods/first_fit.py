@@ -5,60 +5,69 @@ import operator
 
 import numpy as np
 
-from jaxalloc.model.request import Outcome, Request
-from jaxalloc.model.tables import Design, Tables
+from jaxalloc.form import Conflicts, Form, OverTasks, of_kind
+from jaxalloc.form.memory import remembered
+from jaxalloc.form.request import Outcome, Request
+from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import apart_zones, costing, moves, surplus
 
 Likeness = tuple[int, ...] | None
 """The demands of a task that nothing else sets apart from others."""
 
 
 def run(request: Request, control: Control) -> Outcome:
-    return Outcome(first_fit(request.tables), "finished")
+    return Outcome(first_fit(request.form), "finished")
 
 
-def first_fit(tables: Tables) -> Design:
+def first_fit(form: Form) -> Design:
     """The paper's heuristic: tasks in their given order, processors by rising price. Links play no part."""
-    return pack(tables, np.arange(tables.tasks), np.argsort(tables.price, kind="stable"))
+    return pack(form, np.arange(form.tasks), np.argsort(form.price, kind="stable"))
 
 
-@functools.lru_cache(maxsize=32)
-def constructive(tables: Tables) -> Design:
+@remembered
+def constructive(form: Form) -> Design:
     """The best of a few quick packings, the awkward tasks first. It may be infeasible if the problem is tight."""
-    tables = surplus.settled(tables)
-    size, awkward_first, best_value_first = _orders(tables)
-    designs = [completed(tables, moves.staying(tables))] if moves.TERM.present(tables) else []
-    designs += [first_fit(tables), pack(tables, awkward_first, best_value_first)]
+    form = form.with_quotas_settled()
+    size, awkward_first, best_value_first = _orders(form)
+    designs = [completed(form, _at_least_weight(part)) for part in of_kind(form.limits, OverTasks)]
+    designs += [first_fit(form), pack(form, awkward_first, best_value_first)]
     if size.shape[1] > 1:
-        designs.append(pack(tables, awkward_first, best_value_first, size))
-    return min(designs, key=lambda design: costing.merit(tables, design))
+        designs.append(pack(form, awkward_first, best_value_first, size))
+    return min(designs, key=form.merit)
 
 
-def completed(tables: Tables, partial: Design) -> Design:
+def completed(form: Form, partial: Design) -> Design:
     """Keep each task of a design where it is if it still fits there, and place the others, whose slot is -1."""
-    tables = surplus.settled(tables)
-    size, awkward_first, best_value_first = _orders(tables)
+    form = form.with_quotas_settled()
+    size, awkward_first, best_value_first = _orders(form)
     # Where a processor overflows, the first order moves few tasks out, and the second small ones.
     designs = [
-        pack(tables, awkward_first, type_order, kept=(partial, keeping_order))
+        pack(form, awkward_first, type_order, kept=(partial, keeping_order))
         for keeping_order in (np.argsort(size.min(axis=1), kind="stable"), awkward_first)
-        for type_order in (np.argsort(tables.price, kind="stable"), best_value_first)
+        for type_order in (np.argsort(form.price, kind="stable"), best_value_first)
     ]
-    return min(designs, key=lambda design: costing.merit(tables, design))
+    return min(designs, key=form.merit)
 
 
-def _orders(tables: Tables) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _at_least_weight(limit: OverTasks) -> Design:
+    """A slot for each type, with the tasks that add least to the limit there. A task with no preference has -1."""
+    weight = limit.weight
+    return Design(
+        np.where(weight.min(axis=1) < weight.max(axis=1), weight.argmin(axis=1), -1), np.arange(weight.shape[1])
+    )
+
+
+def _orders(form: Form) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The size of each task by type, the tasks with the awkward ones first, and the types by value for money."""
-    size = (tables.demand / tables.mean_demand).astype(float).sum(axis=2)
-    room = (tables.capacity / tables.mean_demand).astype(float)
-    room = room[:, tables.demand.any(axis=(0, 1))].min(axis=1, initial=tables.tasks)
-    awkward_first = np.lexsort((-size.min(axis=1), tables.fits.sum(axis=1)))
-    return size, awkward_first, np.lexsort((-room, tables.price.astype(float) / np.maximum(room, 1e-9)))
+    size = (form.demand / form.mean_demand).astype(float).sum(axis=2)
+    room = (form.capacity / form.mean_demand).astype(float)
+    room = room[:, form.demand.any(axis=(0, 1))].min(axis=1, initial=form.tasks)
+    awkward_first = np.lexsort((-size.min(axis=1), form.fits.sum(axis=1)))
+    return size, awkward_first, np.lexsort((-room, form.price.astype(float) / np.maximum(room, 1e-9)))
 
 
 def pack(
-    tables: Tables,
+    form: Form,
     task_order: np.ndarray,
     type_order: np.ndarray,
     dislike: np.ndarray | None = None,
@@ -71,13 +80,13 @@ def pack(
         dislike: [tasks, types] Overrides the order of types.
         kept: A partial design to start from, and the order in which its tasks claim their places.
     """
-    packing, rank = _Packing(tables), np.argsort(type_order)
+    packing, rank = _Packing(form), np.argsort(type_order)
     if kept is not None:
         packing.keep(*kept)
     # Room only shrinks. So a task like an earlier one goes where that went, if there is still room and no processor
     # has been bought since that comes sooner in the order.
     went: dict[Likeness, int] = {}
-    likeness = packing.likeness() if dislike is None else [None] * tables.tasks
+    likeness = packing.likeness() if dislike is None else [None] * form.tasks
     last_rank = rank[packing.type_of[: packing.bought]].max(initial=0)
     for task in task_order[packing.slot_of[task_order] < 0].tolist():
         alike = likeness[task]
@@ -107,28 +116,31 @@ def pack(
 class _Packing:
     """A design as it grows."""
 
-    def __init__(self, tables: Tables) -> None:
-        self.tables, self.demand, self.left, self.bought = tables, tables.typed_demand, tables.count.copy(), 0
-        self.slot_of, self.type_of = np.full(tables.tasks, -1), np.zeros(tables.tasks, int)
-        self.room = np.zeros((tables.tasks, tables.resources), tables.capacity.dtype)
-        ends = tables.apart_pairs.ravel()
-        self.rivals = tables.apart_pairs[:, ::-1].ravel()[np.argsort(ends, kind="stable")]
-        self.first_rival = np.append(0, np.cumsum(np.bincount(ends, minlength=tables.tasks)))
-        self.zone_rivals: dict[int, list[int]] = {}
-        for group in apart_zones.groups_of(tables):
-            for task in group:
-                self.zone_rivals.setdefault(task, []).extend(group)
+    def __init__(self, form: Form) -> None:
+        self.form, self.demand, self.left, self.bought = form, form.typed_demand, form.count.copy(), 0
+        self.slot_of, self.type_of = np.full(form.tasks, -1), np.zeros(form.tasks, int)
+        self.room = np.zeros((form.tasks, form.resources), form.capacity.dtype)
+        ends = form.conflict_pairs.ravel()
+        self.rivals = form.conflict_pairs[:, ::-1].ravel()[np.argsort(ends, kind="stable")]
+        self.first_rival = np.append(0, np.cumsum(np.bincount(ends, minlength=form.tasks)))
+        self.zone_groups: dict[int, list[tuple[np.ndarray, list[int]]]] = {}
+        """For some tasks, each group whose zones they must avoid, with the zone of each type."""
+        for part in of_kind(form.limits, Conflicts):
+            if part.zone_of is not None:
+                for group in part.groups:
+                    for task in group:
+                        self.zone_groups.setdefault(task, []).append((part.zone_of, list(group)))
 
     def likeness(self) -> list[Likeness]:
-        tables = self.tables
-        plain = tables.allowed.all(axis=1) & (np.diff(self.first_rival) == 0) & (tables.demand.shape[1] == 1)
-        plain[list(self.zone_rivals)] = False
-        pairs = zip(tables.demand[:, 0].tolist(), plain.tolist(), strict=True)
+        form = self.form
+        plain = form.allowed.all(axis=1) & (np.diff(self.first_rival) == 0) & (form.demand.shape[1] == 1)
+        plain[list(self.zone_groups)] = False
+        pairs = zip(form.demand[:, 0].tolist(), plain.tolist(), strict=True)
         return [tuple(demand) if is_plain else None for demand, is_plain in pairs]
 
     def places(self, task: int) -> tuple[np.ndarray, np.ndarray]:
         """By processor, the room that the task lacks and whether it may go there."""
-        types, demand = self.type_of[: self.bought], self.tables.demand[task]
+        types, demand = self.type_of[: self.bought], self.form.demand[task]
         permitted = self._suitable(task)[types]
         if (first := self.first_rival[task]) < (end := self.first_rival[task + 1]):
             taken = self.slot_of[self.rivals[first:end]]
@@ -138,17 +150,18 @@ class _Packing:
 
     def for_sale(self, task: int) -> np.ndarray:
         """The types that can be bought for it."""
-        return np.flatnonzero(self._suitable(task) & self.tables.fits[task] & (self.left > 0))
+        return np.flatnonzero(self._suitable(task) & self.form.fits[task] & (self.left > 0))
 
     def _suitable(self, task: int) -> np.ndarray:
-        if task not in self.zone_rivals:
-            return self.tables.allowed[task]
-        zone_of, slots = self.tables.data["zone_of"], self.slot_of[self.zone_rivals[task]]
-        return self.tables.allowed[task] & ~np.isin(zone_of, zone_of[self.type_of[slots[slots >= 0]]])
+        suitable = self.form.allowed[task]
+        for zone_of, group in self.zone_groups.get(task, ()):
+            slots = self.slot_of[group]
+            suitable = suitable & ~np.isin(zone_of, zone_of[self.type_of[slots[slots >= 0]]])
+        return suitable
 
     def buy(self, entry: int) -> int:
         slot, self.bought = self.bought, self.bought + 1
-        self.type_of[slot], self.room[slot] = entry, self.tables.capacity[entry]
+        self.type_of[slot], self.room[slot] = entry, self.form.capacity[entry]
         self.left[entry] -= 1
         return slot
 

@@ -5,7 +5,7 @@ from jaxalloc.exact.highs import Highs
 from jaxalloc.exact.incumbent import Incumbent, outcome_of
 from jaxalloc.exact.paper_program import paper_program
 from jaxalloc.exact.precision import search_exactly
-from jaxalloc.model.request import Outcome, Request
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.runtime.control import Control
 
 ENUMERATION_SECONDS = 2.0

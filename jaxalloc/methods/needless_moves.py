@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from jaxalloc.form import Form
 from jaxalloc.model.change import named_design
 from jaxalloc.model.expansion import Current
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms import costing
+from jaxalloc.model.tables import Design
 
 MOST_TRIALS = 1000
 WORK = 5_000_000
 """Trials times the tasks and links that each evaluates."""
 
 
-def taken_back(problem: Problem, current: Current, tables: Tables, merged_of: np.ndarray, design: Design) -> Design:
-    """A feasible design of merged `tables`, with tasks sent home while it stays feasible and costs no more.
+def taken_back(problem: Problem, current: Current, form: Form, merged_of: np.ndarray, design: Design) -> Design:
+    """A feasible design of merged `form`, with tasks sent home while it stays feasible and costs no more.
 
     Tasks that made the same move are tried together first, since a link may hold them. `problem` is expanded.
     """
@@ -25,10 +25,10 @@ def taken_back(problem: Problem, current: Current, tables: Tables, merged_of: np
     ]
     # A task that is new, or whose processor is retired, has no home to go to.
     home = np.array([-1 if name is None else slots.get(name, -1) for name in homes])
-    if costing.merit(tables, renamed := Design(design.slot_of, renamed.type_of)) > costing.merit(tables, design):
+    if form.merit(renamed := Design(design.slot_of, renamed.type_of)) > form.merit(design):
         return design
-    design, merit = renamed, costing.merit(tables, renamed)
-    trials, before = min(MOST_TRIALS, WORK // (tables.tasks + len(tables.link_cost))), None
+    design, merit = renamed, form.merit(renamed)
+    trials, before = min(MOST_TRIALS, WORK // (form.tasks + len(form.link_cost))), None
     while design is not before:
         before, same_move = design, _same_moves(design.slot_of[merged_of], home)
         for tasks in [*(group for group in same_move if len(group) > 1), *([t] for group in same_move for t in group)]:
@@ -38,7 +38,7 @@ def taken_back(problem: Problem, current: Current, tables: Tables, merged_of: np
                 continue
             if (trials := trials - 1) < 0:
                 return design
-            if (after := costing.merit(tables, Design(slot_of, design.type_of))) <= merit:
+            if (after := form.merit(Design(slot_of, design.type_of))) <= merit:
                 design, merit = Design(slot_of, design.type_of), after
     return design
 

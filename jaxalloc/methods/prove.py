@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from jaxalloc.exact import cp_sat, enumeration, patterns
 from jaxalloc.exact.incumbent import Incumbent
-from jaxalloc.model.request import Outcome, Request
-from jaxalloc.runtime.control import Control, Progress
+from jaxalloc.form.request import Outcome, Request
+from jaxalloc.runtime.control import Control
 
 Method = Callable[[Request, Control], Outcome]
 
@@ -24,18 +24,18 @@ WORK_A_SECOND = 3
 
 
 def run(search: Method, request: Request, control: Control) -> Outcome:
-    tasks = request.tables.tasks
-    if tasks > FEW_TASKS and patterns.applies(request.tables):
+    tasks = request.form.tasks
+    if tasks > FEW_TASKS and patterns.applies(request.form):
         patterns.loading()
-    found = search(request, part_of(control, _search_share(request, control)))
+    found = search(request, control.part(_search_share(request, control)))
     best = Incumbent(request, control)
     best.bound = max(best.bound, found.lower_bound)
     if found.design is not None:
         best.offer(found.design)
-    closes = patterns.can_close(best.tables)
+    closes = patterns.can_close(best.form)
     if tasks <= (FEW_TASKS if closes else 2 * FEW_TASKS):
         best.attempt(enumeration.search, _seconds(control, *FIRST_ENUMERATION))
-    if patterns.applies(best.tables):
+    if patterns.applies(best.form):
         closes &= tasks <= LIKELY_PROOF_TASKS
         seconds = _seconds(control, *(CLOSING if closes else PATTERNS))
 
@@ -49,7 +49,7 @@ def run(search: Method, request: Request, control: Control) -> Outcome:
         best.attempt(use_patterns, seconds)
     if tasks <= FEW_TASKS:
         best.attempt(enumeration.search, _seconds(control, *SECOND_ENUMERATION))
-    best.attempt(cp_sat.search if cp_sat.applies(best.tables) else enumeration.search)
+    best.attempt(cp_sat.search if cp_sat.applies(best.form) else enumeration.search)
     proof = best.outcome()
     return dataclasses.replace(
         proof,
@@ -62,18 +62,8 @@ def run(search: Method, request: Request, control: Control) -> Outcome:
     )
 
 
-def part_of(control: Control, share: float) -> Control:
-    """A control that ends after a share of the time left, and reports its progress as a part of the whole."""
-
-    def forward(progress: Progress) -> None:
-        control.report(progress.cost)
-
-    limit = None if control.time_limit is None else control.elapsed() + share * max(0.0, control.remaining())
-    return dataclasses.replace(control, time_limit=limit, on_progress=control.on_progress and forward)
-
-
 def _search_share(request: Request, control: Control) -> float:
-    tasks = request.tables.tasks
+    tasks = request.form.tasks
     if tasks > LIKELY_PROOF_TASKS:
         # A proof is unlikely here, so most of the gap that can be closed lies in the design.
         return 0.6

@@ -7,16 +7,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import plain
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
 from jaxalloc.runtime.control import Control, Stopped
 from jaxalloc.runtime.devices import Choice
-from jaxalloc.terms import costing
 
 Snapshot = dict[str, np.ndarray]
 LARGEST_BATCH_BYTES = 8 * 2**30
+SEEDS = 2**32
+"""Seeds that count up go round to 0 here, so that every seed that a result reports can be given again."""
 
 
 class Search(Protocol):
@@ -83,13 +84,14 @@ def check_memory(runs: int, bytes_per_run: int) -> None:
 
 def best_of_runs(start: Callable[[Sequence[Request], Control], Search], request: Request, control: Control) -> Outcome:
     """Search with the seeds `request.seed`, `request.seed + 1`, ... and return the best outcome."""
-    tables = request.tables
-    requests = [dataclasses.replace(request, seed=request.seed + run, runs=1) for run in range(request.runs)]
+    form = request.form
+    seeds = range(request.seed, request.seed + request.runs)
+    requests = [dataclasses.replace(request, seed=seed % SEEDS, runs=1) for seed in seeds]
     search = start(requests, control)
 
     def best() -> tuple[tuple[float, int], Outcome, list[tuple[float, int]]]:
         outcomes = search.outcomes()
-        merits = [costing.merit(tables, o.design) if o.design else (float("inf"), 0) for o in outcomes]
+        merits = [form.merit(o.design) if o.design else (float("inf"), 0) for o in outcomes]
         return min(merits), outcomes[merits.index(min(merits))], merits
 
     reported = 0.0
@@ -101,12 +103,12 @@ def best_of_runs(start: Callable[[Sequence[Request], Control], Search], request:
         if control.on_progress and control.elapsed() > reported:
             began = control.elapsed()
             violation, cost = best()[0]
-            control.report(None if violation else plain(cost * tables.money_unit), search.fraction())
+            control.report(None if violation else plain(cost * form.money_unit), search.fraction())
             reported = control.elapsed() + max(0.1, 50 * (control.elapsed() - began))
     _, outcome, merits = best()
     stats = dict(outcome.stats)
     if request.runs > 1:
-        stats["run_costs"] = [None if violation else plain(cost * tables.money_unit) for violation, cost in merits]
+        stats["run_costs"] = [None if violation else plain(cost * form.money_unit) for violation, cost in merits]
     stop_reason = outcome.stop_reason if search.finished() else control.must_stop() or "interrupted"
     history = search.histories()[merits.index(min(merits))]
     return dataclasses.replace(outcome, stop_reason=stop_reason, stats=stats, history=history)

@@ -8,6 +8,8 @@ from jaxalloc.model.numbers import quantity, whole
 
 LARGEST_POPULATION = 10_000
 LARGEST_HYBRID_POPULATION = 1000
+ENGINES = ("annealing", "multilevel")
+STAGES = ("presolve", "tabu", "enumeration", "patterns", "search", "bound")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,11 +50,40 @@ class HybridSettings:
 
     population_size: int | None = None
     immigrant_fraction: float = 0.03
+    engine: str = "auto"
+    stages: str = "auto"
+    steps: int | None = None
+    temperature: float = 1
+    crossover_probability: float = 0.6
+    purchase_probability: float = 0.4
+    retype_probability: float = 0.5
+    learning_rate: float = 1
+    pattern_share: float = 0.75
+    bound_share: float = 0.45
 
     def __post_init__(self) -> None:
         if self.population_size is not None:
             store(self, population_size=whole(self.population_size, "population_size", 2, LARGEST_HYBRID_POPULATION))
-        _within(self, 0, 1, "immigrant_fraction")
+        if self.steps is not None:
+            store(self, steps=whole(self.steps, "steps", 1, 10**6))
+        _within(self, 0, 1, "immigrant_fraction", "crossover_probability", "purchase_probability", "retype_probability")
+        _within(self, 0, 1, "pattern_share", "bound_share")
+        _within(self, 0.001, 1000, "temperature")
+        _within(self, 0, 3, "learning_rate")
+        _one_of(self, "engine", "auto", *ENGINES)
+        if self.stages != "auto":
+            store(self, stages=_stages(self.stages))
+
+
+def _stages(given: object) -> str:
+    """Names joined by commas, from such a text or from a list of names."""
+    names = given.replace(",", " ").split() if isinstance(given, str) else given
+    if not isinstance(names, list | tuple):
+        raise InputError(f'stages must be "auto" or names such as "presolve,search", but is {shown(given)}.')
+    for name in names:
+        if name not in STAGES:
+            raise InputError(f"stages cannot hold {shown(name)}.{did_you_mean(name, STAGES)}")
+    return ",".join(names)
 
 
 def _within(settings: object, least: float, most: float, *keys: str) -> None:

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.diagnosis.conflicts import explanation
 from jaxalloc.exact import cp_sat
-from jaxalloc.exact.conflicts import explanation
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import balance as balancing
 from jaxalloc.methods import feasibility
 from jaxalloc.methods import prove as proving
 from jaxalloc.methods.nearest import nearest
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.methods.table import METHODS, check_settings, require_terms
+from jaxalloc.methods.table import METHODS, check_settings, require_support
 from jaxalloc.model.change import current_design
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import Result
 from jaxalloc.model.solution import Solution, SolutionLike
 from jaxalloc.model.tables import Design
@@ -88,7 +88,7 @@ def solve(
     if prove or method == "cpsat":
         cp_sat.require("prove" if prove else 'the method "cpsat"')
     prepared = Prepared(problem, current_design(problem, current, move_cost, max_moves))
-    require_terms(method, prepared.tables)
+    require_support(method, prepared.form, settings)
     first_design = prepared.merged(start)
     if prepared.reasons:
         result = infeasible_result(prepared.expanded, prepared.reasons, method, options["seed"])
@@ -96,7 +96,7 @@ def solve(
     request = prepared.request(method, options, first_design)
     outcome = Outcome(None, control.must_stop() or "finished")
     if method == "first-fit" or not control.must_stop():
-        share = proving.part_of(control, balancing.SEARCH_SHARE) if balance else control
+        share = control.part(balancing.SEARCH_SHARE) if balance else control
         outcome = prepared.trusted(request, run_method(method, request, share, prove=prove))
     if METHODS[method].batched and outcome.stop_reason == "time_limit" and not outcome.stats.get("search_seconds"):
         outcome = dataclasses.replace(outcome, warnings=(*outcome.warnings, NEVER_SEARCHED))

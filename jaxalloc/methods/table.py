@@ -6,35 +6,37 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from jaxalloc import terms
+from jaxalloc.exact.formulation import is_linear
+from jaxalloc.form import Form, Part, Quota
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods.settings import GaSettings, HybridSettings
 from jaxalloc.model.errors import InputError, did_you_mean, listed, shown
-from jaxalloc.model.request import Outcome, Request
-from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import Term
-
-SEARCHED_TERMS = ("signals", "prefer_apart", "moves", "bus", "apart_zones")
-"""Those beyond the basic ones that the kernels know."""
 
 
-def _terms(*more: str, but: str = "") -> Callable[[Term], bool]:
-    """The basic terms, and those named."""
-    return lambda term: term.name != but and (term.name in terms.BASIC or term.name in more)
+def _is_plain(part: Part, form: Form) -> bool:
+    return part not in form.others
+
+
+def _suits_the_paper(part: Part, form: Form) -> bool:
+    """Its linearisation has no distances."""
+    return _is_plain(part, form) and (part is not form.links or form.distance is None)
 
 
 @dataclass(frozen=True)
 class Method:
     module: str
     """Under `jaxalloc.methods`. It has `run(request, control) -> Outcome`."""
-    supports: Callable[[Term], bool]
-    """Whether it knows a cost or constraint. It is never given a problem with any other."""
+    supports: Callable[[Part, Form], bool] = lambda part, form: True
+    """Whether it knows a part of a form. It is never given a form with any other."""
     settings: Any = None
     """The dataclass of its settings, if it has any."""
     search: str | None = None
     """The module's `Search` class, if many runs can advance side by side."""
     exact: bool = False
     """Whether it ends with a proof, given the time."""
+    chooses_within_quotas: bool = False
+    """If not, it is given `Form.with_quotas_settled`."""
     baseline: bool = False
     """Whether it reports only what it found itself, and so does not start from the quick packing."""
 
@@ -55,13 +57,12 @@ class Method:
 
 
 METHODS = {
-    "hybrid": Method("hybrid", _terms(*SEARCHED_TERMS), HybridSettings, search="HybridSearch"),
-    "ga": Method("ga.search", _terms(*SEARCHED_TERMS), GaSettings, search="GaSearch", baseline=True),
-    "first-fit": Method("first_fit", _terms(), baseline=True),
-    "milp": Method("milp", _terms(but="distances"), exact=True),
-    "cpsat": Method("cpsat", lambda term: term.rows is not None, exact=True),
-    # It evaluates every design that its bounds let through, so it needs nothing else of a term.
-    "enumerate": Method("enumerate", lambda term: True, exact=True),
+    "hybrid": Method("hybrid", settings=HybridSettings, search="HybridSearch"),
+    "ga": Method("ga.search", settings=GaSettings, search="GaSearch", baseline=True),
+    "first-fit": Method("first_fit", _is_plain, baseline=True),
+    "milp": Method("milp", _suits_the_paper, exact=True),
+    "cpsat": Method("cpsat", lambda part, form: is_linear(part), exact=True, chooses_within_quotas=True),
+    "enumerate": Method("enumerate", exact=True, chooses_within_quotas=True),
 }
 SETTINGS = {name: method.settings for name, method in METHODS.items() if method.settings}
 EXACT_METHODS = tuple(name for name, method in METHODS.items() if method.exact)
@@ -78,15 +79,19 @@ class Batched(NamedTuple):
 BATCHED = {"ga": Batched(2048, 32), "hybrid": Batched(4096, 1)}
 
 
-def require_terms(method: str, tables: Tables) -> None:
-    """Refuse merged tables with a term that the method does not know."""
-    # `Prepared.request` settles a surplus for the methods that do not know it.
-    present = [term for term in terms.present(tables) if term.name != "surplus"]
-    if unknown := [term.name for term in present if not METHODS[method].supports(term)]:
-        able = [name for name, other in METHODS.items() if all(map(other.supports, present))]
+def require_support(method: str, form: Form, settings: Mapping[str, Any] | None = None) -> None:
+    """Refuse a form with a part that the method, or the engine that the settings name, does not know."""
+    parts = [part for part in form.parts if not isinstance(part, Quota)]
+    if unknown := [part.name for part in parts if not METHODS[method].supports(part, form)]:
+        able = [name for name, other in METHODS.items() if all(other.supports(part, form) for part in parts)]
         raise InputError(
             f'the method "{method}" does not support {" or ".join(unknown)}. This problem can go to {listed(able)}.'
         )
+    if (settings or {}).get("engine") == "multilevel":
+        from jaxalloc.methods.hybrid.multilevel.parts import sorted_parts
+
+        if rest := [part.name for part in sorted_parts(form.with_parts(parts))[1]]:
+            raise InputError(f'the engine "multilevel" does not support {" or ".join(rest)}. Leave engine at "auto".')
 
 
 def check_settings(method: str, settings: Mapping[str, Any]) -> None:

@@ -1,11 +1,9 @@
-"""A problem as arrays of integers, with nothing rounded. Every method and the evaluation start here."""
+"""A problem as arrays of integers, with nothing rounded. The exact evaluation reads these, and so does lowering."""
 
 import dataclasses
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,27 +85,6 @@ class Tables:
     def typed_demand(self) -> np.ndarray:
         """[tasks, types, resources] whether or not demands depend on the type; a read-only view."""
         return np.broadcast_to(self.demand, (self.tasks, self.types, self.resources))
-
-    @cached_property
-    def mean_demand(self) -> np.ndarray:
-        """[resources] Over all tasks and types, as floats, and never zero. Overloads are measured in it."""
-        return np.maximum(self.demand.mean(axis=(0, 1)).astype(float), 1 / self.tasks)
-
-    @cached_property
-    def apart_repeats(self) -> int:
-        """How often an apart group lists a task again, after a contraction. Any repeat makes the problem infeasible."""
-        return sum(len(group) - len(set(group)) for group in self.apart)
-
-    @cached_property
-    def fits(self) -> np.ndarray:
-        """[tasks, types] True where the type can be bought, is allowed, and holds the task alone."""
-        return self.allowed & (self.count > 0) & (self.demand <= self.capacity).all(axis=2)
-
-    @cached_property
-    def apart_pairs(self) -> np.ndarray:
-        """[pairs, 2] Each pair of tasks that may not share a processor, once."""
-        pairs = {pair for group in self.apart for pair in itertools.combinations(sorted(set(group)), 2)}
-        return np.array(sorted(pairs), dtype=np.int64).reshape(-1, 2)
 
 
 def sum_by(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
 
 from jaxalloc.model.numbers import Number
@@ -62,6 +62,15 @@ class Control:
             self.raise_if_stopped()
             wait([future], timeout=POLL_SECONDS)
         return future.result()
+
+    def part(self, share: float) -> "Control":
+        """A control that ends after a share of the time left, and reports its progress as a part of the whole."""
+
+        def forward(progress: Progress) -> None:
+            self.report(progress.cost)
+
+        limit = None if self.time_limit is None else self.elapsed() + share * max(0.0, self.remaining())
+        return replace(self, time_limit=limit, on_progress=self.on_progress and forward)
 
     def report(self, cost: Number | None, fraction: float | None = None) -> None:
         if self.on_progress is not None:

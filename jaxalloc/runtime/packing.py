@@ -1,17 +1,18 @@
-"""Lay a problem out as the padded arrays that both engines read. This is where a term meets the kernels."""
+"""Lay a form out as the padded arrays that both JAX engines read."""
 
-import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxalloc import terms
+from jaxalloc.form import CutPairs, Form, OverNets, OverProcessors, OverTasks, Part, SharingPairs
+from jaxalloc.form.part import rounded
 from jaxalloc.kernels.problem import Limit, Measure, PackedNets, PackedProblem, PairList
-from jaxalloc.model.tables import Tables, sum_by
+from jaxalloc.kernels.rules import Formula, PackedRule
+from jaxalloc.model.integers import ceil_div
+from jaxalloc.model.tables import sum_by
 from jaxalloc.runtime.padding import bucket, padded
-from jaxalloc.terms.nets import Nets
+from jaxalloc.runtime.scaling import LARGEST_LOAD
 
-PACKED_TERMS = terms.BASIC | {"signals", "prefer_apart", "moves", "bus", "apart_zones"}
 LEAST_PAIRS = 256
 
 
@@ -23,7 +24,7 @@ class Layout(NamedTuple):
     pair_lists: bool = False
 
 
-class Parts(NamedTuple):
+class Sum(NamedTuple):
     """A `Measure` before it is padded."""
 
     constant: int = 0
@@ -34,89 +35,81 @@ class Parts(NamedTuple):
     distance: np.ndarray | None = None
     nets: tuple[tuple[np.ndarray, int], ...] = ()
     """The pins and the weight of each."""
-
-    def __bool__(self) -> bool:
-        return bool(self.constant or self.unary is not None or len(self.pairs) or self.nets)
+    rule: OverProcessors | None = None
 
 
-def pack(tables: Tables, layout: Layout) -> PackedProblem:
-    """`tables` are merged, and scaled for the device. Allowed sets are left to each engine."""
-    assert terms.only(tables, PACKED_TERMS)
-    demand = tables.demand.transpose(1, 2, 0)
+def pack(form: Form, layout: Layout) -> PackedProblem:
+    """`form` is scaled for the device, and has no quotas. Allowed sets are left to each engine."""
+    demand = form.demand.transpose(1, 2, 0)
     arrays: dict[str, Any] = {
-        "tasks": np.int32(tables.tasks),
-        "price": padded(tables.price, layout.types),
-        "stock": padded(tables.count, layout.types),
-        "capacity": padded(tables.capacity.T, tables.resources, layout.types),
-        "demand": padded(demand, layout.types if len(demand) > 1 else 1, tables.resources, layout.tasks),
-        "mean_demand": tables.mean_demand.astype(np.float32),
-        "costs": tuple(_measure(parts, layout) for parts in _costs(tables) if parts),
-        "limits": tuple(_limit(*limit, layout) for limit in _limits(tables)),
+        "tasks": np.int32(form.tasks),
+        "price": padded(form.price, layout.types),
+        "stock": padded(form.count, layout.types),
+        "capacity": padded(form.capacity.T, form.resources, layout.types),
+        "demand": padded(demand, layout.types if len(demand) > 1 else 1, form.resources, layout.tasks),
+        "mean_demand": form.mean_demand.astype(np.float32),
+        "costs": tuple(_measure(each, layout) for each in _costs(form)),
+        "limits": tuple(_limit(part, layout) for part in form.limits),
     }
     return PackedProblem(**arrays)
 
 
-def _costs(tables: Tables) -> list[Parts]:
-    """Distances apply to links alone, so with them the other pairs and nets are a measure of their own."""
-    links = np.column_stack([tables.link_ends, tables.link_cost])
-    first, rest = Parts(0, tables.execution, links, tables.distance if len(links) else None), Parts()
-    if (moves := tables.data.get("moves")) is not None and moves.cost:
-        first = first._replace(unary=moves.count * moves.cost + (0 if first.unary is None else first.unary))
-    if (wishes := tables.data.get("prefer_apart")) is not None:
-        rest = _sharing(wishes.ends, wishes.cost, wishes.constant)
-    if (signals := tables.data.get("signals")) is not None:
-        rest = _joined(rest, _cutting(signals))
-    return [_joined(first, rest)] if first.distance is None else [first, rest]
+def _costs(form: Form) -> list[Sum]:
+    """As few measures as hold all the costs, since a step of a search takes time for each."""
+    sums = [Sum(unary=form.placement_cost)] if form.placement_cost is not None else []
+    for part in filter(None, (form.links, *form.others)):
+        if part.is_limit:
+            continue
+        new = _sum_of(part)
+        if sums and (joined := _joined(sums[-1], new)):
+            sums[-1] = joined
+        else:
+            sums.append(new)
+    return sums
 
 
-def _limits(tables: Tables) -> list[tuple[Parts, int, float]]:
-    """Each with its most, and the amount that a typical task adds."""
-    limits = []
-    if tables.apart:
-        limits.append((_sharing(tables.apart_pairs, 1, tables.apart_repeats), 0, 1.0))
-    if groups := tables.data.get("apart_zones"):
-        zone_of, ends = tables.data["zone_of"], np.array([p for g in groups for p in itertools.combinations(g, 2)])
-        joined = ends[:, 0] == ends[:, 1]
-        in_one_zone = _sharing(ends[~joined], 1, int(joined.sum()))
-        limits.append((in_one_zone._replace(distance=zone_of[:, None] != zone_of), 0, 1.0))
-    if (bus := tables.data.get("bus")) is not None:
-        limits.append((_cutting(bus.nets), bus.capacity, float(bus.nets.weight.mean())))
-    if (moves := tables.data.get("moves")) is not None and moves.most is not None:
-        limits.append((Parts(unary=moves.count), moves.most, 1.0))
-    return limits
-
-
-def _cutting(nets: Nets) -> Parts:
-    """A net of two pins is a pair, which is cheaper to follow."""
-    weighted = list(zip(nets.members(), nets.weight.tolist(), strict=True))
-    pairs = np.array([(*pins, weight) for pins, weight in weighted if len(pins) == 2], np.int64).reshape(-1, 3)
-    return Parts(pairs=pairs, nets=tuple((np.array(pins), weight) for pins, weight in weighted if len(pins) > 2))
-
-
-def _joined(one: Parts, other: Parts) -> Parts:
-    """Their sum. The second has no unary part, and neither has distances."""
+def _joined(one: Sum, other: Sum) -> Sum | None:
+    """Their sum, if one measure can hold it. That has one table of distances for all its pairs, or one rule."""
+    has_distances = one.distance is not None or other.distance is not None
+    if one.rule or other.rule or (has_distances and (len(one.pairs) or one.nets)):
+        return None
     pairs = np.concatenate([one.pairs, other.pairs])
-    return one._replace(constant=one.constant + other.constant, pairs=pairs, nets=one.nets + other.nets)
+    return Sum(one.constant + other.constant, one.unary, pairs, other.distance, one.nets + other.nets)
 
 
-def _sharing(ends: np.ndarray, weight: np.ndarray | int, unavoidable: int) -> Parts:
-    """What counts `weight` for each pair that shares a processor."""
-    weights = np.broadcast_to(weight, len(ends))
-    return Parts(unavoidable + int(weights.sum()), pairs=np.column_stack([ends, -weights]))
+def _sum_of(part: Part) -> Sum:
+    match part:
+        case OverTasks():
+            return Sum(unary=part.weight)
+        case CutPairs():
+            return Sum(pairs=np.column_stack([part.ends, part.weight]), distance=part.distance)
+        case SharingPairs():
+            # What sharing pairs add is the weight of all pairs, less that of those that are apart.
+            pairs = np.column_stack([part.ends, -part.weight])[~part.joined]
+            in_other_zones = None if part.zone_of is None else part.zone_of[:, None] != part.zone_of
+            return Sum(part.highest, pairs=pairs, distance=in_other_zones if len(pairs) else None)
+        case OverNets():
+            # A net of two pins is a pair, which is cheaper to follow.
+            nets = list(zip(part.nets.members(), part.weight.tolist(), strict=True))
+            pairs = np.array([(*pins, weight) for pins, weight in nets if len(pins) == 2], np.int64).reshape(-1, 3)
+            return Sum(pairs=pairs, nets=tuple((np.array(pins), weight) for pins, weight in nets if len(pins) > 2))
+    assert isinstance(part, OverProcessors)
+    return Sum(rule=part)
 
 
-def _limit(parts: Parts, most: int, unit: float, layout: Layout) -> Limit:
-    fields: Any = _measure(parts, layout), np.int32(most), np.float32(1 / unit)
+def _limit(part: Part, layout: Layout) -> Limit:
+    fields: Any = _measure(_sum_of(part), layout), np.int32(part.most or 0), np.float32(1 / part.unit)
     return Limit(*fields)
 
 
-def _measure(parts: Parts, layout: Layout) -> Measure:
+def _measure(total: Sum, layout: Layout) -> Measure:
     arrays: dict[str, Any] = {
-        "constant": np.int32(parts.constant),
-        "unary": None if parts.unary is None else padded(parts.unary.T, layout.types, layout.tasks),
-        "pairs": _pairs(parts.pairs, layout) if len(parts.pairs) else None,
-        "distance": None if parts.distance is None else padded(parts.distance, layout.types, layout.types),
-        "nets": _nets(parts.nets, layout.tasks) if parts.nets else None,
+        "constant": np.int32(total.constant),
+        "unary": None if total.unary is None else padded(total.unary.T, layout.types, layout.tasks),
+        "pairs": _pairs(total.pairs, layout) if len(total.pairs) else None,
+        "distance": None if total.distance is None else padded(total.distance, layout.types, layout.types),
+        "nets": _nets(total.nets, layout.tasks) if total.nets else None,
+        "rule": total.rule and _rule(total.rule, layout),
     }
     return Measure(**arrays)
 
@@ -141,3 +134,17 @@ def _nets(nets: tuple[tuple[np.ndarray, int], ...], tasks: int) -> PackedNets:
     weight = padded([weight for _, weight in nets], count)
     fields: Any = pins, pins.sum(axis=1, dtype=np.int32), weight, of_task.astype(np.int32)
     return PackedNets(*fields)
+
+
+def _rule(part: OverProcessors, layout: Layout) -> PackedRule:
+    steps = [max(1, ceil_div(sum(map(abs, column)), LARGEST_LOAD)) for column in part.features.T.tolist()]
+    features = [rounded(column, step) for column, step in zip(part.features.T, steps, strict=True)]
+    features.append(np.ones(len(part.features), np.int64))
+    arrays: dict[str, Any] = {
+        "features": padded(features, len(features), layout.tasks),
+        "feature_step": np.array(steps, np.float32),
+        "parameters": padded(part.parameters.T, part.parameters.shape[1], layout.types, dtype=np.float32),
+        "per_step": np.float32(1 / part.step),
+        "highest": np.float32(part.weight[0]),
+    }
+    return PackedRule(**arrays, formula=Formula(part.formula, len(steps), part.parameters.shape[1]))

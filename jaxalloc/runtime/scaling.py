@@ -5,9 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxalloc import terms
-from jaxalloc.model.tables import Design, Tables, sum_by
-from jaxalloc.terms import costing
+from jaxalloc.form import CutPairs, Form, Part
+from jaxalloc.form.part import rounded
+from jaxalloc.model.integers import ceil_div
+from jaxalloc.model.tables import Design, sum_by
 
 # The limits leave room to double a sum, as a swap's change of cost does.
 LARGEST_COST = 2**29
@@ -16,35 +17,52 @@ LARGEST_IN_FLOAT = 2**24 - 1
 LEAST_DISTANCE_STEPS = 1024
 
 
-def for_device(tables: Tables, known: Design | None = None) -> Tables:
-    """The same tables where they fit. Otherwise money is rounded to nearest, demands up and capacities down.
+def for_device(form: Form, known: Design | None = None) -> Form:
+    """The same form where it fits. Otherwise money is rounded to nearest, demands up and capacities down.
 
-    So what is feasible here is feasible for the user. Reported costs never come from these tables.
+    So what is feasible here is feasible for the user. Reported costs never come from this form.
     """
-    if known is not None and not costing.violation(tables, known):
+    if known is not None and not form.violation(known):
         # What costs more than a whole known design is never chosen, so its digits need not crowd out the others'.
-        ceiling = costing.cost(tables, known) + 1
-        tables = terms.with_money(tables, lambda money: np.minimum(money, ceiling))
-    link_step, distance_step = _steps(tables)
+        ceiling = form.cost(known) + 1
+        form = form.with_money(lambda money: np.minimum(money, ceiling))
+    link_step, distance_step = _steps(form)
     money_step = link_step * distance_step
-    return terms.with_money(terms.scaled(tables, LARGEST_LOAD), lambda money: _rounded(money, money_step)).changed(
-        money_unit=tables.money_unit * money_step,
-        link_cost=_rounded(tables.link_cost, link_step),
-        distance=None if tables.distance is None else _rounded(tables.distance, distance_step),
+
+    def coarse(part: Part) -> Part:
+        if isinstance(part, CutPairs) and part.distance is not None and not part.is_limit:
+            return part.divided(link_step).changed(distance=rounded(part.distance, distance_step))
+        return part if part.is_limit else part.divided(money_step)
+
+    form = form.changed(money_unit=form.money_unit * money_step, price=rounded(form.price, money_step))
+    return with_short_loads(form.with_parts(map(coarse, form.parts)), LARGEST_LOAD)
+
+
+def with_short_loads(form: Form, largest: int) -> Form:
+    """With demands and limits rounded so that no sum exceeds `largest`, and no design becomes feasible by it."""
+    most = form.demand.max(axis=1).sum(axis=0)
+    steps = [max(1, ceil_div(int(load), largest - form.tasks)) for load in most]
+    demand = np.stack([-(-form.demand[..., r] // step) for r, step in enumerate(steps)], axis=-1)
+    capacity = np.stack([form.capacity[:, r] // step for r, step in enumerate(steps)], axis=-1)
+    # A capacity that can never bind must not start to because demands were rounded up.
+    capacity = np.where(form.capacity >= most, demand.max(axis=1).sum(axis=0), capacity)
+    return form.changed(
+        resource_unit=tuple(unit * step for unit, step in zip(form.resource_unit, steps, strict=True)),
+        demand=demand.astype(np.int64),
+        capacity=capacity.astype(np.int64),
+    ).with_parts(
+        part.divided(max(1, ceil_div(part.highest, largest - len(part.weight)))) if part.is_limit else part
+        for part in form.parts
     )
 
 
-def _steps(tables: Tables) -> tuple[int, int]:
+def _steps(form: Form) -> tuple[int, int]:
     """What to divide link costs and distances by. All other money is divided by their product."""
-    farthest = 1 if tables.distance is None else max(1, int(tables.distance.max()))
-    mean_link = Fraction(max(1, int(tables.link_cost.sum())), max(1, len(tables.link_cost)))
-    most_at_a_task = int(sum_by(tables.link_ends.ravel(), np.repeat(tables.link_cost, 2), tables.tasks).max())
-    excess = Fraction(terms.most_cost(tables), LARGEST_COST)
+    farthest = 1 if form.distance is None else max(1, int(form.distance.max()))
+    mean_link = Fraction(max(1, int(form.link_cost.sum())), max(1, len(form.link_cost)))
+    most_at_a_task = int(sum_by(form.link_ends.ravel(), np.repeat(form.link_cost, 2), form.tasks).max())
+    excess = Fraction(form.highest_cost, LARGEST_COST)
     # Distances give up digits only while they have more of them than the links do.
     balanced = min(math.isqrt(int(excess * farthest / mean_link)), int(excess), farthest // LEAST_DISTANCE_STEPS)
     distance_step = max(1, balanced, -(-farthest // LARGEST_IN_FLOAT))
     return max(1, math.ceil(excess / distance_step), -(-most_at_a_task // LARGEST_IN_FLOAT)), distance_step
-
-
-def _rounded(values: np.ndarray, step: int) -> np.ndarray:
-    return values.astype(np.int64) if step == 1 else ((values.astype(object) + step // 2) // step).astype(np.int64)

@@ -9,8 +9,7 @@ from jaxalloc.model.expansion import pin_of
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.model.validation import require_known
-from jaxalloc.terms.contraction import summed
-from jaxalloc.terms.term import EVERY_REDUCTION, Changes, Indices, Member, NamedDesign, Relaxation, Term
+from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Relaxation, Term
 
 
 def validate(problem: Problem) -> None:
@@ -35,8 +34,8 @@ def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
     return {"allowed": allowed}
 
 
-def violation(tables: Tables, design: Design) -> float:
-    return float((~tables.allowed[np.arange(tables.tasks), design.type_of[design.slot_of]]).sum())
+def is_broken(tables: Tables, design: Design) -> bool:
+    return not tables.allowed[np.arange(tables.tasks), design.type_of[design.slot_of]].all()
 
 
 def explain(named: NamedDesign) -> Iterator[str]:
@@ -58,12 +57,9 @@ def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[in
 
 TERM = Term(
     name="allowed",
-    present=lambda tables: True,
     validate=validate,
     tabulate=tabulate,
-    # A sum of booleans is true if any is.
-    contract=lambda tables, label: {"allowed": ~summed(~tables.allowed, label)},
-    violation=violation,
+    is_broken=is_broken,
     explain=explain,
     relaxation=Relaxation(
         order=30,
@@ -72,7 +68,4 @@ TERM = Term(
         describe=describe,
         binds=lambda tables, member, tasks: member[0] in tasks,
     ),
-    # A task has no variable for a slot where it is not allowed.
-    rows=lambda program: None,
-    keeps=EVERY_REDUCTION,
 )

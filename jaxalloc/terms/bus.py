@@ -4,25 +4,22 @@ The problem's `background_load` is on the bus in every design, so the tables hol
 `data["bus"]` holds a `Bus`. Without a capacity there is no such key, and the load is only reported.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxalloc.form import Nets, OverNets
 from jaxalloc.model.entities import Link, Signal
 from jaxalloc.model.numbers import Number, common_unit, exact, plain, told_apart
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.tables import LARGEST_SUM, Design, Rational, Tables, in_units
-from jaxalloc.terms import nets
-from jaxalloc.terms.nets import Nets
-from jaxalloc.terms.program import Program
+from jaxalloc.model.tables import LARGEST_SUM, Rational, Tables, in_units
+from jaxalloc.terms.groups import cut_weight, nets_by_index
 from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Relaxation, Term
 
 BACKGROUND = "(background load)"
-# With one pin, this net is never cut. It keeps an overloaded bus in the tables when no other net is left.
-_NEVER_CUT = Nets(first=np.array([0, 1]), pins=np.array([0]), weight=np.array([1]))
 
 
 class Bus(NamedTuple):
@@ -64,45 +61,29 @@ def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
     if problem.bus is None:
         return {}
     free = exact(problem.bus["capacity"]) - exact(problem.background_load)
-    if not (carried := loaded(problem)):
-        return _bus(-1, None, Fraction(-free)) if free < 0 else {}
+    carried = loaded(problem)
     loads = [exact(each.load) for each in carried]
-    unit = common_unit(set(loads))
+    unit = common_unit({0, *loads})
     weight = in_units(loads, unit)
     weight = weight.astype(np.int64) if weight.sum() < LARGEST_SUM else weight
-    carried_nets = nets.by_name([each.ends for each in carried], indices, weight)
-    return _bus(max(-1, free // unit), carried_nets, unit)
+    nets = nets_by_index([each.ends for each in carried], indices, weight)
+    capacity = max(-1, min(free // unit, sum(nets.weight.tolist())))
+    return {"bus": Bus(capacity, nets, unit)} if len(nets.weight) or capacity < 0 else {}
 
 
 def table(tables: Tables) -> Bus:
     return tables.data["bus"]
 
 
-def contract(tables: Tables, label: np.ndarray) -> Changes:
-    bus = table(tables)
-    return _bus(bus.capacity, bus.nets.contracted(label), bus.unit)
-
-
-def scale(tables: Tables, largest: int) -> Changes:
-    """Loads are rounded up and the capacity down."""
-    bus = table(tables)
-    total = int(bus.nets.weight.sum())
-    step = max(1, -(-total // (largest - len(bus.nets.weight))))
-    weight = (-(-bus.nets.weight // step)).astype(np.int64)
-    # A capacity that can never bind must not start to because loads were rounded up.
-    capacity = largest if bus.capacity >= total else bus.capacity // step
-    return _bus(capacity, bus.nets.reweighted(weight), bus.unit * step)
-
-
-def violation(tables: Tables, design: Design) -> float:
-    """The overload, in mean loads."""
-    bus = table(tables)
-    return max(0, bus.nets.cut_weight(design.slot_of) - bus.capacity) / float(bus.nets.weight.mean())
+def lower(tables: Tables) -> Iterator[OverNets]:
+    capacity, nets, _ = table(tables)
+    mean_load = float(nets.weight.mean()) if len(nets.weight) else 1.0
+    yield OverNets(name="bus", **nets._asdict(), most=capacity, unit=mean_load)
 
 
 def explain(named: NamedDesign) -> Iterator[str]:
     bus = table(named.tables)
-    load, capacity = _figures(named.problem, bus.nets.cut_weight(named.design.slot_of) * bus.unit)
+    load, capacity = _figures(named.problem, cut_weight(bus.nets, named.design) * bus.unit)
     yield f"the bus is overloaded: its load is {load}, and its capacity is {capacity}"
 
 
@@ -126,27 +107,12 @@ def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[in
     return f"the bus carries a load of at most {problem.bus['capacity']}"
 
 
-def rows(program: Program) -> None:
-    bus = table(program.tables)
-    load: Counter[int] = Counter()
-    for cut, weight in zip(nets.cut_variables(program, bus.nets), bus.nets.weight.tolist(), strict=True):
-        load[cut] += weight
-    program.model.at_most(("bus",), load.items(), bus.capacity)
-
-
-def _bus(capacity: int, carried: Nets | None, unit: Fraction) -> Changes:
-    if carried is None and capacity < 0:
-        carried = _NEVER_CUT
-    return {"bus": None if carried is None else Bus(min(capacity, int(carried.weight.sum())), carried, unit)}
-
-
 TERM = Term(
     name="bus",
     present=lambda tables: "bus" in tables.data,
     tabulate=tabulate,
-    contract=contract,
-    scale=scale,
-    violation=violation,
+    lower=lower,
+    is_broken=lambda tables, design: cut_weight(table(tables).nets, design) > table(tables).capacity,
     explain=explain,
     relaxation=Relaxation(
         order=40,
@@ -154,7 +120,4 @@ TERM = Term(
         keep=lambda tables, members: {} if members else {"bus": None},
         describe=describe,
     ),
-    rows=rows,
-    labels={**nets.LABELS, "bus": ""},
-    keeps=nets.KEEPS,
 )

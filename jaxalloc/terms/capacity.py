@@ -13,9 +13,7 @@ from jaxalloc.model.numbers import common_unit, plain, told_apart
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import LARGEST_SUM, Design, Tables, by_resource, in_units, sum_by
 from jaxalloc.model.validation import check_share, demands_of, require_known
-from jaxalloc.terms.contraction import summed
-from jaxalloc.terms.program import Program
-from jaxalloc.terms.term import EVERY_REDUCTION, Changes, Indices, Member, NamedDesign, Relaxation, Term
+from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Relaxation, Term
 
 
 def validate(problem: Problem) -> None:
@@ -51,30 +49,14 @@ def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
     return {"resource_unit": units, "demand": demand.astype(dtype), "capacity": capacity.astype(dtype)}
 
 
-def scale(tables: Tables, largest: int) -> Changes:
-    """Demands are rounded up and capacities down."""
-    most = tables.demand.max(axis=1).sum(axis=0)
-    steps = [max(1, -(-int(load) // (largest - tables.tasks))) for load in most]
-    demand = np.stack([-(-tables.demand[..., r] // step) for r, step in enumerate(steps)], axis=-1)
-    capacity = np.stack([tables.capacity[:, r] // step for r, step in enumerate(steps)], axis=-1)
-    # A capacity that can never bind must not start to because demands were rounded up.
-    capacity = np.where(tables.capacity >= most, demand.max(axis=1).sum(axis=0), capacity)
-    return {
-        "resource_unit": tuple(unit * step for unit, step in zip(tables.resource_unit, steps, strict=True)),
-        "demand": demand.astype(np.int64),
-        "capacity": capacity.astype(np.int64),
-    }
-
-
 def loads(tables: Tables, design: Design) -> np.ndarray:
     """[slots, resources]"""
     slot_of, type_of = design
     return sum_by(slot_of, tables.typed_demand[np.arange(tables.tasks), type_of[slot_of]], len(type_of))
 
 
-def violation(tables: Tables, design: Design) -> float:
-    overload = np.maximum(loads(tables, design) - tables.capacity[design.type_of], 0).sum(axis=0)
-    return float((overload / tables.mean_demand).sum())
+def is_broken(tables: Tables, design: Design) -> bool:
+    return bool((loads(tables, design) > tables.capacity[design.type_of]).any())
 
 
 def explain(named: NamedDesign) -> Iterator[str]:
@@ -117,17 +99,6 @@ def headroom_note(problem: Problem, resource: int) -> str:
     return "" if share == 1 else f" at a max_utilization of {plain(share)}"
 
 
-def rows(program: Program) -> None:
-    tables = program.tables
-    for s, types in enumerate(program.slot_types):
-        guests = program.guests(s)
-        for r in range(tables.resources):
-            demand = tables.typed_demand[:, types[0], r].tolist()
-            load = [(put, demand[t]) for t, put in guests]
-            offer = [(buy, -int(tables.capacity[p, r])) for p, buy in program.buy[s].items()]
-            program.model.at_most(("capacity", s, r), load + offer, 0)
-
-
 def _check_resources(problem: Problem) -> None:
     resources = problem.resources
     capacities = [(f'processor "{entry.name}": capacity', entry.capacity) for entry in problem.processors]
@@ -161,12 +132,9 @@ def _check_resources(problem: Problem) -> None:
 
 TERM = Term(
     name="capacity",
-    present=lambda tables: True,
     validate=validate,
     tabulate=tabulate,
-    contract=lambda tables, label: {"demand": summed(tables.demand, label)},
-    scale=scale,
-    violation=violation,
+    is_broken=is_broken,
     explain=explain,
     relaxation=Relaxation(
         order=80,
@@ -174,7 +142,4 @@ TERM = Term(
         keep=keep,
         describe=describe,
     ),
-    rows=rows,
-    labels={"capacity": "sr"},
-    keeps=EVERY_REDUCTION,
 )

@@ -1,37 +1,41 @@
-"""The exact cost of a design and how far it is from feasible, in the units of its tables."""
+"""The exact cost of a design and whether it is feasible, from the tables. No search reads these."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
 
 from jaxalloc import terms
+from jaxalloc.form import Part
 from jaxalloc.model.tables import Design, Tables
+from jaxalloc.terms.term import Term
 
-STANDING_PARTS = ("purchase", "communication", "execution")
-"""Every breakdown has these lines."""
-
-
-class Merit(NamedTuple):
-    """Sorts designs: the feasible ones first, by cost, then the others by how much they violate."""
-
-    violation: float
-    cost: int
+STANDING_LINES = ("purchase", "communication", "execution")
+"""Every breakdown has these."""
 
 
 def breakdown(tables: Tables, design: Design) -> dict[str, int]:
-    parts = dict.fromkeys(STANDING_PARTS, 0)
+    lines = dict.fromkeys(STANDING_LINES, 0)
     for term in terms.present(tables):
-        if term.part is not None:
-            parts[term.part] = parts.get(term.part, 0) + term.cost(tables, design)
-    return parts
+        if term.cost is not None:
+            amounts = [term.cost(tables, design)]
+        else:
+            amounts = [int(part.value(design)) for part in _judging_parts(term, tables) if not part.is_limit]
+        for amount in amounts:
+            lines[term.line or term.name] = lines.get(term.line or term.name, 0) + amount
+    return lines
 
 
-def cost(tables: Tables, design: Design) -> int:
+def cost(tables: Tables, design: Design) -> int | None:
+    """`None` if the design is not feasible."""
+    if any(is_broken(term, tables, design) for term in terms.present(tables)):
+        return None
     return sum(breakdown(tables, design).values())
 
 
-def violation(tables: Tables, design: Design) -> float:
-    """Zero exactly when the design is feasible. Overload counts in mean demands, any other breach as one."""
-    return sum(term.violation(tables, design) for term in terms.present(tables) if term.violation)
+def is_broken(term: Term, tables: Tables, design: Design) -> bool:
+    if term.is_broken is not None:
+        return term.is_broken(tables, design)
+    return any(part.violation(design) for part in _judging_parts(term, tables) if part.is_limit)
 
 
-def merit(tables: Tables, design: Design) -> Merit:
-    return Merit(violation(tables, design), cost(tables, design))
+def _judging_parts(term: Term, tables: Tables) -> Iterable[Part]:
+    """A term that has no evaluation of its own is judged by its lowering."""
+    return term.lower(tables) if term.cost is None and term.is_broken is None else ()

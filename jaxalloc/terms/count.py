@@ -9,8 +9,7 @@ from jaxalloc.model.errors import listed
 from jaxalloc.model.expansion import catalog_of, named_types
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.program import Program
-from jaxalloc.terms.term import EVERY_REDUCTION, Changes, Indices, Member, NamedDesign, Relaxation, Term
+from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Relaxation, Term
 
 
 def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
@@ -18,9 +17,9 @@ def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
     return {"count": np.array([tasks if e.count == "unlimited" else min(e.count, tasks) for e in problem.processors])}
 
 
-def violation(tables: Tables, design: Design) -> float:
+def is_broken(tables: Tables, design: Design) -> bool:
     bought = np.bincount(design.type_of[np.unique(design.slot_of)], minlength=tables.types)
-    return float(np.maximum(bought - tables.count, 0).sum())
+    return bool((bought > tables.count).any())
 
 
 def explain(named: NamedDesign) -> Iterator[str]:
@@ -44,19 +43,10 @@ def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[in
     return f'at most {tables.count[p]} of "{name}" can be bought' + (f" besides {listed(named)}" if named else "")
 
 
-def rows(program: Program) -> None:
-    count = program.tables.count
-    for p in np.flatnonzero(count < len(program.buy)).tolist():
-        if len(copies := [(types[p], 1) for types in program.buy if p in types]) > count[p]:
-            program.model.at_most(("count", p), copies, int(count[p]))
-
-
 TERM = Term(
     name="count",
-    present=lambda tables: True,
     tabulate=tabulate,
-    contract=lambda tables, label: {"count": np.minimum(tables.count, label.max() + 1)},
-    violation=violation,
+    is_broken=is_broken,
     explain=explain,
     relaxation=Relaxation(
         order=90,
@@ -64,7 +54,4 @@ TERM = Term(
         keep=keep,
         describe=describe,
     ),
-    rows=rows,
-    labels={"count": "p"},
-    keeps=EVERY_REDUCTION,
 )

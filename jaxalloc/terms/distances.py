@@ -1,6 +1,5 @@
 """`distances`: factors on the cost of a link, by the catalog entries of its two processors. `links` applies them."""
 
-import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -9,10 +8,7 @@ from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import common_unit, exact
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.validation import require_known
-from jaxalloc.terms.program import TIGHT_SIZE, Program
-from jaxalloc.terms.term import Changes, Indices, Reduction, Term
-
-LARGEST_LENGTH_VARIABLE = 2**16
+from jaxalloc.terms.term import Changes, Indices, Term
 
 
 def validate(problem: Problem) -> None:
@@ -48,40 +44,4 @@ def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
     return {"distance": distance if (distance != 1).any() else None}
 
 
-def rows(program: Program) -> None:
-    """The tight form has a variable for each link and pair of slots. The compact one has a length for each link."""
-    model, put, tables, home = program.model, program.put, program.tables, program.home
-    assert tables.distance is not None
-    types = [p for (p,) in program.slot_types]
-    routes = len(tables.link_cost) * len(types) ** 2
-    model.expect(routes)
-    between = tables.distance[np.ix_(types, types)]
-    np.fill_diagonal(between, 0)
-    far, farthest = between.tolist(), int(between.max(initial=0))
-    for (a, b), cost in zip(tables.link_ends.tolist(), tables.link_cost.tolist(), strict=True):
-        if routes <= TIGHT_SIZE or farthest > LARGEST_LENGTH_VARIABLE:
-            route = {
-                (s, z): model.variable(("route", a, b, s, z), cost=cost * far[s][z], hint=(s, z) == (home[a], home[b]))
-                for s, z in itertools.product(put[a], put[b])
-            }
-            for s, here in put[a].items():
-                model.equal(("ends", a, b, s), [(here, -1), *((route[s, z], 1) for z in put[b])], 0)
-            for z, there in put[b].items():
-                model.equal(("ends", b, a, z), [(there, -1), *((route[s, z], 1) for s in put[a])], 0)
-        else:
-            length = model.variable(("length", a, b), cost=cost, upper=farthest, hint=far[home[a]][home[b]])
-            for s, here in put[a].items():
-                reach = [(there, far[s][z]) for z, there in put[b].items()]
-                model.at_most(("span", a, b, s), [*reach, (here, farthest), (length, -1)], farthest)
-
-
-TERM = Term(
-    name="distances",
-    present=lambda tables: tables.distance is not None,
-    validate=validate,
-    tabulate=tabulate,
-    contract=lambda tables, label: {},
-    rows=rows,
-    labels={"length": "tt", "route": "ttss", "ends": "tts", "span": "tts"},
-    keeps=frozenset({Reduction.MERGE_PROCESSORS, Reduction.EQUAL_TASKS, Reduction.DROP_TASKS}),
-)
+TERM = Term(name="distances", validate=validate, tabulate=tabulate)

@@ -111,10 +111,10 @@ def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[st
 
 
 def _violations(named: NamedDesign) -> Iterator[str]:
-    """A term's `violation` decides whether it is broken, so one that has no words for that still counts."""
+    """A term that is broken counts even if it has no words for that."""
     for term in terms.present(named.tables):
         if term is count.TERM:
             # By entry rather than by type: a design may leave a named processor out, and buy another in its place.
             yield from term.explain(named)
-        elif term.violation and term.violation(named.tables, named.design):
+        elif costing.is_broken(term, named.tables, named.design):
             yield from list(term.explain(named)) or [f'the constraint "{term.name}" is broken']

@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from jaxalloc.form import OverTasks
 from jaxalloc.model.numbers import exact
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.model.validation import require_known
-from jaxalloc.terms.contraction import summed
-from jaxalloc.terms.program import Program
-from jaxalloc.terms.term import EVERY_REDUCTION, Changes, Indices, Term
+from jaxalloc.terms.term import Changes, Indices, Term
 
 
 def validate(problem: Problem) -> None:
@@ -36,24 +35,13 @@ def cost(tables: Tables, design: Design) -> int:
     return int(table(tables)[np.arange(tables.tasks), design.type_of[design.slot_of]].sum())
 
 
-def rows(program: Program) -> None:
-    for s, (p,) in enumerate(program.slot_types):
-        execution = table(program.tables)[:, p].tolist()
-        for t, put in program.guests(s):
-            program.model.cost[put] += execution[t]
-
-
 TERM = Term(
     name="cost_on",
     present=lambda tables: tables.execution is not None,
     validate=validate,
     money=lambda problem: [exact(cost) for task in problem.tasks for cost in task.cost_on.values()],
     tabulate=tabulate,
-    contract=lambda tables, label: {"execution": summed(table(tables), label)},
-    with_money=lambda tables, change: {"execution": change(table(tables))},
-    part="execution",
+    lower=lambda tables: [OverTasks(name="cost_on", weight=table(tables))],
+    line="execution",
     cost=cost,
-    most_cost=lambda tables: sum(table(tables).max(axis=1).tolist()),
-    rows=rows,
-    keeps=EVERY_REDUCTION,
 )

@@ -3,12 +3,15 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
+import numpy as np
+
+from jaxalloc.form.contraction import Groups
+from jaxalloc.form.nets import Nets, nets_of
 from jaxalloc.model.errors import InputError, listed
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.replicas import task_names
-from jaxalloc.model.tables import Tables
+from jaxalloc.model.tables import Design, Tables
 from jaxalloc.model.validation import require_known
-from jaxalloc.terms.contraction import Groups
 from jaxalloc.terms.term import Changes, Indices, Member, Relaxation
 
 MOST_LISTED = 30
@@ -24,6 +27,12 @@ def validate_groups(problem: Problem, key: str, groups: Sequence[Sequence[str]])
 
 def by_index(groups: Iterable[Sequence[str]], indices: Indices) -> Groups:
     return tuple(tuple(indices.task[name] for name in group) for group in groups if len(group) > 1)
+
+
+def nets_by_index(members: Sequence[Sequence[str]], indices: Indices, weight: np.ndarray) -> Nets:
+    pins = np.array([indices.task[name] for names in members for name in names], np.int64)
+    sizes = np.array([len(names) for names in members], np.int64)
+    return nets_of(np.repeat(np.arange(len(members)), sizes), pins, weight)
 
 
 def group_by_group(key: str, groups_of: Callable[[Tables], Groups], must_be: str, order: int) -> Relaxation:
@@ -43,3 +52,9 @@ def group_by_group(key: str, groups_of: Callable[[Tables], Groups], must_be: str
         return [(number,) for number in range(len(groups_of(tables)))]
 
     return Relaxation(order=order, members=members, keep=keep, describe=describe, binds=binds)
+
+
+def cut_weight(nets: Nets, design: Design) -> int:
+    """The weight of the nets that have a pin away from their first one."""
+    away = design.slot_of[nets.pins] != design.slot_of[nets.pins[nets.first[nets.net_of_pin]]]
+    return sum(nets.weight[np.unique(nets.net_of_pin[away])].tolist())

@@ -3,23 +3,22 @@
 Each such processor is a type of its own (`model/expansion.py`). `data["moves"]` holds `Moves`.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxalloc.form import OverTasks
 from jaxalloc.model.expansion import current_of, named_types
 from jaxalloc.model.numbers import exact
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design, Rational, Tables
-from jaxalloc.terms.contraction import summed
-from jaxalloc.terms.program import Program
-from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Reduction, Relaxation, Term
+from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Relaxation, Term
 
 
 class Moves(NamedTuple):
     count: np.ndarray  # type: ignore[assignment]  # Hides `tuple.count`.
-    """[tasks, types] How many moves it takes to put a task on a type. A contracted task can take several."""
+    """[tasks, types] 1 where putting the task on the type is a move."""
     cost: int
     """Of one move."""
     most: int | None
@@ -52,31 +51,17 @@ def table(tables: Tables) -> Moves:
     return tables.data["moves"]
 
 
-def forced(tables: Tables) -> np.ndarray:
-    """[tasks] The moves that no design can avoid: a task's processor is gone, or no longer suits it."""
-    count = table(tables).count
-    return np.where(tables.fits, count, count.max(axis=1, keepdims=True)).min(axis=1)
+def lower(tables: Tables) -> Iterator[OverTasks]:
+    count, cost, most = table(tables)
+    if cost:
+        yield OverTasks(name="move_cost", weight=count.astype(tables.price.dtype) * cost)
+    if most is not None:
+        yield OverTasks(name="max_moves", weight=count, most=most)
 
 
-def staying(tables: Tables) -> Design:
-    """The current design, with a slot for each type. A task that is new or cannot stay has the slot -1."""
-    count = table(tables).count
-    slot_of = np.where(count.min(axis=1) < count.max(axis=1), count.argmin(axis=1), -1)
-    return Design(slot_of, np.arange(tables.types))
-
-
-def contract(tables: Tables, label: np.ndarray) -> Changes:
-    return _moves(table(tables)._replace(count=summed(table(tables).count, label)))
-
-
-def with_money(tables: Tables, change: Callable[[np.ndarray], np.ndarray]) -> Changes:
+def is_broken(tables: Tables, design: Design) -> bool:
     moves = table(tables)
-    return _moves(moves._replace(cost=int(change(np.array([moves.cost], object))[0])))
-
-
-def violation(tables: Tables, design: Design) -> float:
-    moves = table(tables)
-    return 0.0 if moves.most is None else float(max(0, moves.made(design) - moves.most))
+    return moves.most is not None and moves.made(design) > moves.most
 
 
 def explain(named: NamedDesign) -> Iterator[str]:
@@ -93,15 +78,6 @@ def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[in
     return f"at most {table(tables).most} of the tasks may leave their current processor (max_moves)"
 
 
-def rows(program: Program) -> None:
-    moves = table(program.tables)
-    made = [(put, int(moves.count[t, p])) for s, (p,) in enumerate(program.slot_types) for t, put in program.guests(s)]
-    for put, number in made:
-        program.model.cost[put] += number * moves.cost
-    if moves.most is not None:
-        program.model.at_most(("max_moves",), made, moves.most)
-
-
 def _moves(moves: Moves) -> Changes:
     return {"moves": moves if moves.cost or moves.most is not None else None}
 
@@ -111,18 +87,12 @@ TERM = Term(
     present=lambda tables: "moves" in tables.data,
     money=money,
     tabulate=tabulate,
-    contract=contract,
-    with_money=with_money,
-    part="migration",
+    lower=lower,
+    line="migration",
     cost=lambda tables, design: table(tables).cost * table(tables).made(design),
-    # One move at least, so that the cost of a move is itself in range.
-    most_cost=lambda tables: table(tables).cost * max(1, int(table(tables).count.max(axis=1).sum())),
-    violation=violation,
+    is_broken=is_broken,
     explain=explain,
     relaxation=Relaxation(
         order=50, members=lambda tables: [] if table(tables).most is None else [(0,)], keep=keep, describe=describe
     ),
-    rows=rows,
-    labels={"max_moves": ""},
-    keeps=frozenset({Reduction.MERGE_PROCESSORS, Reduction.DROP_TASKS}),
 )

@@ -3,19 +3,16 @@
 `data["signals"]` holds `Nets` weighted in money. Distances do not apply.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from jaxalloc.form import Nets, OverNets
 from jaxalloc.model import limits
 from jaxalloc.model.numbers import exact
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.replicas import task_names
 from jaxalloc.model.tables import Tables
 from jaxalloc.model.validation import require_known, unique_names
-from jaxalloc.terms import nets
-from jaxalloc.terms.nets import Nets
-from jaxalloc.terms.program import Program
+from jaxalloc.terms.groups import cut_weight, nets_by_index
 from jaxalloc.terms.term import Changes, Indices, Term
 
 
@@ -31,21 +28,12 @@ def validate(problem: Problem) -> None:
 
 
 def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
-    return {"signals": nets.by_name([signal.ends for signal in problem.signals], indices, money)}
+    nets = nets_by_index([signal.ends for signal in problem.signals], indices, money)
+    return {"signals": nets} if len(nets.weight) else {}
 
 
 def table(tables: Tables) -> Nets:
     return tables.data["signals"]
-
-
-def with_money(tables: Tables, change: Callable[[np.ndarray], np.ndarray]) -> Changes:
-    return {"signals": table(tables).reweighted(change(table(tables).weight))}
-
-
-def rows(program: Program) -> None:
-    signals = table(program.tables)
-    for cut, cost in zip(nets.cut_variables(program, signals), signals.weight.tolist(), strict=True):
-        program.model.cost[cut] += cost
 
 
 TERM = Term(
@@ -54,12 +42,7 @@ TERM = Term(
     validate=validate,
     money=lambda problem: [exact(signal.cost) for signal in problem.signals],
     tabulate=tabulate,
-    contract=lambda tables, label: {"signals": table(tables).contracted(label)},
-    with_money=with_money,
-    part="communication",
-    cost=lambda tables, design: table(tables).cut_weight(design.slot_of),
-    most_cost=lambda tables: sum(table(tables).weight.tolist()),
-    rows=rows,
-    labels=nets.LABELS,
-    keeps=nets.KEEPS,
+    lower=lambda tables: [OverNets(name="signals", **table(tables)._asdict())],
+    line="communication",
+    cost=lambda tables, design: cut_weight(table(tables), design),
 )

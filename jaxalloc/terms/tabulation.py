@@ -28,12 +28,9 @@ def _build(problem: Problem) -> Tables:
     money = [term.money(problem) for term in terms.TERMS]
     money_unit = common_unit(set().union(*money))
     arrays: dict[str, Any] = {"money_unit": money_unit}
-    for term, amounts in zip(terms.TERMS, money, strict=True):
-        arrays |= term.tabulate(problem, indices, in_units(amounts, money_unit))
-    tables = Tables.of(**arrays)
-    farthest = 0 if tables.distance is None else int(tables.distance.max())
-    # Searches and bounds may price a processor for every task, whatever the counts.
-    if terms.most_cost(tables) + int(tables.price.max()) * tables.tasks + farthest >= LARGEST_SUM:
-        return tables
-    tables = terms.with_money(tables, lambda amounts: amounts.astype(np.int64))
-    return tables if tables.distance is None else tables.changed(distance=tables.distance.astype(np.int64))
+    counted = [in_units(amounts, money_unit) for amounts in money]
+    # No term pays one of its amounts more often than once for each pair of tasks.
+    fits_64_bits = sum(amounts.sum() for amounts in counted) * len(problem.tasks) ** 2 < LARGEST_SUM
+    for term, amounts in zip(terms.TERMS, counted, strict=True):
+        arrays |= term.tabulate(problem, indices, amounts.astype(np.int64) if fits_64_bits else amounts)
+    return Tables.of(**arrays)

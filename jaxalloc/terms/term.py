@@ -1,43 +1,20 @@
-"""What a cost or constraint tells the rest of the package. docs/architecture.md walks through adding one.
+"""What a cost or constraint tells the rest of the package. docs/architecture.md walks through adding one."""
 
-A term sees which tasks share a processor, and the type of each processor. Slot numbers mean nothing. Its cost is
-never negative, so a bound that leaves a term out stays valid.
-"""
-
-import enum
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxalloc.form import Part
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import BoughtProcessor
 from jaxalloc.model.tables import Design, Rational, Tables
-from jaxalloc.terms.program import Program
 
 Changes = Mapping[str, Any]
 """New values for `Tables.changed`."""
 Member = tuple[int, ...]
 """The indices that pick one constraint among a term's, such as a type and a resource."""
-
-
-class Reduction(enum.Enum):
-    """Shortcuts that lose no optimal design under some terms, and would under others."""
-
-    MERGE_PROCESSORS = enum.auto()
-    """Two processors of one type whose loads fit on one, and that hold no task of an apart group, can become one."""
-    RENUMBER_SLOTS = enum.auto()
-    """Types that agree in price, capacity, demands, allowed tasks and execution costs can trade places."""
-    DROP_DOMINATED = enum.auto()
-    """A processor can be replaced by one that is no dearer and no smaller, and suits each of its tasks as well."""
-    EQUAL_TASKS = enum.auto()
-    """Tasks that agree in demands, allowed types, execution costs, links and apart pairs can trade places."""
-    DROP_TASKS = enum.auto()
-    """What is left of a feasible design when tasks are taken out is feasible."""
-
-
-EVERY_REDUCTION = frozenset(Reduction)
 
 
 class Indices(NamedTuple):
@@ -76,40 +53,27 @@ class Relaxation:
 
 @dataclass(frozen=True, kw_only=True)
 class Term:
-    """Leave out what does not apply. Every default is the safe one: no reduction holds, and no program can be built."""
+    """A new term needs only `name` and `lower`, and `tabulate` if it has numbers of its own."""
 
     name: str
-    """Its key in problem files, by which a method refuses it."""
-    present: Callable[[Tables], bool]
-    """The functions from `contract` on are called only if so."""
-
+    """Its key in problem files."""
     validate: Callable[[Problem], None] = lambda problem: None
     """Raise `InputError` for a name that is unknown, or a contradiction."""
     money: Callable[[Problem], list[Rational]] = lambda problem: []
     """Its amounts of money, exactly. The tables' unit of money divides them all."""
-    tabulate: Callable[[Problem, Indices, np.ndarray], Changes]
+    tabulate: Callable[[Problem, Indices, np.ndarray], Changes] = lambda problem, indices, money: {}
     """Its arrays. The last argument is `money`, counted in that unit."""
+    present: Callable[[Tables], bool] = lambda tables: True
+    """The functions below are called only if so."""
 
-    contract: Callable[[Tables, np.ndarray], Changes]
-    """Its arrays once task `t` has become task `label[t]`. Tasks of one label share a processor; -1 drops a task."""
-    with_money: Callable[[Tables, Callable[[np.ndarray], np.ndarray]], Changes] = lambda tables, change: {}
-    """Its arrays with `change` applied to each that holds money."""
-    scale: Callable[[Tables, int], Changes] = lambda tables, largest: {}
-    """Its other amounts, rounded so that no sum exceeds `largest`, and no infeasible design becomes feasible."""
+    lower: Callable[[Tables], Iterable[Part]] = lambda tables: ()
+    """Its parts of the form, which is all that a search sees of it."""
 
-    part: str | None = None
-    """The line of the breakdown that its cost adds to. `None` for a mere constraint."""
-    cost: Callable[[Tables, Design], int] = lambda tables, design: 0
-    most_cost: Callable[[Tables], int] = lambda tables: 0
-    """No design's `cost` is higher."""
-    violation: Callable[[Tables, Design], float] | None = None
-    """Zero exactly when it is met, and about 1 for each task that would have to move. `None` for a mere cost."""
+    line: str | None = None
+    """The line of the breakdown that its cost adds to. By default that has the term's name."""
+    cost: Callable[[Tables, Design], int] | None = None
+    is_broken: Callable[[Tables, Design], bool] | None = None
+    """These two judge every result from the tables, and so check the lowering. With neither, its parts do that."""
     explain: Callable[[NamedDesign], Iterable[str]] = lambda named: ()
     """A sentence for each way in which a design breaks it."""
     relaxation: Relaxation | None = None
-
-    rows: Callable[[Program], None] | None = None
-    """Add its variables and rows to an integer program."""
-    labels: Mapping[str, str] = field(default_factory=dict)
-    """What each index of those stands for: t a task, s a slot, p a type, r a resource, n a plain number."""
-    keeps: frozenset[Reduction] = frozenset()

@@ -1,17 +1,19 @@
-"""`together`: groups of tasks that must share a processor. Methods never meet it: each group is contracted first."""
+"""`together`: groups of tasks that must share a processor. Lowering contracts each group to one task."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.contraction import relabelled
 from jaxalloc.terms.groups import by_index, group_by_group, validate_groups
-from jaxalloc.terms.term import Changes, NamedDesign, Reduction, Term
+from jaxalloc.terms.term import NamedDesign, Term
 
 
-def labels(tables: Tables) -> np.ndarray:
-    """[tasks] The same number for tasks that must share a processor, counted up from 0 by their first task."""
+def labels(tables: Tables, kept: np.ndarray) -> np.ndarray:
+    """[tasks] The same number for tasks that must share a processor, counted up from 0 by their first task.
+
+    A task that the mask `kept` leaves out has the label -1, and joins no others.
+    """
     leader = list(range(tables.tasks))
 
     def leader_of(t: int) -> int:
@@ -20,19 +22,17 @@ def labels(tables: Tables) -> np.ndarray:
         return t
 
     for group in tables.together:
-        leaders = [leader_of(t) for t in group]
+        leaders = [leader_of(t) for t in group if kept[t]]
         first = min(leaders, default=0)
         for t in leaders:
             leader[t] = first
-    return np.unique([leader_of(t) for t in range(tables.tasks)], return_inverse=True)[1]
+    label = np.full(tables.tasks, -1)
+    label[kept] = np.unique([leader_of(t) for t in np.flatnonzero(kept).tolist()], return_inverse=True)[1]
+    return label
 
 
-def contract(tables: Tables, label: np.ndarray) -> Changes:
-    return {"together": tuple(group for group in relabelled(tables.together, label) if len(set(group)) > 1)}
-
-
-def violation(tables: Tables, design: Design) -> float:
-    return sum(len(set(design.slot_of[list(group)])) - 1 for group in tables.together)
+def is_broken(tables: Tables, design: Design) -> bool:
+    return any(len(set(design.slot_of[list(group)])) > 1 for group in tables.together)
 
 
 def explain(named: NamedDesign) -> Iterator[str]:
@@ -47,9 +47,7 @@ TERM = Term(
     present=lambda tables: bool(tables.together),
     validate=lambda problem: validate_groups(problem, "together", problem.together),
     tabulate=lambda problem, indices, money: {"together": by_index(problem.together, indices)},
-    contract=contract,
-    violation=violation,
+    is_broken=is_broken,
     explain=explain,
     relaxation=group_by_group("together", lambda tables: tables.together, "together", order=10),
-    keeps=frozenset(Reduction) - {Reduction.EQUAL_TASKS},
 )

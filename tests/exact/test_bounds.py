@@ -7,8 +7,8 @@ import random
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
 from jaxalloc.exact.bounds import lower_bound
+from jaxalloc.exact.linear import LinearModel, narrowed
 from jaxalloc.exact.purchase_bound import Need, cheapest_cover
-from jaxalloc.terms.linear import LinearModel, narrowed
 from tests.exact.cases import catalog_problem, in_money, merged, solved
 from tests.oracle import optimum
 

@@ -6,10 +6,10 @@ import pytest
 
 import jaxalloc
 from jaxalloc import Problem, Processor, Task
+from jaxalloc.diagnosis.reasons import evident_reasons
 from jaxalloc.exact import conflicts
-from jaxalloc.exact.reasons import evident_reasons
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import feasibility
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
 from jaxalloc.terms import costing
 from tests.exact.cases import merged, solved, tight_problem

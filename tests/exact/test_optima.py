@@ -9,10 +9,10 @@ from jaxalloc import Link, Problem, Processor, Task
 from jaxalloc.exact import highs, strong_program
 from jaxalloc.exact.precision import Answer
 from jaxalloc.exact.slots import fewest_slots
+from jaxalloc.form.request import Request
 from jaxalloc.methods import cpsat, milp
 from jaxalloc.methods import enumerate as enumeration
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.model.request import Request
 from jaxalloc.runtime.control import Control
 from tests.exact.cases import catalog_problem, cost_of_outcome, merged, solved, tight_problem
 from tests.oracle import optimum, tiny_problem
@@ -119,6 +119,6 @@ def test_milp_refuses_distances_by_name():
 
 @pytest.mark.parametrize("method", ["milp", "cpsat"])
 def test_a_program_too_large_to_be_of_use_is_refused(monkeypatch, method):
-    monkeypatch.setattr("jaxalloc.terms.linear.MOST_TERMS", 100)
+    monkeypatch.setattr("jaxalloc.exact.linear.MOST_TERMS", 100)
     with pytest.raises(jaxalloc.InputError, match="over 100 coefficients"):
         jaxalloc.solve(jaxalloc.generate(20, 6), method=method)

@@ -16,8 +16,8 @@ from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.patterns import grid, knapsack, pricing, search, simplex
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.packing import Packing
+from jaxalloc.form.request import Request
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.model.request import Request
 from jaxalloc.runtime.control import Control
 from tests.exact.cases import catalog_problem, in_money, merged, replicated_problem, solved, tight_problem
 from tests.oracle import optimum

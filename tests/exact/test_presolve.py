@@ -11,8 +11,8 @@ from jaxalloc import Distance, Problem, Processor, Task
 from jaxalloc.exact import presolve
 from jaxalloc.exact.bounds import lower_bound
 from jaxalloc.exact.presolve import drop_dominated, task_classes, with_cliques
+from jaxalloc.form.request import Request
 from jaxalloc.methods import enumerate as enumeration
-from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
 from jaxalloc.terms import costing

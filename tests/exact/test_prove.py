@@ -6,8 +6,8 @@ import pytest
 
 import jaxalloc
 from jaxalloc.exact import conflicts
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import prove
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
 from tests.exact.cases import merged, tight_problem
 from tests.oracle import optimum
@@ -33,7 +33,7 @@ def test_cp_sat_finishes_what_the_earlier_stages_leave(monkeypatch):
 
 def test_a_problem_too_large_for_cp_sat_keeps_its_design(monkeypatch):
     monkeypatch.setattr(prove.patterns, "applies", lambda tables: False)
-    monkeypatch.setattr("jaxalloc.terms.linear.MOST_TERMS", 100)
+    monkeypatch.setattr("jaxalloc.exact.linear.MOST_TERMS", 100)
     problem = jaxalloc.generate(100, 20)
     searched, proved = (jaxalloc.solve(problem, method="first-fit", prove=prove) for prove in (False, True))
     assert (proved.status, proved.stop_reason, proved.cost) == ("feasible", "finished", searched.cost)

@@ -8,8 +8,8 @@ import pytest
 import jaxalloc
 from jaxalloc.exact import enumeration, patterns
 from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.form.request import Request
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.model.request import Request
 from jaxalloc.runtime.control import Control, Stopped
 from jaxalloc.terms import costing
 from tests.exact.cases import merged

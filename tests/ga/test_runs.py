@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from jaxalloc import check, generate, read, solve
+from jaxalloc.form.request import Request
 from jaxalloc.methods.ga.search import GaSearch
-from jaxalloc.model.request import Request
 from jaxalloc.runtime import chunks
 from jaxalloc.runtime.batch import programs_compiled
 from jaxalloc.runtime.control import Control

@@ -2,9 +2,9 @@ import dataclasses
 
 import numpy as np
 import pytest
+from jaxalloc.methods.hybrid.opening import Opening
 
 from jaxalloc.methods.hybrid import instance, search
-from jaxalloc.methods.hybrid.opening import Opening
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.runtime import packing
 from jaxalloc.runtime.packing import Parts

@@ -9,7 +9,7 @@ import pytest
 import jaxalloc
 from jaxalloc.kernels.search import engine, purchases, selection
 from jaxalloc.kernels.search.crossover import crossover
-from jaxalloc.kernels.search.dice import Dice
+from jaxalloc.kernels.search.randomness import RandomNumbers
 from jaxalloc.kernels.search.state import HISTORY_ROWS, Candidate
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.methods.hybrid import covers, quick
@@ -23,7 +23,7 @@ KEYS = np.random.default_rng(0).integers(2**32, size=200, dtype=np.uint32)
 
 
 def for_many_keys(function):
-    return jax.tree.map(np.asarray, jax.jit(jax.vmap(lambda key: function(Dice(key))))(KEYS))
+    return jax.tree.map(np.asarray, jax.jit(jax.vmap(lambda key: function(RandomNumbers(key))))(KEYS))
 
 
 @pytest.mark.parametrize("listed", [0, covers.MOST_LISTED])
@@ -38,7 +38,7 @@ def test_the_cheapest_covers_are_those_of_brute_force(monkeypatch, listed):
 def test_a_neighbouring_purchase_is_near_for_sale_and_covers():
     arrays = instance_for(TABLES, None).arrays
     purchase = arrays.market.covers[4, 0].astype(np.int32)
-    near = for_many_keys(lambda dice: purchases.neighbour(dice, purchase, arrays.packed, arrays.market, 16))
+    near = for_many_keys(lambda random: purchases.neighbour(random, purchase, arrays.packed, arrays.market, 16))
     assert set(near[:, :12].ravel()) == {0, 1}
     assert (near[:, :12] @ TABLES.capacity[:, 0] >= TABLES.demand.sum()).all()
     assert np.abs(near - purchase).sum(axis=1).max() == 4
@@ -48,14 +48,14 @@ def test_a_neighbouring_purchase_is_near_for_sale_and_covers():
 def test_a_new_purchase_disturbs_only_what_it_drops():
     type_of, used = np.array([0, 1, 2, 3, 0], np.int32), np.array([True, True, True, True, False])
     purchase = np.array([1, 0, 1, 2], np.int32)
-    types, offered = for_many_keys(lambda dice: purchases.rearranged(dice, type_of, used, purchase))
+    types, offered = for_many_keys(lambda random: purchases.rearranged(random, type_of, used, purchase))
     assert (types == [0, 3, 2, 3, 0]).all()
     assert (offered == used).all()
 
 
 def test_topping_up_fills_the_slots_with_as_many_types_as_it_can():
     purchase, stock = np.array([2, 0, 0, 0], np.int32), np.array([9, 1, 9, 9], np.int32)
-    topped = for_many_keys(lambda dice: purchases.topped_up(dice, purchase, stock, 6))
+    topped = for_many_keys(lambda random: purchases.topped_up(random, purchase, stock, 6))
     assert set(map(tuple, topped.tolist())) == {(2, 1, 2, 1), (2, 1, 1, 2)}
 
 
@@ -70,7 +70,7 @@ def test_an_offspring_holds_whole_processors_of_its_second_parent_and_the_rest_o
         for _ in range(2)
     )
     real, stock = jax.numpy.ones(30, bool), jax.numpy.asarray(stock)
-    crossed = for_many_keys(lambda dice: crossover(dice, first, second, real, stock, True))
+    crossed = for_many_keys(lambda random: crossover(random, first, second, real, stock, True))
     own, others = (processors(*jax.device_get(parent[:2])) for parent in (first, second))
     for slot_of, type_of, displaced in zip(*crossed, strict=True):
         mixed = processors(np.where(displaced, -1, slot_of), type_of)

@@ -11,12 +11,12 @@ import pytest
 
 import jaxalloc
 from jaxalloc import hybrid
-from jaxalloc.methods.auto import contest
+from jaxalloc.form.request import Request
+from jaxalloc.methods.auto import tuner
 from jaxalloc.methods.hybrid import HybridSearch, budget, instance, stages
 from jaxalloc.methods.hybrid.device import DeviceSearch
 from jaxalloc.methods.runs import best_of_runs
 from jaxalloc.methods.settings import HybridSettings
-from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime import chunks
 from jaxalloc.runtime.batch import programs_compiled
@@ -80,8 +80,8 @@ def test_the_accelerators_form_holds_each_problem_once_and_ends_a_cpus_runs_as_t
 
 
 def test_the_trial_passes_a_right_device_and_notices_a_cost_that_is_off_by_one(monkeypatch):
-    monkeypatch.setattr(contest, "TIMED_SECONDS", 0)
-    trial = contest.Contest(contest.engine_for("hybrid", Request(TABLES), Control()), runs=1, memory=2**30)
+    monkeypatch.setattr(tuner, "TIMED_SECONDS", 0)
+    trial = tuner.Autotuner(tuner.engine_for("hybrid", Request(TABLES), Control()), runs=1, memory=2**30)
     speed, fault = trial.timing(Choice("cpu", lockstep=False), Control())
     assert (speed > 0, fault) == (True, "")
     designs = DeviceSearch.designs

@@ -6,12 +6,12 @@ import random
 import numpy as np
 
 from jaxalloc import Link, Problem, Processor, Task, terms
+from jaxalloc.form.request import Request
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.hybrid.multilevel import MultilevelSearch
 from jaxalloc.methods.hybrid.multilevel.annealing import open_books
 from jaxalloc.methods.hybrid.multilevel.books import blank_books
 from jaxalloc.methods.runs import best_of_runs
-from jaxalloc.model.request import Request
 from jaxalloc.runtime.control import Control
 from jaxalloc.terms.tabulation import tables_of
 

@@ -8,6 +8,7 @@ import pytest
 
 import jaxalloc
 from jaxalloc import PreferApart, Problem, Processor, Signal, Task, terms
+from jaxalloc.form.request import Request
 from jaxalloc.methods.hybrid.multilevel import KNOWN_TERMS, coarsening, suits
 from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
@@ -15,7 +16,6 @@ from jaxalloc.methods.preparation import Prepared
 from jaxalloc.model.change import current_design
 from jaxalloc.model.expansion import entry_names, named_types
 from jaxalloc.model.numbers import plain
-from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design
 from jaxalloc.terms import costing
 from tests import oracle

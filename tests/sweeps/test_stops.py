@@ -8,7 +8,7 @@ import pytest
 
 from jaxalloc import InputWarning, sweep
 from jaxalloc.experiments.engine import batches, local
-from jaxalloc.model.request import Outcome
+from jaxalloc.form.request import Outcome
 from jaxalloc.runtime.control import Stopped
 from tests.sweeps.helpers import PROBLEMS
 

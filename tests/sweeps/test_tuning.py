@@ -14,8 +14,8 @@ from jaxalloc.experiments.engine.records import Record, Results, time_divisors
 from jaxalloc.experiments.sweeps.halving import Schedule
 from jaxalloc.experiments.sweeps.plan import plan_of
 from jaxalloc.experiments.sweeps.ranking import holm, margin
+from jaxalloc.form.request import Outcome
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.model.request import Outcome
 from jaxalloc.reports.sweep_findings import SweepFindings
 from tests.sweeps.helpers import PROBLEMS, SHORT, SMALL
 

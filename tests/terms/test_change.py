@@ -7,9 +7,9 @@ import pytest
 import jaxalloc
 from jaxalloc import InputError, Link, Problem, Processor, Task
 from jaxalloc.cli.main import main
+from jaxalloc.form.request import Outcome
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.model.change import current_design
-from jaxalloc.model.request import Outcome
 
 CURRENT = {"a": "ecu#3", "b": "ecu#1"}
 

@@ -13,6 +13,7 @@ import pytest
 
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
+from jaxalloc.form.request import Request
 from jaxalloc.kernels.ga.cost import evaluate
 from jaxalloc.methods.ga.elements import packed
 from jaxalloc.methods.ga.search import GaSearch
@@ -20,7 +21,6 @@ from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.table import METHODS
 from jaxalloc.model.change import current_design
 from jaxalloc.model.expansion import expanded
-from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.padding import padded

@@ -12,18 +12,16 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from jaxalloc import terms
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.link_bound import cut_links, splitting
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.packing import Pattern
-from jaxalloc.exact.presolve import task_classes, with_same_pairs
+from jaxalloc.exact.presolve import task_classes
 from jaxalloc.exact.purchase_bound import cheapest_cover, least_demand, needs_of
-from jaxalloc.model.generator import generate
-from jaxalloc.model.request import Request
-from jaxalloc.model.tables import Tables
+from jaxalloc.form import Form
+from jaxalloc.form.example import chain
+from jaxalloc.form.request import Request
 from jaxalloc.runtime.control import Control, in_background
-from jaxalloc.terms.tabulation import tables_of
 
 MOST_CLASSES = 6000
 # A master program with more rows is slow, so parts of the design are solved first, for as long as that pays.
@@ -40,26 +38,26 @@ MOST_BRANCHED_TASKS = 512
 MOST_ASSIGNED_TASKS_A_PROCESSOR = 8
 
 
-def applies(tables: Tables) -> bool:
-    """Whether `improve` can do anything for these tables."""
-    return prices_links(tables) or _packs(tables)
+def applies(form: Form) -> bool:
+    """Whether `improve` can do anything for these form."""
+    return prices_links(form) or _packs(form)
 
 
-def prices_links(tables: Tables) -> bool:
+def prices_links(form: Form) -> bool:
     """Whether the problem has links, and patterns can take them into account."""
-    if not len(tables.link_cost) or tables.distance is not None or tables.tasks > MOST_LINKED_TASKS:
+    if not len(form.link_cost) or form.distance is not None or form.tasks > MOST_LINKED_TASKS:
         return False
-    few = tables.tasks <= FEW_LINKED_TASKS or _tasks_a_processor(tables) <= MOST_LINKED_TASKS_A_PROCESSOR
-    return few and _may_be_feasible(tables)
+    few = form.tasks <= FEW_LINKED_TASKS or _tasks_a_processor(form) <= MOST_LINKED_TASKS_A_PROCESSOR
+    return few and _may_be_feasible(form)
 
 
-def can_close(tables: Tables) -> bool:
-    """Whether `close` can do anything for these tables."""
-    if not terms.only(tables, terms.BASIC):
+def can_close(form: Form) -> bool:
+    """Whether `close` can do anything for these form."""
+    if form.others:
         return False
-    if len(tables.link_cost):
-        return prices_links(tables)
-    return tables.tasks <= MOST_BRANCHED_TASKS and _packs(tables)
+    if len(form.link_cost):
+        return prices_links(form)
+    return form.tasks <= MOST_BRANCHED_TASKS and _packs(form)
 
 
 def improve(best: Incumbent, work: float) -> float:
@@ -68,29 +66,29 @@ def improve(best: Incumbent, work: float) -> float:
     `best` need not hold a design. Where `prices_links` is false, links are left out: the bound is that on purchase
     and execution plus the default one on communication, and the design is a start for a search that knows links.
     """
-    tables, budget = best.tables, Budget(work, best.checkpoint)
-    if best.proved or not applies(tables):
+    form, budget = best.form, Budget(work, best.checkpoint)
+    if best.proved or not applies(form):
         return 0.0
     best.checkpoint()
     from jaxalloc.exact.patterns.search import Search
 
-    if prices_links(tables):
-        search = Search(best, _relaxed(tables, links=True))
+    if prices_links(form):
+        search = Search(best, _relaxed(form, links=True))
         search.start(budget)
         search.generate(budget.share(0.9))
         search.round(budget.share(0.3))
-        if can_close(tables) and search.root.is_tight():
+        if can_close(form) and search.root.is_tight():
             search.branch(budget)
         return budget.spent
-    search = Search(best, _relaxed(tables, links=False), _least_communication(tables))
+    search = Search(best, _relaxed(form, links=False), _least_communication(form))
     search.start(budget)
-    if not tables.price.any() and _tasks_a_processor(tables) > MOST_ASSIGNED_TASKS_A_PROCESSOR:
+    if not form.price.any() and _tasks_a_processor(form) > MOST_ASSIGNED_TASKS_A_PROCESSOR:
         return budget.spent
     if search.packing.classes > FEW_CLASSES:
         search.repair(budget.share(0.8), least_share=0.5)
     search.generate(budget.share(0.5))
     search.round(budget.share(0.6))
-    branches = can_close(tables)
+    branches = can_close(form)
     search.repair(budget.share(0.7 if branches else 1))
     if branches and not search.settled():
         search.branch(budget.share(1, most=budget.spent))
@@ -103,12 +101,12 @@ def close(best: Incumbent, work: float) -> float:
     It returns early only with a proof, or if it sees that it cannot get one. `work` may be infinite.
     """
     budget = Budget(work, best.checkpoint)
-    if best.proved or not can_close(best.tables):
+    if best.proved or not can_close(best.form):
         return 0.0
     best.checkpoint()
     from jaxalloc.exact.patterns.search import Search
 
-    search = Search(best, best.tables)
+    search = Search(best, best.form)
     search.start(budget)
     search.generate(budget)
     search.round(budget.share(0.2))
@@ -124,12 +122,11 @@ def loading() -> "Future[None]":
 
 def warm_up() -> None:
     """Load the libraries and the kernels. The first call after installing compiles them, and cannot be interrupted."""
-    problem = generate(4, 2, density=1)
-    best = Incumbent(Request(tables_of(problem)), Control())
+    best = Incumbent(Request(chain(4, per_processor=3)), Control())
     from jaxalloc.exact.patterns.listing import try_all
     from jaxalloc.exact.patterns.search import Search
 
-    search, budget = Search(best, best.tables), Budget(1, best.checkpoint)
+    search, budget = Search(best, best.form), Budget(1, best.checkpoint)
     search.start(budget)
     root = search.root
     assert root.proof is not None
@@ -137,38 +134,35 @@ def warm_up() -> None:
     try_all(root.master, search.pricer, root.proof, 0, lambda: 0, lambda plan: None, budget)
 
 
-def _packs(tables: Tables) -> bool:
+def _packs(form: Form) -> bool:
     """Whether there is a packing problem of a useful size once the links are left out."""
-    if not tables.price.any() and tables.execution is None:
+    if not form.price.any() and form.placement_cost is None:
         return False
-    if _tasks_a_processor(tables) > MOST_TASKS_A_PROCESSOR:
+    if _tasks_a_processor(form) > MOST_TASKS_A_PROCESSOR:
         return False
-    classes = tables.tasks if tables.tasks <= MOST_CLASSES else task_classes(_relaxed(tables, links=False)).max() + 1
-    return classes <= MOST_CLASSES and classes * tables.types <= MOST_CELLS and _may_be_feasible(tables)
+    classes = form.tasks if form.tasks <= MOST_CLASSES else task_classes(_relaxed(form, links=False)).max() + 1
+    return classes <= MOST_CLASSES and classes * form.types <= MOST_CELLS and _may_be_feasible(form)
 
 
-def _may_be_feasible(tables: Tables) -> bool:
-    return bool(tables.fits.any(axis=1).all()) and not (tables.apart_pairs[:, 0] == tables.apart_pairs[:, 1]).any()
+def _may_be_feasible(form: Form) -> bool:
+    return bool(form.fits.any(axis=1).all()) and not (form.conflicts and form.conflicts.unavoidable)
 
 
-def _tasks_a_processor(tables: Tables) -> float:
+def _tasks_a_processor(form: Form) -> float:
     """How many tasks of the mean size a processor of the median size holds."""
-    mean = np.maximum(least_demand(tables).astype(float).mean(axis=0), 1e-200)
-    held = (tables.capacity.astype(float) / mean)[:, mean > 1e-200].min(axis=1, initial=tables.tasks)
+    mean = np.maximum(least_demand(form).astype(float).mean(axis=0), 1e-200)
+    held = (form.capacity.astype(float) / mean)[:, mean > 1e-200].min(axis=1, initial=form.tasks)
     return float(np.median(held))
 
 
-def _relaxed(tables: Tables, *, links: bool) -> Tables:
-    """The problem without the terms that patterns do not know. No cost is negative, so its bounds hold."""
-    dropped: dict[str, object] = dict.fromkeys(tables.data)
-    if len(tables.link_cost) and not links:
-        dropped |= {"link_ends": tables.link_ends[:0], "link_cost": tables.link_cost[:0], "distance": None}
-    return with_same_pairs(tables, **dropped) if dropped else tables
+def _relaxed(form: Form, *, links: bool) -> Form:
+    """The problem without the parts that patterns do not know. No cost is negative, so its bounds hold."""
+    return form.without(*form.others, None if links else form.links)
 
 
-def _least_communication(tables: Tables) -> int:
-    if not len(tables.link_cost):
+def _least_communication(form: Form) -> int:
+    if not len(form.link_cost):
         return 0
-    doubled = cut_links(tables)
-    crowded = (sum(np.where(tables.fits, doubled, doubled.max()).min(axis=1).tolist()) + 1) // 2
-    return max(crowded, splitting(tables, cheapest_cover(needs_of(tables), [1] * tables.types, tables.count.tolist())))
+    doubled = cut_links(form)
+    crowded = (sum(np.where(form.fits, doubled, doubled.max()).min(axis=1).tolist()) + 1) // 2
+    return max(crowded, splitting(form, cheapest_cover(needs_of(form), [1] * form.types, form.count.tolist())))

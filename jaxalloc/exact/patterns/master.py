@@ -35,7 +35,7 @@ class Order(NamedTuple):
 
     @staticmethod
     def whole(packing: Packing) -> "Order":
-        count = np.minimum(packing.tables.count, packing.arrays.fits @ packing.size)
+        count = np.minimum(packing.form.count, packing.arrays.fits @ packing.size)
         return Order(packing.size, np.zeros_like(count), count)
 
     def without(self, patterns: list[Pattern]) -> "Order":

@@ -12,7 +12,8 @@ import numpy as np
 from jaxalloc.exact.link_bound import scarcest_first
 from jaxalloc.exact.presolve import task_classes
 from jaxalloc.exact.purchase_bound import least_demand
-from jaxalloc.model.tables import Design, Tables, sum_by
+from jaxalloc.form import Form
+from jaxalloc.model.tables import Design, sum_by
 
 # Any number of copies of a demand adds up to less than 2^SUM_BITS.
 SUM_BITS = 62
@@ -57,10 +58,10 @@ class Arrays(NamedTuple):
 
 
 class Packing:
-    """Money is in a unit of its own here, 2^-shift of the tables' unit.
+    """Money is in a unit of its own here, 2^-shift of the form' unit.
 
     Args:
-        tables: Their distances are not read.
+        form: Their distances are not read.
         ceiling: The cost of a known design. No single cost needs to count for more.
 
     Attributes:
@@ -71,16 +72,16 @@ class Packing:
         top: The largest single cost.
     """
 
-    def __init__(self, tables: Tables, ceiling: int | None) -> None:
-        self.tables, self.linked = tables, len(tables.link_cost) > 0
-        self.class_of = class_of = task_classes(tables)
+    def __init__(self, form: Form, ceiling: int | None) -> None:
+        self.form, self.linked = form, len(form.link_cost) > 0
+        self.class_of = class_of = task_classes(form)
         self.size = np.bincount(class_of)
         self.classes = len(self.size)
         self.tasks_of = np.split(np.argsort(class_of, kind="stable"), np.cumsum(self.size)[:-1])
         first = np.array([tasks[0] for tasks in self.tasks_of])
 
         clash = np.zeros((self.classes,) * 2, bool)
-        one, other = class_of[tables.apart_pairs].T
+        one, other = class_of[form.conflict_pairs].T
         clash[one, other] = clash[other, one] = True
         self.most = np.where(clash.diagonal(), 1, self.size)
         clash[one[one == other], one[one == other]] = False
@@ -88,43 +89,45 @@ class Packing:
         def capped(money: np.ndarray) -> np.ndarray:
             return money if ceiling is None or ceiling >= money.max(initial=0) else np.minimum(money, ceiling)
 
-        price, links = capped(tables.price), capped(tables.link_cost)
-        execution = np.zeros((1, self.classes), int) if tables.execution is None else capped(tables.execution[first].T)
-        ends = class_of[tables.link_ends].ravel()
+        price, links = capped(form.price), capped(form.link_cost)
+        execution = (
+            np.zeros((1, self.classes), int) if form.placement_cost is None else capped(form.placement_cost[first].T)
+        )
+        ends = class_of[form.link_ends].ravel()
         top = max(1, int(price.max()), int(execution.max()) + int(sum_by(ends, links.repeat(2), self.classes).max()))
-        self.shift = min(MONEY_BITS, 60 - DUAL_BITS - tables.tasks.bit_length()) - top.bit_length()
+        self.shift = min(MONEY_BITS, 60 - DUAL_BITS - form.tasks.bit_length()) - top.bit_length()
         self.top, self.price = self.scaled(top), _shifted(price, self.shift)
         half = _shifted(links, self.shift - 1).repeat(2)
 
-        bits = [int(most).bit_length() for most in tables.capacity.max(axis=0)]
-        demand = np.minimum(tables.demand[first], tables.capacity.max(axis=0)).transpose(1, 0, 2)
+        bits = [int(most).bit_length() for most in form.capacity.max(axis=0)]
+        demand = np.minimum(form.demand[first], form.capacity.max(axis=0)).transpose(1, 0, 2)
         shifts = [min(0, SUM_BITS - int(self.most.max()).bit_length() - each) for each in bits]
-        scarcest = scarcest_first(tables)[0]
+        scarcest = scarcest_first(form)[0]
         bulk_shift = min(0, SIZE_BITS - bits[scarcest])
-        bulk = _shifted(np.minimum(least_demand(tables)[first], tables.capacity.max(axis=0))[:, scarcest], bulk_shift)
-        neighbour = class_of[tables.link_ends[:, ::-1]].ravel()
+        bulk = _shifted(np.minimum(least_demand(form)[first], form.capacity.max(axis=0))[:, scarcest], bulk_shift)
+        neighbour = class_of[form.link_ends[:, ::-1]].ravel()
         order = _by_class_and_ratio(ends, half, bulk[neighbour])
         self.arrays = Arrays(
-            capacity=_narrowed(tables.capacity, shifts),
+            capacity=_narrowed(form.capacity, shifts),
             demand=_narrowed(demand, shifts),
-            fits=np.ascontiguousarray(tables.fits[first].T),
+            fits=np.ascontiguousarray(form.fits[first].T),
             alone=_shifted(execution, self.shift) + sum_by(ends, half, self.classes),
             clash=clash,
             link_start=np.searchsorted(ends[order], np.arange(self.classes + 1)),
             link_to=neighbour[order],
             link_cost=2 * half[order],
             bulk=bulk,
-            bulk_capacity=_shifted(tables.capacity[:, scarcest], bulk_shift),
+            bulk_capacity=_shifted(form.capacity[:, scarcest], bulk_shift),
         )
         smallest_first = np.cumsum(np.sort(bulk.repeat(self.most)))
         self.longest = int(np.searchsorted(smallest_first, self.arrays.bulk_capacity.max(), side="right"))
 
     def scaled(self, money: int) -> int:
-        """An amount of the tables' money in this unit, rounded down."""
+        """An amount of the form' money in this unit, rounded down."""
         return money << self.shift if self.shift >= 0 else money >> -self.shift
 
     def in_money(self, bound: int) -> int:
-        """A bound in the tables' money. Costs are whole there, so it is rounded up."""
+        """A bound in the form' money. Costs are whole there, so it is rounded up."""
         return -(-bound >> self.shift) if self.shift >= 0 else bound << -self.shift
 
     def pattern(self, entry: int, members: list[int]) -> Pattern:

@@ -15,7 +15,7 @@ from jaxalloc.exact.patterns.rounding import dive, pack_greedily
 from jaxalloc.exact.patterns.tree import Tree
 from jaxalloc.exact.presolve import drop_dominated
 from jaxalloc.exact.purchase_bound import Need, cheapest_cover, needs_of
-from jaxalloc.model.tables import Tables
+from jaxalloc.form import Form
 
 # Shares of the work that is left when a stage begins.
 FIRST_DUALS_SHARE = 0.5
@@ -42,19 +42,19 @@ OFFER_ITEM = 0.3e-6
 
 
 class Search:
-    """Finds designs and a bound for `tables`, and hands each improvement to `best`.
+    """Finds designs and a bound for `form`, and hands each improvement to `best`.
 
     Args:
-        tables: Those of `best`, or a relaxation of them with the same tasks and entries, and no distances.
+        form: Those of `best`, or a relaxation of them with the same tasks and entries, and no distances.
         left_out: A bound on the costs that the relaxation leaves out.
 
     Attributes:
         plan: The set of patterns that holds every task at the least cost so far.
     """
 
-    def __init__(self, best: Incumbent, tables: Tables, left_out: int = 0) -> None:
-        self.best, self.left_out, self.catalog = best, left_out, drop_dominated(tables)
-        self.packing = packing = Packing(self.catalog.tables, best.cost)
+    def __init__(self, best: Incumbent, form: Form, left_out: int = 0) -> None:
+        self.best, self.left_out, self.catalog = best, left_out, drop_dominated(form)
+        self.packing = packing = Packing(self.catalog.form, best.cost)
         self.order, self.rng = Order.whole(packing), np.random.default_rng(best.seed)
         self.pricer = Pricer(packing, self.rng)
         self.plan = [] if best.design is None else packing.patterns_of(self.catalog.reduce(best.design))
@@ -66,7 +66,7 @@ class Search:
             return self.best.proved
         cost = self.packing.in_money(int(self.cost))
         bound = self.packing.in_money(self.bound)
-        if self.catalog.original is self.best.tables:
+        if self.catalog.original is self.best.form:
             bound = max(bound, self.best.bound)
         return cost - bound <= tolerance * cost
 
@@ -79,8 +79,8 @@ class Search:
 
     def start(self, budget: Budget) -> None:
         """A first bound, and a first design."""
-        packing, tables = self.packing, self.packing.tables
-        needs = _needs(tables) if packing.linked else []
+        packing, form = self.packing, self.packing.form
+        needs = _needs(form) if packing.linked else []
         duals, self.pricer.weights = first_duals(packing, self.order, budget.share(FIRST_DUALS_SHARE))
         duals = duals._replace(need=np.zeros(len(needs), np.int64))
         if packing.linked and self.plan:
@@ -109,7 +109,7 @@ class Search:
             self.offer(dive(self.root.master, self.pricer, self.root.relaxed, self.cost, self.rng, budget), budget)
 
     def branch(self, budget: Budget) -> None:
-        """Branch on the purchase, until the best design is proved. The tables must be the whole problem."""
+        """Branch on the purchase, until the best design is proved. The form must be the whole problem."""
         best, packing = self.best, self.packing
         if best.cost is None or best.proved:
             return
@@ -122,9 +122,9 @@ class Search:
             best.bound = max(best.bound, best.cost)
 
     def _report(self, plan: list[Pattern], budget: Budget) -> None:
-        tables = self.best.tables
+        form = self.best.form
         self.best.offer(self.catalog.restore(self.packing.design(plan)))
-        budget.spend(OFFER + OFFER_ITEM * (tables.tasks + len(tables.apart) + len(tables.link_cost)))
+        budget.spend(OFFER + OFFER_ITEM * (form.tasks + len(form.conflict_groups) + len(form.link_cost)))
 
     def _raise_bound(self, bound: int) -> None:
         self.bound = max(self.bound, bound)
@@ -183,7 +183,7 @@ class Search:
         chance = waste / waste.sum() + 1 / len(plan)
         shuffled = [plan[at] for at in np.argsort(self.rng.exponential(size=len(plan)) / chance).tolist()]
         freed, kept = shuffled[:size], shuffled[size:]
-        budget.spend(SUBSET + SUBSET_TASK * self.packing.tables.tasks)
+        budget.spend(SUBSET + SUBSET_TASK * self.packing.form.tasks)
         master, cutoff = Master(self.packing, self.order.without(kept)), total_cost(freed) * (1 + 1e-9)
         master.add(freed, budget)
         generation = Generation(master, self.pricer, duals._replace(need=duals.need[:0]))
@@ -193,9 +193,9 @@ class Search:
             self.offer(repaired and kept + repaired, budget)
 
 
-def _needs(tables: Tables) -> list[Need]:
+def _needs(form: Form) -> list[Need]:
     """What every purchase must offer, and the least that it costs."""
-    needs, price = needs_of(tables), tables.price.tolist()
-    if least := cheapest_cover(needs, price, tables.count.tolist()):
+    needs, price = [*needs_of(form)], form.price.tolist()
+    if least := cheapest_cover(needs, price, form.count.tolist()):
         needs.append(Need(least, tuple(min(each, least) for each in price)))
     return needs

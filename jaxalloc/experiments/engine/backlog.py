@@ -15,7 +15,7 @@ LARGEST_CHUNK = 8192
 MOST_PROBLEMS = 256
 # The share of a worker's memory limit that a chunk's problems and results may take. Its batches come on top.
 CHUNK_MEMORY_SHARE = 0.1
-# Generous estimates: a task or a link as Python objects, and the copies of a problem's tables that a method makes.
+# Generous estimates: a task or a link as Python objects, and the copies of a problem's form that a method makes.
 BYTES_PER_ENTITY = 1000
 COPIES_OF_TABLES = 8
 # A run is given up after losing this many workers in a row, each time alone and before its next checkpoint.
@@ -35,9 +35,7 @@ class Backlog:
 
     def __init__(self, runs: Iterable[Run]) -> None:
         # Problems of one size stay together, so that each worker compiles few programs.
-        self._waiting = sorted(
-            runs, key=lambda run: (run.saved is None, run.case.method, -run.case.subject.tables.tasks)
-        )
+        self._waiting = sorted(runs, key=lambda run: (run.saved is None, run.case.method, -run.case.subject.form.tasks))
         self._suspects: dict[int, _Suspicion] = {}
         self.given_up: list[Run] = []
 
@@ -92,7 +90,7 @@ _CLEAR = _Suspicion()
 
 def _problem_bytes(subject: Subject) -> int:
     entities = len(subject.problem.tasks) + len(subject.problem.links)
-    return BYTES_PER_ENTITY * entities + COPIES_OF_TABLES * subject.tables.demand.nbytes
+    return BYTES_PER_ENTITY * entities + COPIES_OF_TABLES * subject.form.demand.nbytes
 
 
 def _run_bytes(run: Run) -> int:

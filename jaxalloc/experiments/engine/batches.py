@@ -70,7 +70,7 @@ def plan(runs: Sequence[Run], memory_gb: float | None, chooser: Chooser | None =
     """
     shape_of = functools.cache(_shape if chooser is None else _shape_and_kernel)
     by_shape: dict[Hashable, list[Run]] = defaultdict(list)
-    for run in sorted(runs, key=lambda run: (-(run.case.generations or 0), -run.case.subject.tables.tasks)):
+    for run in sorted(runs, key=lambda run: (-(run.case.generations or 0), -run.case.subject.form.tasks)):
         by_shape[shape_of(run.case)].append(run)
     budget = devices.memory_budget() if memory_gb is None else memory_gb * GB
     paused: list[Planned] = []

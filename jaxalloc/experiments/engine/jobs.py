@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from jaxalloc.exact import cp_sat
+from jaxalloc.form.request import Request
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.solve import LARGEST_SEED, checked_options
-from jaxalloc.methods.table import METHODS, require_terms
+from jaxalloc.methods.table import METHODS, require_support
 from jaxalloc.model.change import current_design
 from jaxalloc.model.errors import InputError, shown
 from jaxalloc.model.numbers import quantity, whole
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.request import Request
 from jaxalloc.model.solution import SolutionLike, processors_of
 from jaxalloc.model.tables import Design
 
@@ -154,7 +154,7 @@ def runs_of(jobs: Sequence[Job]) -> list[Run]:
 
 def _case(subject: Subject, job: Job) -> Case:
     options = checked_options(job.method, seed=0, runs=1, generations=job.generations, settings=job.settings or {})
-    require_terms(job.method, subject.tables)
+    require_support(job.method, subject.form, job.settings)
     if job.method == "cpsat":
         cp_sat.require('the method "cpsat"')
     return Case(

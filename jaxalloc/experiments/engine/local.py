@@ -15,10 +15,10 @@ from jaxalloc.experiments.engine.batches import Chooser, Planned
 from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Noted, Options, Paused
 from jaxalloc.experiments.engine.jobs import Run, Saved
 from jaxalloc.experiments.engine.records import infeasible_record, time_divisors
+from jaxalloc.form.request import Outcome
 from jaxalloc.methods.runs import DeferredSnapshots, Search, Snapshot
 from jaxalloc.methods.solve import run_method, with_balance
 from jaxalloc.model.errors import InputError
-from jaxalloc.model.request import Outcome
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control, Stopped, in_background
 
@@ -221,9 +221,9 @@ def _alone(run: Run, control: Control) -> Outcome:
     request, began = screening.request_of(run), time.monotonic()
     case, given = run.case, Outcome(run.case.start, "finished")
     if case.stage == "close":
-        from jaxalloc.methods.hybrid.closing import close
+        from jaxalloc.methods.hybrid import run_bound
 
-        outcome = close(request, given, control)
+        outcome = run_bound(request, control)
     elif case.stage == "balance":
         outcome = with_balance(case.subject, case.method, request, given, control, prove=False)
     else:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from jaxalloc.experiments.engine.jobs import Run
+from jaxalloc.form.request import Outcome
 from jaxalloc.methods.balance import UNFINISHED
 from jaxalloc.methods.solve import infeasible_result
 from jaxalloc.model.numbers import Number
-from jaxalloc.model.request import Outcome
 from jaxalloc.model.result import History, Result, Status, StopReason
 from jaxalloc.model.tables import Design
 

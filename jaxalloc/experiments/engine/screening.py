@@ -2,14 +2,14 @@
 
 import dataclasses
 
-from jaxalloc.exact.conflicts import decide, explanation
+from jaxalloc.diagnosis.conflicts import explanation
+from jaxalloc.exact.feasibility import decide
 from jaxalloc.experiments.engine.jobs import Run
 from jaxalloc.experiments.engine.records import Record, infeasible_record, record_of
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import feasibility
 from jaxalloc.methods.solve import with_balance
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import costing
 
 
 def request_of(run: Run) -> Request:
@@ -23,7 +23,7 @@ def proved_infeasible(run: Run, control: Control) -> bool:
     if run.case.method != "hybrid":
         return False
     if not subject.screened and _violates(run, Outcome(run.case.request.start, "finished")):
-        if decide(subject.tables, _afresh(control), quickly=True).infeasible:
+        if decide(subject.form, _afresh(control), quickly=True).infeasible:
             subject.conflict = explanation(subject.expanded, _afresh(control))
         subject.screened = True
     return bool(subject.conflict)
@@ -57,7 +57,7 @@ def _decided(request: Request, found: Outcome, control: Control) -> Outcome:
 
 
 def _violates(run: Run, outcome: Outcome) -> bool:
-    return outcome.design is None or costing.violation(run.case.subject.tables, outcome.design) > 0
+    return outcome.design is None or run.case.subject.form.violation(outcome.design) > 0
 
 
 def _afresh(control: Control) -> Control:

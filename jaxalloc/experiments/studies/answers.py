@@ -61,7 +61,7 @@ class Answers:
             **vars(nothing if design is None else _named(case, design)),
             status=_status(case),
             stop_reason="proved" if case.proved else case.stop_reason,
-            lower_bound=plain(case.bound * case.prepared.tables.money_unit),
+            lower_bound=plain(case.bound * case.prepared.form.money_unit),
             method=method,
             seed=seed,
         )
@@ -111,7 +111,7 @@ class Answers:
 
 
 def _named(case: Case, design: Design) -> Solution:
-    return case.prepared.solution(case.unmerged(design))
+    return case.prepared.solution(case.prepared.unmerged(design))
 
 
 def _status(case: Case) -> Status:

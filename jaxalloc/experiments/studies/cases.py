@@ -2,21 +2,23 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from jaxalloc.experiments.engine.jobs import Subject
 from jaxalloc.experiments.studies.space import Space, Variant
+from jaxalloc.form.comparison import Outline
 from jaxalloc.model.errors import located
 from jaxalloc.model.expansion import entry_names
 from jaxalloc.model.result import StopReason
 from jaxalloc.model.tables import Design, Rational
-from jaxalloc.terms import costing, moves
 
 
 @dataclass(eq=False)
 class Case:
-    """Designs and money are in the terms of `prepared.tables`."""
+    """Designs and money are in the terms of `prepared.form`."""
 
     variant: Variant
     prepared: Subject
@@ -59,23 +61,26 @@ class Case:
     @property
     def money_unit(self) -> Rational:
         """What one unit of its costs is in the given problem's money."""
-        return self.prepared.tables.money_unit / self.variant.money_scale
+        return self.prepared.form.money_unit / self.variant.money_scale
+
+    @cached_property
+    def outline(self) -> Outline:
+        """What tells whether this case is looser or cheaper than another."""
+        return Outline(self.prepared.form, Fraction(self.money_unit))
 
     def offer(self, design: Design) -> bool:
         """Keep the design if, evaluated exactly, it is feasible and cheaper, or as cheap with fewer moves."""
-        cost = costing.cost(self.prepared.tables, design)
+        cost = self.prepared.form.cost(design)
         if self.cost is not None and (cost > self.cost or (cost == self.cost and not self._moves_less(design))):
             return False
-        if costing.violation(self.prepared.tables, design):
+        if self.prepared.form.violation(design):
             return False
         self.design, self.cost, self.inherited_from, self.balanced = design, cost, None, False
         return True
 
     def _moves_less(self, design: Design) -> bool:
-        if self.design is None or self.balanced or not moves.TERM.present(self.prepared.tables):
-            return False
-        made = moves.table(self.prepared.tables).made
-        return made(design) < made(self.design)
+        moves = self.prepared.moves
+        return self.design is not None and not self.balanced and moves(design) < moves(self.design)
 
     def design_key(self) -> Hashable:
         """Equal for cases of one catalog whose best design is the same, however its slots are numbered."""
@@ -85,13 +90,9 @@ class Case:
         return self.variant.catalog, tuple(self.design.type_of[self.design.slot_of]), first_task[slot_of].tobytes()
 
     def merged(self, design: Design) -> Design:
-        """In terms of `prepared.tables`, in which tasks that must be together are one."""
+        """In terms of `prepared.form`, in which tasks that must be together are one."""
         first_of_each = np.unique(self.prepared.merged_of, return_index=True)[1]
         return Design(design.slot_of[first_of_each].astype(int), design.type_of.astype(int))
-
-    def unmerged(self, design: Design) -> Design:
-        """In terms of the problem's own tasks."""
-        return Design(design.slot_of[self.prepared.merged_of], design.type_of)
 
     def rule_out(self, reasons: list[str]) -> None:
         """The study set the counts of 0, so the user would not know what they mean."""

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable
 
 from jaxalloc.experiments.studies.cases import Case
-from jaxalloc.experiments.studies.space import Variant
+from jaxalloc.form.comparison import Outline
 
 # The fewest searches that a round holds, if that many are due: enough to keep the cores busy.
 WAVE = 16
@@ -44,17 +44,17 @@ class Effort:
         self._large_catalog = large_catalog
         self.spent = 0.0
         self._asked = set(asked)
-        self._on_design: dict[Hashable, list[tuple[Variant, float]]] = defaultdict(list)
+        self._on_design: dict[Hashable, list[tuple[Outline, float]]] = defaultdict(list)
 
     def behind(self, case: Case) -> float:
         """The effort that has gone into the case's design, under limits no tighter than its own."""
         tried = self._on_design[case.design_key()] if case.design else []
-        return max((effort for variant, effort in tried if variant.allows_all_of(case.variant)), default=0)
+        return max((effort for outline, effort in tried if outline.allows_all_of(case.outline)), default=0)
 
     def credit(self, case: Case, effort: float) -> None:
         """Record the total effort behind the case's design."""
         if effort and case.design:
-            self._on_design[case.design_key()].append((case.variant, effort))
+            self._on_design[case.design_key()].append((case.outline, effort))
 
     def refinements(self, cases: Iterable[Case]) -> dict[Case, float]:
         """Every design is refined once, more briefly if they are many. What is left goes to the most used."""
@@ -100,7 +100,7 @@ class Effort:
 
     def _next_try(self, group: Group) -> Case:
         """Under the same limits as before, but other prices if there are any."""
-        loosest = [case for case in group if case.variant.allows_all_of(group[0].variant)]
+        loosest = [case for case in group if case.outline.allows_all_of(group[0].outline)]
         return loosest[-math.ceil(self.behind(group[0])) % len(loosest)]
 
     def _weight(self, group: Group) -> float:
@@ -114,14 +114,7 @@ def unsettled(cases: Iterable[Case], everything: Iterable[Case]) -> list[Case]:
     """Those not yet searched, unless a looser case with the same prices was, and its best costs the same."""
 
     def outcome(case: Case) -> Hashable:
-        variant = case.variant
-        return (
-            variant.catalog,
-            variant.prices,
-            variant.link_scale,
-            variant.move_cost,
-            case.cost and case.cost * case.money_unit,
-        )
+        return case.variant.catalog, case.outline.money, case.cost and case.cost * case.money_unit
 
     searched = defaultdict(list)
     for case in everything:
@@ -130,7 +123,7 @@ def unsettled(cases: Iterable[Case], everything: Iterable[Case]) -> list[Case]:
     found = []
     for case in dict.fromkeys(cases):
         if not case.searched and not case.proved:
-            looser = next((each for each in searched[outcome(case)] if each.variant.allows_all_of(case.variant)), None)
+            looser = next((each for each in searched[outcome(case)] if each.outline.allows_all_of(case.outline)), None)
             if looser is None:
                 found.append(case)
             else:
@@ -145,11 +138,11 @@ def _by_limits(cases: list[Case], covered: list[Group]) -> list[Group]:
     """Groups, each led by its loosest case: a design that cannot be beaten there cannot be in the tighter ones."""
     groups: list[Group] = []
     for case in cases:
-        if any(group[0].variant.allows_all_of(case.variant) for group in covered):
+        if any(group[0].outline.allows_all_of(case.outline) for group in covered):
             continue
-        if home := next((group for group in groups if group[0].variant.allows_all_of(case.variant)), None):
+        if home := next((group for group in groups if group[0].outline.allows_all_of(case.outline)), None):
             home.append(case)
         else:
-            tighter = [group for group in groups if case.variant.allows_all_of(group[0].variant)]
+            tighter = [group for group in groups if case.outline.allows_all_of(group[0].outline)]
             groups = [*(group for group in groups if group not in tighter), [case, *itertools.chain(*tighter)]]
     return groups

@@ -5,7 +5,7 @@ cheaper than another has been offered the other's design, so it cannot cost more
 worth an exact evaluation, and err on the side of trying one. So a cost that they leave out is safe, only slower.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,8 @@ from scipy import optimize, sparse
 
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.space import Space
-from jaxalloc.model.expansion import expanded
+from jaxalloc.form import OverProcessors, OverTasks, of_kind
 from jaxalloc.model.tables import Design
-from jaxalloc.terms import Term, costing, links, merge_together, moves, prefer_apart, signals
-from jaxalloc.terms.tabulation import tables_of
 
 # Covers the rounding of floats, so that the screening passes over no design that is exactly as good.
 SLACK = 1 + 1e-9
@@ -37,10 +35,10 @@ class Stack(NamedTuple):
     """[processors, tasks]"""
     kinds: np.ndarray
     """[processors]"""
-    communication: np.ndarray
-    """[designs] In the given problem's money."""
-    separation: np.ndarray
-    """[designs] Likewise."""
+    slot_of: np.ndarray
+    """[tasks, designs] The processor of each task."""
+    values: dict[Hashable, np.ndarray]
+    """[designs] for each part over pairs or nets that has been met. Most cases have the same ones, up to a factor."""
 
 
 class Pool:
@@ -49,19 +47,7 @@ class Pool:
     def __init__(self, space: Space) -> None:
         self.designs: list[Design] = []
         self._known: set[bytes] = set()
-        self._communication: list[float] = []
-        self._separation: list[float] = []
         self._space = space
-        problem, names = expanded(space.given), space.names
-        self._given, merged_of = merge_together(tables_of(problem))
-        index = dict(zip((task.name for task in problem.tasks), merged_of.tolist(), strict=True))
-        self._ends = np.array([[index[name] for name in link.between] for link in problem.links], int).reshape(-1, 2)
-        self._link_cost = np.array([link.cost for link in problem.links], float)
-        self._distance = np.ones((len(names), len(names)))
-        for distance in space.given.distances:
-            if all(name in names for name in distance.between):
-                p, q = map(names.index, distance.between)
-                self._distance[p, q] = self._distance[q, p] = distance.factor
 
     def add(self, case: Case, design: Design) -> None:
         """Take in a design that is in the terms of `case`. It need not be feasible there."""
@@ -72,14 +58,6 @@ class Pool:
         if (key := slot_of.tobytes() + kinds.tobytes()) not in self._known:
             self._known.add(key)
             self.designs.append(Design(slot_of, kinds))
-            on_entries = Design(slot_of, case.kinds[case.entries[types]])
-            paid = links.paid(self._ends, self._link_cost, self._distance, on_entries)
-            self._communication.append(float(paid.sum()) + self._grouping_cost(signals.TERM, on_entries))
-            self._separation.append(self._grouping_cost(prefer_apart.TERM, on_entries))
-
-    def _grouping_cost(self, term: Term, design: Design) -> float:
-        """For a term that looks only at which tasks share a processor, and so holds for any catalog."""
-        return float(term.cost(self._given, design) * self._given.money_unit) if term.present(self._given) else 0.0
 
     def share(self, cases: Collection[Case]) -> None:
         """Offer every design to every case, until no case gains any more."""
@@ -87,7 +65,7 @@ class Pool:
         while behind := [case for case in open_cases if case.seen < len(self.designs)]:
             first = min(case.seen for case in behind)
             stack = self._stack(first, min(first + DESIGNS_AT_ONCE, len(self.designs)))
-            end = first + len(stack.communication)
+            end = first + len(stack.starts) - 1
             for case in behind:
                 if case.seen < end:
                     case.seen = end
@@ -98,7 +76,7 @@ class Pool:
         local = self._local_types(case)
         for slot_of, kinds in self.designs[first:]:
             design = Design(slot_of, local[kinds])
-            if design.type_of.min() >= 0 and not costing.violation(case.prepared.tables, design):
+            if design.type_of.min() >= 0 and not case.prepared.form.violation(design):
                 yield design
 
     def _local_types(self, case: Case) -> np.ndarray:
@@ -114,16 +92,14 @@ class Pool:
         tasks = np.broadcast_to(np.arange(rows.shape[1]), rows.shape)
         holds = sparse.csr_array((np.ones(rows.size), (rows.ravel(), tasks.ravel())))
         kinds = np.concatenate([design.type_of for design in designs])
-        return Stack(
-            first, starts, holds, kinds, np.array(self._communication[first:end]), np.array(self._separation[first:end])
-        )
+        return Stack(first, starts, holds, kinds, rows.T, {})
 
     def _improve(self, case: Case, stack: Stack) -> None:
         """Offer the case those designs of the stack that may beat its own: as they are, then on other entries."""
-        tables, variant = case.prepared.tables, case.variant
+        form = case.prepared.form
         costs = processor_costs(case, stack.holds)
-        grouping = (stack.communication * float(variant.link_scale) + stack.separation) / float(case.money_unit)
         types = self._local_types(case)[stack.kinds]
+        grouping = _grouping_costs(case, stack, np.where(types < 0, costs.argmin(axis=1), types))
 
         def promising(by_processor: np.ndarray) -> Iterator[tuple[np.ndarray, slice]]:
             totals = np.add.reduceat(by_processor, stack.starts[:-1]) + grouping
@@ -137,7 +113,7 @@ class Pool:
         # The same groups of tasks on other entries: this carries a design to another catalog, price or load.
         retyped = None
         for _, (slot_of, part) in zip(range(MOST_RETYPED), promising(costs.min(axis=1)), strict=False):
-            chosen = _cheapest_types(costs[part], tables.count)
+            chosen = _cheapest_types(costs[part], form.count)
             if chosen is not None and case.offer(Design(slot_of, chosen)):
                 retyped = case.design
         if retyped is not None:
@@ -145,15 +121,31 @@ class Pool:
 
 
 def processor_costs(case: Case, holds: sparse.csr_array) -> np.ndarray:
-    """[processors, types] Price, execution and moves; infinite where the type clearly cannot hold the tasks."""
-    tables = case.prepared.tables
-    fits = holds @ (~tables.fits).astype(float) == 0
-    for r in range(tables.resources):
-        fits &= holds @ tables.demand[:, :, r].astype(float) <= tables.capacity[:, r].astype(float) * SLACK
-    execution: np.ndarray | float = 0 if tables.execution is None else holds @ tables.execution.astype(float)
-    if moves.TERM.present(tables):
-        execution = execution + holds @ moves.table(tables).count.astype(float) * float(moves.table(tables).cost)
-    return np.where(fits, tables.price.astype(float) + execution, np.inf)
+    """[processors, types] All costs but those of pairs and nets; infinite where the type clearly will not do."""
+    form = case.prepared.form
+    fits = holds @ (~form.fits).astype(float) == 0
+    for r in range(form.resources):
+        fits &= holds @ form.demand[:, :, r].astype(float) <= form.capacity[:, r].astype(float) * SLACK
+    costs = form.price.astype(float) + (0 if form.placement_cost is None else holds @ form.placement_cost.astype(float))
+    for part in of_kind(form.parts, OverProcessors):
+        summands = part.of_processors((holds @ part.features.astype(float))[:, None], part.parameters).astype(float)
+        if part.most is None:
+            costs = costs + summands
+        else:
+            fits &= summands <= part.most
+    return np.where(fits, costs, np.inf)
+
+
+def _grouping_costs(case: Case, stack: Stack, types: np.ndarray) -> np.ndarray:
+    """[designs] What `processor_costs` leaves out: the costs over pairs and nets, with these types of processors."""
+    total = np.zeros(len(stack.starts) - 1)
+    for part, (shape, factor) in zip(case.prepared.form.costs, case.outline.costs, strict=True):
+        if not isinstance(part, OverTasks | OverProcessors):
+            key = shape, None if part.by_type is None else types.tobytes()
+            if key not in stack.values:
+                stack.values[key] = (part.value(Design(stack.slot_of, types)) // factor).astype(float)
+            total += float(factor) * stack.values[key]
+    return total
 
 
 def _cheapest_types(costs: np.ndarray, count: np.ndarray) -> np.ndarray | None:

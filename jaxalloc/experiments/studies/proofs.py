@@ -32,6 +32,6 @@ def share_bounds(sources: Iterable[Case], cases: Collection[Case]) -> None:
     for source in sources:
         bound = source.bound * source.money_unit
         for case in open_cases if bound else ():
-            if bound > case.bound * case.money_unit and source.variant.relaxes(case.variant):
+            if bound > case.bound * case.money_unit and source.outline.relaxes(case.outline):
                 # Its costs are whole numbers of its own unit.
                 case.bound = math.ceil(bound / case.money_unit)

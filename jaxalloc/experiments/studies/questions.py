@@ -14,10 +14,11 @@ from scipy import sparse
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.pool import Pool, processor_costs
 from jaxalloc.experiments.studies.space import Variant, has_large_catalog
+from jaxalloc.form import CutPairs, OverNets
 from jaxalloc.model.expansion import pins_of
 from jaxalloc.model.tables import Design, Rational
-from jaxalloc.terms import costing, signals
-from jaxalloc.terms.capacity import loads as loads_of
+from jaxalloc.terms import costing
+from jaxalloc.terms.tabulation import tables_of
 
 # The levels at which the two fronts are searched.
 UTILIZATIONS = tuple(Fraction(tenths, 10) for tenths in range(10, 3, -1))
@@ -57,10 +58,9 @@ class Questions:
         yield from (self.limited(share) for share in (FEW_UTILIZATIONS if self.large else UTILIZATIONS))
         if self._case(self.baseline).design is None:
             return
-        tables = self._case(self.baseline).prepared.tables
-        if (len(tables.link_cost) or signals.TERM.present(tables)) and (
-            tables.price.any() or tables.execution is not None
-        ):
+        form = self._case(self.baseline).prepared.form
+        ties = any(isinstance(part, CutPairs | OverNets) for part in form.costs)
+        if ties and (form.price.any() or form.placement_cost is not None):
             scales = FEW_LINK_SCALES if self.large else LINK_SCALES
             yield from (dataclasses.replace(self.baseline, link_scale=scale) for scale in scales)
         if self.large:
@@ -100,7 +100,7 @@ class Questions:
 
     def _nearest_unused(self, unused: list[int]) -> list[int]:
         """Those that need the least discount to replace one processor of the best design."""
-        extra, prices = self._swaps()[1].min(axis=0), self._case(self.baseline).prepared.tables.price
+        extra, prices = self._swaps()[1].min(axis=0), self._case(self.baseline).prepared.form.price
         discount = {p: extra[p] / float(prices[p]) for p in unused}
         return sorted((p for p in unused if discount[p] < 1), key=discount.__getitem__)[:MOST_UNUSED]
 
@@ -167,23 +167,23 @@ class Questions:
 
 def headroom(case: Case, design: Design, resources: Sequence[int]) -> Rational:
     """The share of its capacity that the fullest processor has free, over these resources."""
-    tables = case.prepared.tables
-    loads = loads_of(tables, design)
+    form = case.prepared.form
+    loads = form.loads(design)
     peak: Rational = 0
     for entry in np.unique(design.type_of[design.slot_of]).tolist():
         most = loads[design.type_of == entry].max(axis=0).tolist()
         for r in resources:
             if capacity := case.variant.capacities[case.entries[entry]][r]:
-                peak = max(peak, most[r] * tables.resource_unit[r] / capacity)
+                peak = max(peak, most[r] * form.resource_unit[r] / capacity)
     return 1 - peak
 
 
 def _costed(case: Case, design: Design) -> Costed:
-    tables = case.prepared.tables
-    parts = costing.breakdown(tables, design)
+    form = case.prepared.form
+    parts = costing.breakdown(tables_of(case.prepared.expanded), case.prepared.unmerged(design))
     bill = np.bincount(case.entries[design.type_of[np.unique(design.slot_of)]], minlength=len(case.variant.counts))
     cost, communication = sum(parts.values()), parts["communication"]
-    return Costed(design, cost * tables.money_unit, communication * tables.money_unit, tuple(bill.tolist()))
+    return Costed(design, cost * form.money_unit, communication * form.money_unit, tuple(bill.tolist()))
 
 
 def _holds(larger: Sequence[int], smaller: Sequence[int]) -> bool:

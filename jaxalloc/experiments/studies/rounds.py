@@ -21,9 +21,8 @@ from jaxalloc.experiments.studies.proofs import closings, share_bounds
 from jaxalloc.experiments.studies.questions import Questions
 from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.methods.solve import LARGEST_SEED
-from jaxalloc.methods.table import EXACT_METHODS, SETTINGS, require_terms
+from jaxalloc.methods.table import EXACT_METHODS, SETTINGS, require_support
 from jaxalloc.model.numbers import exact
-from jaxalloc.terms import costing
 
 MOST_ROUNDS = 80
 # The share of a whole search that stands for a single generation.
@@ -72,7 +71,7 @@ class Rounds:
         rows = [*plan.rows, *(row for changes in plan.changes for row in changes)]
         self._asked = list(dict.fromkeys(self.case(row.variant) for row in rows))
         for case in (*self._baselines, *self._asked):
-            require_terms(template.method, case.prepared.tables)
+            require_support(template.method, case.prepared.form, template.settings)
         # So that each wave is spread over all the keys.
         random.Random(0).shuffle(self._asked)
         # Those that leave nothing out go first, since their answers often settle the others.
@@ -200,7 +199,7 @@ class Rounds:
     def _first_share(self, case: Case) -> float:
         """One generation is enough when a feasible start exists."""
         prepared = case.prepared
-        has_start = case.design is not None or not costing.violation(prepared.tables, prepared.fallback)
+        has_start = case.design is not None or not prepared.form.violation(prepared.fallback)
         return ONE_GENERATION if self._free_budget and has_start else 1
 
     def _probes(self) -> list[Case]:
@@ -222,7 +221,7 @@ class Rounds:
             problem=prepared.problem,
             seed=(template.seed + number) % (LARGEST_SEED + 1),
             generations=generations,
-            start=None if case.design is None else prepared.solution(case.unmerged(case.design)),
+            start=None if case.design is None else prepared.solution(case.prepared.unmerged(case.design)),
             change=prepared.change,
             stage=stage,
             subject=prepared,
@@ -241,7 +240,7 @@ class Rounds:
 
     def _absorb(self, case: Case, record: Record, stage: Stage) -> None:
         """Take in the design and the bound of a finished run on this case."""
-        tables = case.prepared.tables
+        form = case.prepared.form
         searched_before = case.searched
         if stage == "search":
             case.searched, case.stop_reason = True, record.stop_reason
@@ -257,12 +256,12 @@ class Rounds:
         else:
             case.offer(design)
             self.pool.add(case, design)
-            if stage == "balance" and costing.cost(tables, design) == case.cost:
+            if stage == "balance" and form.cost(design) == case.cost:
                 case.design, case.balanced = design, True
         # A float may have rounded the bound up, so only the status is taken as a proof.
-        bound = int(exact(record.lower_bound or 0) / tables.money_unit)
+        bound = int(exact(record.lower_bound or 0) / form.money_unit)
         if record.status == "optimal":
-            bound = costing.cost(tables, design)
+            bound = form.cost(design)
         elif bound >= 2**TRUSTED_BITS:
             bound -= bound >> TRUSTED_BITS
         case.bound = max(case.bound, bound)

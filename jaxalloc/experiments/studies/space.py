@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import hashlib
 import math
-import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -57,25 +56,6 @@ class Variant:
         """A copy with some items of one field replaced."""
         items: Any = tuple(changes.get(index, item) for index, item in enumerate(getattr(self, field)))
         return dataclasses.replace(self, **{field: items})
-
-    def allows_all_of(self, other: "Variant") -> bool:
-        """Whether its limits are nowhere tighter. Both are of one catalog."""
-        limits = [(self.bus_capacity, other.bus_capacity), (self.max_moves, other.max_moves)]
-        if any(mine is not None and (theirs is None or mine < theirs) for mine, theirs in limits):
-            return False
-        pairs = [
-            (self.counts, other.counts),
-            (self.max_utilization, other.max_utilization),
-            (other.demand_scale, self.demand_scale),
-            *zip(self.capacities, other.capacities, strict=True),
-        ]
-        return all(mine is theirs or all(map(operator.ge, mine, theirs)) for mine, theirs in pairs)
-
-    def relaxes(self, other: "Variant") -> bool:
-        """Whether every design of the other is feasible here and no dearer, so that a bound here holds there."""
-        if self.catalog != other.catalog or self.link_scale > other.link_scale or self.move_cost > other.move_cost:
-            return False
-        return self.allows_all_of(other) and all(map(operator.le, self.prices, other.prices))
 
     @property
     def money_scale(self) -> int:

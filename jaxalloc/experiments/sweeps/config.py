@@ -13,7 +13,7 @@ from typing import Any
 from jaxalloc.experiments.engine.folder import CHECKPOINTS, FINISHED
 from jaxalloc.experiments.engine.manifest import MANIFEST
 from jaxalloc.experiments.sweeps.files import OUTPUTS
-from jaxalloc.experiments.sweeps.plan import NO_TIME_LIMIT, OPTIONS, Plan, plan_of, setting_names
+from jaxalloc.experiments.sweeps.plan import NO_TIME_LIMIT, OPTIONS, SweepPlan, plan_of, setting_names
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.files import read
 from jaxalloc.formats.solutions import read_solution
@@ -29,7 +29,7 @@ _ONLY_TEXT = ("format", "objective", "catalog", "demands", "encoding", "decimal"
 _WRITTEN = (MANIFEST, FINISHED, CHECKPOINTS, *OUTPUTS)
 
 
-def read_config(path: Path, *, out: Path | None = None) -> tuple[Plan, bool]:
+def read_config(path: Path, *, out: Path | None = None) -> tuple[SweepPlan, bool]:
     """The plan, and whether to keep histories. Patterns match neither the file itself nor the results in `out`."""
     document = load_document(path)
     with located(str(path)):

@@ -10,7 +10,7 @@ from typing import Any
 from jaxalloc.experiments.engine.records import Results
 from jaxalloc.experiments.sweeps import caveats, tables
 from jaxalloc.experiments.sweeps.histories import HISTORY_COLUMNS, histories
-from jaxalloc.experiments.sweeps.plan import Plan
+from jaxalloc.experiments.sweeps.plan import SweepPlan
 from jaxalloc.formats.atomic import write_atomically, write_folder
 from jaxalloc.formats.sheets.csv_files import to_csv
 
@@ -19,7 +19,7 @@ LONGEST_FILE_STEM = 50
 PROBLEM_FILE_DIGITS = 16
 
 
-def write_tables(folder: Path, plan: Plan, results: Results) -> None:
+def write_tables(folder: Path, plan: SweepPlan, results: Results) -> None:
     """Write the problems' warnings, the CSV files, and the best result of each problem."""
     caveats.update(folder, plan.problems)
     records = results.records
@@ -53,7 +53,7 @@ def _history_rows(results: Results) -> Iterator[tuple[Any, ...]]:
             yield run, generation, None if math.isnan(cost) else f"{cost:.15g}", f"{multiplier:.7g}", *spent
 
 
-def _file_names(plan: Plan) -> dict[str, str]:
+def _file_names(plan: SweepPlan) -> dict[str, str]:
     """Names that any file system takes, and that differ in more than case."""
     names: dict[str, str] = {}
     taken: set[str] = set()

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxalloc.experiments.engine.manifest import digest_of, problem_hash
-from jaxalloc.experiments.sweeps.plan import OPTIONS, Plan, plan_of
+from jaxalloc.experiments.sweeps.plan import OPTIONS, SweepPlan, plan_of
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 
 
-def stored_plan(problems: Mapping[str, Problem], definition: Mapping[str, Any]) -> Plan:
-    """The reverse of `Plan.definition`."""
+def stored_plan(problems: Mapping[str, Problem], definition: Mapping[str, Any]) -> SweepPlan:
+    """The reverse of `SweepPlan.definition`."""
     return plan_of(problems, **{key: definition[key] for key in OPTIONS if key in definition})
 
 
-def run_numbers(plan: Plan, stored: Mapping[str, Any], *, history: bool) -> list[int] | None:
+def run_numbers(plan: SweepPlan, stored: Mapping[str, Any], *, history: bool) -> list[int] | None:
     """The number in `plan` of each run of the folder with this manifest. `None` unless the plan has them all."""
     definition = stored["definition"]
     if definition.get("kind") != "sweep" or definition.get("history") != history:
@@ -43,7 +43,7 @@ def run_numbers(plan: Plan, stored: Mapping[str, Any], *, history: bool) -> list
     return list(itertools.starmap(plan.run, itertools.product(*places)))
 
 
-def _present_names(hashes: Mapping[str, str], plan: Plan) -> list[str] | None:
+def _present_names(hashes: Mapping[str, str], plan: SweepPlan) -> list[str] | None:
     """What the plan calls each stored problem. A name can change when a new problem shares it."""
     now = {name: problem_hash(problem) for name, problem in plan.problems.items()}
     new_names = {name: digest for name, digest in now.items() if name not in hashes}

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from jaxalloc.experiments.sweeps.plan import Plan
+from jaxalloc.experiments.sweeps.plan import SweepPlan
 from jaxalloc.experiments.sweeps.ranking import Cell, Records, standings
 
 # The first round is as long as this share of the whole grid's runs allows.
@@ -28,10 +28,10 @@ class Round(NamedTuple):
     combinations: Sequence[int]
     trials: Sequence[Trial]
 
-    def runs(self, plan: Plan) -> Iterator[int]:
+    def runs(self, plan: SweepPlan) -> Iterator[int]:
         return (plan.run(problem, each, seed) for problem, seed in self.trials for each in self.combinations)
 
-    def cells(self, plan: Plan, records: Records) -> dict[int, list[Cell]]:
+    def cells(self, plan: SweepPlan, records: Records) -> dict[int, list[Cell]]:
         """For each problem, a cell for each combination."""
         seeds = defaultdict(list)
         for problem, seed in sorted(self.trials):
@@ -47,7 +47,7 @@ class Round(NamedTuple):
 class Schedule:
     """The rounds of a sweep. Without halving there is one, which holds every run."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: SweepPlan) -> None:
         self._plan = plan
         # Neighbours in the list of problems are often alike, so early rounds take them in a fixed, mixed order.
         digests = [hashlib.sha256(name.encode()).digest() for name in plan.problems]

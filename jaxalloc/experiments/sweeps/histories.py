@@ -59,4 +59,4 @@ def _work(run: Run, generation: np.ndarray) -> np.ndarray:
         return generation
     from jaxalloc.methods.ga.elements import population_size
 
-    return (generation.astype(np.int64) + 1) * population_size(run.case.subject.tables, GaSettings(**run.case.settings))
+    return (generation.astype(np.int64) + 1) * population_size(run.case.subject.form, GaSettings(**run.case.settings))

@@ -66,7 +66,7 @@ class Combination(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """Run number `(problem * len(combinations) + combination) * len(seeds) + seed`, each counted from 0."""
 
     problems: dict[str, Problem]
@@ -120,7 +120,7 @@ def plan_of(
     baselines: object = (),
     halving: object = False,
     **change: Any,
-) -> Plan:
+) -> SweepPlan:
     """`jaxalloc.sweep` describes the arguments."""
     fixed = {key: _plain(value, key) for key, value in _table(settings, "settings").items()}
     if population_size is not None:
@@ -155,7 +155,7 @@ def plan_of(
         **({"halving": True} if halving else {}),
         **checked.definition(),
     }
-    return Plan(named, seed_list, keys, combinations, options, places, checked)
+    return SweepPlan(named, seed_list, keys, combinations, options, places, checked)
 
 
 def named_problems(problems: object) -> dict[str, Problem]:

@@ -9,7 +9,7 @@ from jaxalloc.experiments.engine.records import Results, runs_by_build
 from jaxalloc.experiments.sweeps import tables
 from jaxalloc.experiments.sweeps.halving import Schedule
 from jaxalloc.experiments.sweeps.histories import HISTORY_COLUMNS, histories
-from jaxalloc.experiments.sweeps.plan import Plan
+from jaxalloc.experiments.sweeps.plan import SweepPlan
 from jaxalloc.experiments.sweeps.tables import Table
 from jaxalloc.model import hooks
 from jaxalloc.model.errors import InputError
@@ -26,7 +26,7 @@ LARGEST_EXACT_FLOAT = 2**53
 class Sweep:
     """The finished runs of a sweep. docs/sweeps.md describes the columns of its tables."""
 
-    def __init__(self, plan: Plan, results: Results) -> None:
+    def __init__(self, plan: SweepPlan, results: Results) -> None:
         self._plan, self._results, self._records = plan, results, results.records
 
     @property

@@ -14,7 +14,7 @@ from jaxalloc.experiments.sweeps import caveats
 from jaxalloc.experiments.sweeps.files import OUTPUTS, problem_file, write_tables
 from jaxalloc.experiments.sweeps.growth import run_numbers, stored_plan
 from jaxalloc.experiments.sweeps.halving import Schedule
-from jaxalloc.experiments.sweeps.plan import NO_TIME_LIMIT, Plan, plan_of
+from jaxalloc.experiments.sweeps.plan import NO_TIME_LIMIT, SweepPlan, plan_of
 from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.formats.files import read
 from jaxalloc.formats.native import to_json
@@ -96,7 +96,7 @@ def sweep(
     return run_plan(plan, out, history=bool(history), **where, **watching)
 
 
-def run_plan(plan: Plan, out: PathLike | None, **options: Any) -> Sweep:
+def run_plan(plan: SweepPlan, out: PathLike | None, **options: Any) -> Sweep:
     """`options` are those of `run_jobs`."""
     if out is not None:
         with located("out"):

@@ -11,7 +11,7 @@ from jaxalloc.experiments.engine.records import runs_by_build
 from jaxalloc.experiments.sweeps import ranking
 from jaxalloc.experiments.sweeps.halving import Round, Schedule
 from jaxalloc.experiments.sweeps.histories import cost_after, total_seconds
-from jaxalloc.experiments.sweeps.plan import Plan
+from jaxalloc.experiments.sweeps.plan import SweepPlan
 from jaxalloc.experiments.sweeps.ranking import Cell, Exact, Records, Standing
 from jaxalloc.model.errors import InputError, did_you_mean, shown
 from jaxalloc.model.numbers import Number, exact, plain, quantity
@@ -28,7 +28,7 @@ class Table(NamedTuple):
     rows: list[tuple[Any, ...]]
 
 
-def runs_table(plan: Plan, records: Records) -> Table:
+def runs_table(plan: SweepPlan, records: Records) -> Table:
     """A row for each finished run."""
     rows = []
     places = itertools.product(plan.problems, _values(plan), plan.seeds)
@@ -41,7 +41,7 @@ def runs_table(plan: Plan, records: Records) -> Table:
 
 
 def summary_table(
-    plan: Plan, records: Records, targets: Mapping[str, Number] | None = None, tolerance: float = 0
+    plan: SweepPlan, records: Records, targets: Mapping[str, Number] | None = None, tolerance: float = 0
 ) -> Table:
     """A row for each problem and combination that has a finished run."""
     rows, all_values = [], _values(plan)
@@ -58,7 +58,7 @@ def summary_table(
 
 
 def ranking_table(
-    plan: Plan,
+    plan: SweepPlan,
     records: Records,
     targets: Mapping[str, Number] | None = None,
     tolerance: float = 0,
@@ -82,7 +82,7 @@ def ranking_table(
     return _table([*plan.keys, *_SCORES, *_AGAINST_LEADER, *["round"] * halved], rows, records)
 
 
-def _ranked(plan: Plan, records: Records, rounds: list[Round]) -> dict[int, tuple[int, Standing]]:
+def _ranked(plan: SweepPlan, records: Records, rounds: list[Round]) -> dict[int, tuple[int, Standing]]:
     """By combination, the best first: the last round that it reached, and its standing there.
 
     A baseline reaches every round by right. So where it trails every setting of a round, an earlier round places it.
@@ -116,11 +116,11 @@ def _scores(standing: Standing, goals: list[tuple[Exact, Exact]]) -> tuple[Any, 
     )
 
 
-def _duel(plan: Plan, records: Records, first: int, second: int, shared: Round) -> ranking.Duel:
+def _duel(plan: SweepPlan, records: Records, first: int, second: int, shared: Round) -> ranking.Duel:
     return ranking.duel((records[plan.run(p, first, s)], records[plan.run(p, second, s)]) for p, s in shared.trials)
 
 
-def _as_of(plan: Plan, records: Records, seconds: object) -> Records:
+def _as_of(plan: SweepPlan, records: Records, seconds: object) -> Records:
     """The runs with the costs that they had after this much search."""
     if isinstance(seconds, str) and seconds != "equal":
         raise InputError(f'seconds must be a number or "equal", but is {shown(seconds)}.')
@@ -133,7 +133,7 @@ def _as_of(plan: Plan, records: Records, seconds: object) -> Records:
     return [record and record._replace(cost=cost_after(record, times[record.run // size])) for record in records]
 
 
-def equal_seconds(plan: Plan, records: Records) -> list[float]:
+def equal_seconds(plan: SweepPlan, records: Records) -> list[float]:
     """For each problem, the longest time that every searching combination had: the least of their median times."""
     found = []
     for problem in range(len(plan.problems)):
@@ -158,7 +158,7 @@ def _builds(cells: list[Cell]) -> str:
     return ", ".join(sorted({build for cell in cells for build in cell.builds}))
 
 
-def best_runs(plan: Plan, records: Records) -> dict[str, int]:
+def best_runs(plan: SweepPlan, records: Records) -> dict[str, int]:
     """The first of the cheapest runs on each problem; its first finished run if none is feasible."""
     size, best = len(plan.combinations) * len(plan.seeds), {}
     for place, name in enumerate(plan.problems):
@@ -167,12 +167,12 @@ def best_runs(plan: Plan, records: Records) -> dict[str, int]:
     return best
 
 
-def _values(plan: Plan) -> list[tuple[Any, ...]]:
+def _values(plan: SweepPlan) -> list[tuple[Any, ...]]:
     return [tuple(map(combination.value, plan.keys)) for combination in plan.combinations]
 
 
 def _problems(
-    plan: Plan, records: Records, targets: Mapping[str, Number] | None, tolerance: float
+    plan: SweepPlan, records: Records, targets: Mapping[str, Number] | None, tolerance: float
 ) -> Iterator[tuple[str, list[Cell], Exact, Exact]]:
     """For each problem: its name, a cell per combination, its target, and the highest cost that is a success."""
     factor = 1 + exact(quantity(tolerance, "tolerance"))

@@ -12,6 +12,7 @@ from jaxtyping import Array, Int, Int8, Int32
 from jaxalloc.kernels.ga.arrays import DIGIT_BITS, Genes, ProblemArrays
 from jaxalloc.kernels.loops import indices, pick, take, total
 from jaxalloc.kernels.problem import Measure, PackedNets, PairList
+from jaxalloc.kernels.rules import PackedRule, summands
 
 Values = Int32[Array, " population"]
 Distance = Int32[Array, "slots slots"] | None
@@ -27,7 +28,20 @@ def value(measure: Measure, genes: Genes, problem: ProblemArrays) -> Values:
         result += pairs_by_list(measure.pairs, measure.distance, genes, problem)
     if measure.nets is not None:
         result += nets_part(measure.nets, genes, problem)
+    if measure.rule is not None:
+        result += rule_part(measure.rule, genes, problem)
     return result
+
+
+def rule_part(rule: PackedRule, genes: Genes, problem: ProblemArrays) -> Values:
+    """Σ over slots s of formula(Σ over the tasks t on s of features[t], parameters[s])."""
+
+    def of_slot(slot: Array) -> Array:
+        holds = genes == slot.astype(genes.dtype)
+        sums = jnp.where(holds[None], rule.features[:, :, None], 0).sum(axis=1, dtype=jnp.int32)
+        return summands(rule, sums, pick(rule.parameters, slot, axis=1)[:, None])
+
+    return total(of_slot, problem.slots, problem.padded_slots, _zeros(genes), serial=problem.serial)
 
 
 def unary_part(unary: Int32[Array, "slots tasks"], genes: Genes, problem: ProblemArrays) -> Values:

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Int32
 
 from jaxalloc.kernels.hashing import below
 from jaxalloc.kernels.loops import indices
-from jaxalloc.kernels.search.dice import Dice
+from jaxalloc.kernels.search.randomness import RandomNumbers
 from jaxalloc.kernels.search.state import Candidate
 
 LEAST_PERCENT, MOST_PERCENT = 10, 50
@@ -38,7 +38,9 @@ class _Progress(NamedTuple):
     type_of: Array
 
 
-def crossover(dice: Dice, first: Candidate, second: Candidate, real: Array, stock: Array, wanted: Array) -> Crossed:
+def crossover(
+    random: RandomNumbers, first: Candidate, second: Candidate, real: Array, stock: Array, wanted: Array
+) -> Crossed:
     """`real` marks the tasks that are no padding. Unless `wanted`, the result is the first parent."""
     slots = len(first.type_of)
     slot = indices(slots)
@@ -47,7 +49,7 @@ def crossover(dice: Dice, first: Candidate, second: Candidate, real: Array, stoc
     same_tasks = (overlap == first_size[:, None]) & (overlap == second_size[None, :])
     in_both = (same_tasks & (first.type_of[:, None] == second.type_of[None, :])).any(axis=0)
     new = (second_size > 0) & ~in_both
-    percent = LEAST_PERCENT + dice.below(MOST_PERCENT - LEAST_PERCENT + 1)
+    percent = LEAST_PERCENT + random.below(MOST_PERCENT - LEAST_PERCENT + 1)
     copies = jnp.where(wanted, lax.div(percent * new.sum(dtype=jnp.int32) + 99, jnp.int32(100)), 0)
 
     def copy(number: Array, now: _Progress) -> _Progress:
@@ -66,7 +68,7 @@ def crossover(dice: Dice, first: Candidate, second: Candidate, real: Array, stoc
             type_of=jnp.where(done & (slot == replaced), entry, now.type_of),
         )
 
-    pull = jnp.where(new, below(dice.many_bits(slots), WHOLE // 10), NEVER)
+    pull = jnp.where(new, below(random.many_bits(slots), WHOLE // 10), NEVER)
     start = _Progress(pull, jnp.full(slots, -1, jnp.int32), first_size > 0, first.type_of)
     end = lax.fori_loop(0, -(-slots * MOST_PERCENT // 100), copy, start)
     copied_to = end.home[second.slot_of]

@@ -13,15 +13,18 @@ from jaxtyping import Array, ArrayLike, Bool, Int32
 
 from jaxalloc.kernels.arithmetic import product
 from jaxalloc.kernels.loops import indices, pick, put
-from jaxalloc.kernels.search import local_search, selection, variation
+from jaxalloc.kernels.search import learning, local_search, selection, variation
 from jaxalloc.kernels.search.state import (
+    CHOICES,
     HISTORY_ROWS,
     NO_COST,
+    OPTIONS,
     ROUND,
     Candidate,
     Chain,
+    ChainPlan,
     History,
-    Plan,
+    Learning,
     Population,
     SearchProblem,
     Settings,
@@ -150,7 +153,7 @@ def blank_state(problem: SearchProblem, batch: tuple[int, ...], population_size:
         best_generation=full(np.int32),
         multiplier=full(np.float32, resources, value=FIRST_MULTIPLIER),
         population=Population(designs(places), full(np.uint32, places), full(np.int32)),
-        plans=Plan(
+        plans=ChainPlan(
             key=full(np.uint32, chains),
             passes=full(np.int32, chains),
             offered=full(bool, chains, slots),
@@ -170,6 +173,7 @@ def blank_state(problem: SearchProblem, batch: tuple[int, ...], population_size:
         history=History(
             full(np.int32, HISTORY_ROWS, value=-1), *(full(t, HISTORY_ROWS) for t in (np.int32, np.float32))
         ),
+        learning=Learning(full(np.int32, chains, CHOICES), *(full(np.float32, CHOICES, OPTIONS) for _ in range(2))),
     )
 
 
@@ -195,7 +199,7 @@ def _next_generation(state: State, problem: SearchProblem, settings: Settings) -
         lambda found, start: jnp.where(begun, found, start[None]), state.chains.best, problem.start
     )
     tasks, spacing = problem.packed.tasks, _spacing(state.generation, settings)
-    population = selection.survivors(
+    population, gains = selection.survivors(
         state.population, offspring, settings.population_size, spacing, tasks, problem.typed
     )
     violation, cost = population.members.violation[0], population.members.cost[0]
@@ -209,12 +213,13 @@ def _next_generation(state: State, problem: SearchProblem, settings: Settings) -
         best_generation=jnp.where(improved, generation, state.best_generation),
         multiplier=multiplier,
         population=population,
+        learning=learning.credited(state.learning, gains, begun & ~state.plans.immigrant, problem.money_scale),
         history=jax.tree.map(lambda rows, value: put(rows, _row(generation), value), state.history, latest),
     )
-    chains, plans = jax.vmap(variation.breed, (0, None, None, None))(
+    chains, plans, options = jax.vmap(variation.breed, (0, None, None, None))(
         indices(len(offspring.cost)), state, problem, settings
     )
-    return state._replace(chains=chains, plans=plans)
+    return state._replace(chains=chains, plans=plans, learning=state.learning._replace(options=options))
 
 
 def _spacing(generation: Array, settings: Settings) -> Array:

@@ -42,7 +42,8 @@ class Move(NamedTuple):
 
 
 class Gains(NamedTuple):
-    table: Int32[Array, "slots tasks"]
+    table: Int32[Array, "_ _"]
+    """[slots, tasks], or for a rule [features, slots]."""
     own: Int32[Array, " tasks"] | None
     """Each task's entry for its present slot. Only a CPU keeps this copy, as it is slow at gathering."""
     total: Int32[Array, ""]

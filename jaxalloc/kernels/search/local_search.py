@@ -22,7 +22,7 @@ from jaxalloc.kernels.search.gains import Move
 from jaxalloc.kernels.search.indexing import pick
 from jaxalloc.kernels.search.penalty import LEAST_WEIGHT, oscillated
 from jaxalloc.kernels.search.placement import Context, Placement
-from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, Chain, Plan, SearchProblem
+from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, Chain, ChainPlan, SearchProblem
 
 WINDOW = 256
 """A step scores at most this many swaps."""
@@ -52,7 +52,7 @@ class Pass(NamedTuple):
 Walk = tuple[Placement, Record]
 
 
-def search(chain: Chain, problem: SearchProblem, plan: Plan, passes: Array) -> Chain:
+def search(chain: Chain, problem: SearchProblem, plan: ChainPlan, passes: Array) -> Chain:
     """On a CPU: make `passes` more."""
     context = placement.context_of(problem, plan, chain)
     start = chain.age, (placement.place(chain, context, serial=True), _record_of(chain))
@@ -60,7 +60,7 @@ def search(chain: Chain, problem: SearchProblem, plan: Plan, passes: Array) -> C
     return _paused(age, walk, problem)
 
 
-def search_round(chain: Chain, problem: SearchProblem, plan: Plan) -> Chain:
+def search_round(chain: Chain, problem: SearchProblem, plan: ChainPlan) -> Chain:
     """For an accelerator, under `vmap`: make `ROUND` more passes, in loops of fixed length."""
     context = placement.context_of(problem, plan, chain)
 

@@ -1,7 +1,7 @@
 """Make a move, and bring a placement's tables in line with it."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import jax
@@ -11,10 +11,10 @@ from jaxtyping import Array, Int32
 
 from jaxalloc.kernels.arithmetic import as_float
 from jaxalloc.kernels.loops import Tree, add_row, indices, least
-from jaxalloc.kernels.search import gains
+from jaxalloc.kernels.search import gains, rule_gains
 from jaxalloc.kernels.search.gains import Gains, Move
 from jaxalloc.kernels.search.indexing import pick, take
-from jaxalloc.kernels.search.penalty import overload_penalty
+from jaxalloc.kernels.search.penalty import limit_penalty, overload_penalty
 from jaxalloc.kernels.search.placement import ByTask, Context, Placement, demand_on, unary_costs
 
 MENU = 64
@@ -35,7 +35,10 @@ def apply(p: Placement, context: Context, move: Move, jitter: Array | None, *, s
     """If the chain may, both slots then take their best type, with `jitter` added to the types' scores."""
     problem, task = context.problem, indices(len(p.slot_of))
     triples = zip(p.gains, problem.measures, context.distances, strict=True)
-    changes = [gains.change(each, measure, distance, p.slot_of, move) for each, measure, distance in triples]
+    changes = [
+        jnp.int32(0) if measure.rule else gains.change(each, measure, distance, p.slot_of, move)
+        for each, measure, distance in triples
+    ]
     before = p.slot_of
     p = p._replace(
         slot_of=jnp.where(task == move.task, move.target, jnp.where(task == move.partner, move.source, before))
@@ -65,7 +68,7 @@ def _add_two_rows(table: Array, move: Move, to_source: Array, to_target: Array) 
 
 
 def _shift_sums(p: Placement, context: Context, move: Move, serial: bool) -> Placement:
-    """Update what each slot's tasks would take and cost on every type."""
+    """Update what each slot's tasks would take and cost on every type, and the sums of the rules."""
     demand, costs = context.problem.packed.demand, unary_costs(context.problem)
     more_load = None if p.load is None else move.gained(lambda task: pick(demand, task, axis=2).T)
     more_cost = None if p.unary is None or costs is None else move.gained(lambda task: pick(costs, task, axis=1))
@@ -79,7 +82,9 @@ def _shift_sums(p: Placement, context: Context, move: Move, serial: bool) -> Pla
         load, unary = _on_both(add, sums, move)
     else:
         load, unary = jax.tree.map(lambda table, row: _add_two_rows(table, move, row, -row), sums, gained)
-    return p._replace(load=load, unary=unary)
+    pairs = zip(p.gains, context.problem.measures, strict=True)
+    shifted = tuple(rule_gains.shifted(each, measure.rule, move) if measure.rule else each for each, measure in pairs)
+    return p._replace(load=load, unary=unary, gains=shifted)
 
 
 def _side(p: Placement, context: Context, move: Move, slot: Array, sign: int) -> Side:
@@ -105,6 +110,7 @@ def _retyped(p: Placement, context: Context, sides: Sequence[Side], may: Array, 
         bill = menu(packed.price) + (0 if p.unary is None else menu(pick(p.unary, side.slot)))
         penalty = overload_penalty(context.fixed, pick(p.weight, side.slot, axis=1), excess_on(side, menu))
         entries = menu(indices(len(spare)))
+        penalty = sum(_rule_scores(p, context, side.slot, entries), penalty)
         available = (entries == side.old_type) | (may & (menu(spare) > 0))
         return pick(entries, least(jnp.where(available, as_float(bill) + penalty + jitter, jnp.inf), jnp.int32(0))[1])
 
@@ -115,6 +121,17 @@ def _retyped(p: Placement, context: Context, sides: Sequence[Side], may: Array, 
     first, second = best_type(source), best_type(target)
     last_one_taken = (first == second) & (first != source.old_type) & (pick(spare, first) < 2)
     return taking(source, first), taking(target, jnp.where(last_one_taken, target.old_type, second))
+
+
+def _rule_scores(p: Placement, context: Context, slot: Array, entries: Array) -> Iterator[Array]:
+    """For each rule, its cost or its penalty if the slot were of each of these types."""
+    packed = context.problem.packed
+    for measure, each in zip(packed.costs, p.gains, strict=False):
+        if measure.rule:
+            yield as_float(rule_gains.on_types(each, measure.rule, slot, entries))
+    for limit, each, weight in zip(packed.limits, p.gains[len(packed.costs) :], p.limit_weight, strict=True):
+        if rule := limit.measure.rule:
+            yield limit_penalty(context.fixed, limit, weight, rule_gains.on_types(each, rule, slot, entries))
 
 
 def _menu(context: Context, entry: Array) -> gains.Choose:
@@ -157,6 +174,9 @@ def _update_gains(
     for each, measure, distance, change in zip(
         p.gains, context.problem.measures, context.distances, changes, strict=True
     ):
+        if measure.rule:
+            updated.append(rule_gains.with_total(each, measure.rule, p.type_of))
+            continue
         weights = None if measure.pairs is None else move.gained(functools.partial(pick, gains.matrix(measure)))
         rows: list[list[Array]] = [[], []]
         if weights is not None and distance is not None:
@@ -204,7 +224,6 @@ def _refresh_copies(p: Placement, context: Context, slot: Array) -> Placement:
     )
 
     def refreshed(each: Gains) -> Gains:
-        assert each.own is not None
-        return each._replace(own=jnp.where(here, pick(each.table, slot), each.own))
+        return each if each.own is None else each._replace(own=jnp.where(here, pick(each.table, slot), each.own))
 
     return p._replace(by_task=by_task, gains=tuple(map(refreshed, p.gains)))

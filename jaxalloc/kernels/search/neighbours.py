@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float32
 
 from jaxalloc.kernels.arithmetic import as_float
-from jaxalloc.kernels.search import gains
+from jaxalloc.kernels.search import gains, rule_gains
 from jaxalloc.kernels.search.gains import Choose
 from jaxalloc.kernels.search.indexing import pick, take
 from jaxalloc.kernels.search.penalty import limit_penalty, overload_penalty
@@ -22,7 +22,12 @@ def move_scores(p: Placement, context: Context, task: Array) -> Float32[Array, "
     left = overload_penalty(fixed, weight, without) - overload_penalty(fixed, weight, excess)
     arrived = [row + demand for row, demand in zip(p.excess, _demand_at(p, context, task), strict=True)]
     entered = overload_penalty(fixed, p.weight, arrived) - overload_penalty(fixed, p.weight, p.excess)
-    changes = [gains.move_changes(each, task, source) for each in p.gains]
+    changes = [
+        rule_gains.move_changes(each, measure.rule, p.type_of, task, source)
+        if measure.rule
+        else gains.move_changes(each, task, source)
+        for each, measure in zip(p.gains, context.problem.measures, strict=True)
+    ]
     return _scores(p, context, purchase, changes, entered + left)
 
 
@@ -38,7 +43,9 @@ def swap_scores(p: Placement, context: Context, task: Array, others: Choose) -> 
     at_source = overload_penalty(fixed, weight, here) - overload_penalty(fixed, weight, excess)
     at_target = overload_penalty(fixed, others(by_task.weight), there) - others(by_task.penalty)
     changes = [
-        gains.swap_changes(each, measure, distance, p.slot_of, task, others)
+        rule_gains.swap_changes(each, measure.rule, p.slot_of, p.type_of, task, others)
+        if measure.rule
+        else gains.swap_changes(each, measure, distance, p.slot_of, task, others)
         for each, measure, distance in zip(p.gains, problem.measures, context.distances, strict=True)
     ]
     return _scores(p, context, jnp.int32(0), changes, at_source + at_target)

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float32
 
 from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.problem import Limit
-from jaxalloc.kernels.search.state import Plan, SearchProblem
+from jaxalloc.kernels.search.state import ChainPlan, SearchProblem
 
 FIXED_MONEY = 0.4
 """In money scales."""
@@ -35,7 +35,7 @@ class FixedPenalty(NamedTuple):
     """The amount for a limit, in typical tasks."""
 
 
-def fixed_penalty(problem: SearchProblem, plan: Plan) -> FixedPenalty:
+def fixed_penalty(problem: SearchProblem, plan: ChainPlan) -> FixedPenalty:
     share = product(plan.fixed_penalty, FIXED_AMOUNT)
     money = product(product(plan.fixed_penalty, FIXED_MONEY), problem.money_scale)
     return FixedPenalty(money, product(share, problem.packed.mean_demand), share)
@@ -59,7 +59,7 @@ def limit_penalty(fixed: FixedPenalty, limit: Limit, weight: Array, excess: Arra
     return jnp.where(excess > 0, product(weight, tasks_over + fixed.share) + fixed.money, 0)
 
 
-def oscillated(weight: Array, excess: Array, per_unit: Array, least: Array, plan: Plan, feasible: Array) -> Array:
+def oscillated(weight: Array, excess: Array, per_unit: Array, least: Array, plan: ChainPlan, feasible: Array) -> Array:
     """The next weights. `per_unit` turns an excess into mean demands."""
     rise = 1 + jnp.minimum(plan.rise * (1 + product(as_float(excess), per_unit)), 1)
     factor = jnp.where(excess > 0, rise, jnp.where(feasible, plan.fall, 1))

@@ -7,18 +7,18 @@ from jaxtyping import Array, Bool, Float32, Int32
 
 from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.loops import indices
-from jaxalloc.kernels.search import gains
+from jaxalloc.kernels.search import gains, rule_gains
 from jaxalloc.kernels.search.gains import Gains
 from jaxalloc.kernels.search.indexing import pick, take
 from jaxalloc.kernels.search.penalty import FixedPenalty, fixed_penalty, overload_penalty
-from jaxalloc.kernels.search.state import Chain, Plan, SearchProblem
+from jaxalloc.kernels.search.state import Chain, ChainPlan, SearchProblem
 
 
 class Context(NamedTuple):
     """What stays the same throughout one chain's search."""
 
     problem: SearchProblem
-    plan: Plan
+    plan: ChainPlan
     fixed: FixedPenalty
     distances: tuple[Int32[Array, "slots slots"] | None, ...]
     """For each measure."""
@@ -55,7 +55,7 @@ class Placement(NamedTuple):
     """What each slot's tasks would cost on each type."""
 
 
-def context_of(problem: SearchProblem, plan: Plan, chain: Chain) -> Context:
+def context_of(problem: SearchProblem, plan: ChainPlan, chain: Chain) -> Context:
     distances = tuple(gains.slot_distances(measure, chain.type_of) for measure in problem.measures)
     return Context(problem, plan, fixed_penalty(problem, plan), distances)
 
@@ -83,7 +83,12 @@ def place(chain: Chain, context: Context, *, serial: bool) -> Placement:
         excess=excess,
         overloads=(excess > 0).sum(dtype=jnp.int32),
         purchase=jnp.where(size > 0, take(packed.price, type_of), 0).sum(dtype=jnp.int32),
-        gains=tuple(gains.build(measure, distance, slot_of, type_of, serial=serial) for measure, distance in pairs),
+        gains=tuple(
+            rule_gains.build(measure.rule, slot_of, type_of)
+            if measure.rule
+            else gains.build(measure, distance, slot_of, type_of, serial=serial)
+            for measure, distance in pairs
+        ),
         weight=chain.weight,
         limit_weight=chain.limit_weight,
         by_task=None,

@@ -21,16 +21,19 @@ INERTIA = 4
 
 
 def survivors(
-    population: Population, offspring: Candidate, size: Array, spacing: Array, tasks: Array, typed: Array
-) -> Population:
+    population: Population, offspring: Candidate, size: Array, spacing: Array, tasks: Array, typed: Array | None
+) -> tuple[Population, Int32[Array, " chains"]]:
     """`size` distinct designs among parents and offspring: only feasible ones, if there are any.
 
     First come the best of those that are more than `spacing` tasks from every better one, and then the farthest of the
     rest. That keeps one good design from crowding out all others. The idea is Carlos Segura's and his colleagues'.
+
+    Also returns each offspring's gain: if it survives, by how much it is cheaper than the parent whose place it takes.
+    That is the best parent near it, or else the worst of all.
     """
-    places = len(population.signature)
-    if len(offspring.cost) > places:
-        offspring = _rows(offspring, _order(offspring)[:places])
+    places, chains = len(population.signature), len(offspring.cost)
+    entrants = _order(offspring)[:places] if chains > places else indices(chains)
+    offspring = _rows(offspring, entrants)
     # Offspring come first, so that they win ties and a population can drift over a plateau.
     everyone = jax.tree.map(lambda *both: jnp.concatenate(both), offspring, population.members)
     signature = jnp.concatenate([jax.vmap(_signature, (0, None))(offspring, tasks), population.signature])
@@ -42,7 +45,8 @@ def survivors(
     distinct = ~repeated & (violation < jnp.inf)
     regular = distinct & ((violation == 0) | (violation[0] > 0))
     promising = distinct & ~regular & (cost < cost[0])
-    nearest = jnp.where(better, distances(_rows(everyone, order), tasks, typed), FAR).min(axis=1)
+    apart = distances(_rows(everyone, order), tasks, typed)
+    nearest = jnp.where(better, apart, FAR).min(axis=1)
     crowding = jnp.where(regular, jnp.maximum(spacing + 1 - nearest, 0), FAR)
     ahead = (crowding[None, :] < crowding[:, None]) | ((crowding[None, :] == crowding[:, None]) & better)
     kept = regular & (ahead.sum(axis=1, dtype=jnp.int32) < size)
@@ -50,10 +54,16 @@ def survivors(
     chosen = jnp.argsort(~kept, stable=True)[:places]
     members = _rows(everyone, order[chosen])
     members = members._replace(violation=jnp.where(kept[chosen], members.violation, jnp.inf))
-    return Population(members, signature[chosen], kept.sum(dtype=jnp.int32))
+
+    is_parent = (order >= len(entrants)) & (violation == 0)
+    worst = jnp.where(is_parent, cost, 0).max()
+    rival = jnp.where(is_parent[None, :] & (apart <= spacing), cost[None, :], worst).min(axis=1)
+    gain = jnp.where(kept & (violation == 0), jnp.maximum(rival - cost, 0), 0)
+    gains = jnp.zeros(chains, jnp.int32).at[entrants].set(jnp.zeros_like(gain).at[order].set(gain)[: len(entrants)])
+    return Population(members, signature[chosen], kept.sum(dtype=jnp.int32)), gains
 
 
-def distances(designs: Candidate, tasks: Array, typed: Array) -> Int32[Array, "designs designs"]:
+def distances(designs: Candidate, tasks: Array, typed: Array | None) -> Int32[Array, "designs designs"]:
     """How many tasks two designs place differently, however their slots are numbered.
 
     Design a lists the tasks of each processor in turn, and p(a, b) counts those that b parts from the one before them.
@@ -61,13 +71,15 @@ def distances(designs: Candidate, tasks: Array, typed: Array) -> Int32[Array, "d
     """
     slots = designs.type_of.shape[1]
     slot_of = jnp.where(indices(designs.slot_of.shape[1])[None, :] < tasks, designs.slot_of, slots)
-    type_of = jnp.where(typed & (slot_of < slots), jnp.take_along_axis(designs.type_of, designs.slot_of, axis=1), 0)
     listed = jnp.argsort(slot_of, axis=1, stable=True)
     own_slot = jnp.take_along_axis(slot_of, listed, axis=1)
     follows = own_slot[:, 1:] == own_slot[:, :-1]
     # [a, tasks, b]
     other_slot = slot_of.T[listed]
     parted = (follows[:, :, None] & (other_slot[:, 1:] != other_slot[:, :-1])).sum(axis=1, dtype=jnp.int32)
+    if typed is None:
+        return jnp.maximum(parted, parted.T)
+    type_of = jnp.where(slot_of < slots, jnp.take_along_axis(designs.type_of, designs.slot_of, axis=1), 0)
     retyped = (type_of[:, None, :] != type_of[None, :, :]).sum(axis=2, dtype=jnp.int32)
     return jnp.maximum(jnp.maximum(parted, parted.T), retyped)
 

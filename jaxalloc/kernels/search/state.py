@@ -12,6 +12,8 @@ NO_COST = 2**31 - 1
 WHOLE_NEED = 2**18
 """A need of the problem, in the units of `Market.supply`."""
 HISTORY_ROWS = 256
+CHOICES, OPTIONS = 8, 5
+"""How many choices are made for an offspring, and the most options that one has. `learning.py` lists them."""
 
 
 class Candidate(NamedTuple):
@@ -44,10 +46,8 @@ class SearchProblem(NamedTuple):
     """`None` if all that is for sale is free, and has a slot."""
     by_price: Int32[Array, "2 types"] | None
     """The types from the cheapest up, and the place of each among those. `None` if no slot ever changes its type."""
-    crossover_probability: Float32[Array, ""] | None
-    """`None` unless `typed`. Only then does crossover pay."""
-    typed: Bool[Array, ""]
-    """Whether it matters to a task which type it runs on, beyond there being room."""
+    typed: Bool[Array, ""] | None
+    """`None` unless it matters to a task which type it runs on, beyond there being room."""
     money_scale: Float32[Array, ""]
     """A typical difference in cost between two places for one task. Temperatures are multiples of it."""
     per_demand: Float32[Array, " resources"]
@@ -83,9 +83,15 @@ class Settings(NamedTuple):
     """Between those two, a run ends after so many generations without a better design."""
     target: Int32[Array, ""]
     """It also ends with a feasible design of this cost."""
+    root_of_heat: Float32[Array, ""]
+    """The square root of a factor on all temperatures."""
+    priors: Float32[Array, "choices options"]
+    """The probabilities of each choice's options, before anything has been learnt."""
+    greed: Float32[Array, ""]
+    """How strongly the odds follow what has paid. With 0 they never change."""
 
 
-class Plan(NamedTuple):
+class ChainPlan(NamedTuple):
     """How one chain searches. Rates are per pass, and a pass is one step for each (padded) task."""
 
     key: UInt32[Array, "..."]
@@ -138,7 +144,17 @@ class History(NamedTuple):
     multiplier: Float32[Array, " rows"]
 
 
+class Learning(NamedTuple):
+    options: Int32[Array, "chains choices"]
+    """Those that the present chains took."""
+    tried: Float32[Array, "choices options"]
+    earned: Float32[Array, "choices options"]
+    """How many offspring took each option, and their rewards. Both fade as the run goes on."""
+
+
 class State(NamedTuple):
+    """One run. Checkpoints hold the leaves by their order here, so a new field goes last."""
+
     seed: UInt32[Array, ""]
     generation: Int32[Array, ""]
     """How many have been searched and taken in. It is -1 before the first is bred."""
@@ -146,6 +162,7 @@ class State(NamedTuple):
     multiplier: Float32[Array, " resources"]
     """The penalty weights, in unit weights, at which immigrants hover between feasible and not."""
     population: Population
-    plans: Plan
+    plans: ChainPlan
     chains: Chain
     history: History
+    learning: Learning

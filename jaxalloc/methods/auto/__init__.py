@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxalloc.model.request import Request
+from jaxalloc.form.request import Request
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice
 

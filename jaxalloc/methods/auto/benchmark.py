@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 import jax
 import numpy as np
 
-from jaxalloc.methods.auto.contest import Contest, engine_for, fault_of
+from jaxalloc.form.request import Request
+from jaxalloc.methods.auto.autotuning import Autotuner, engine_for, fault_of
 from jaxalloc.methods.ga.trials import wrong_designs
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.request import Request
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice
@@ -28,32 +28,32 @@ def places_to_try(device: str) -> list[Choice]:
     return devices.places(device) or [Choice("cpu", lockstep=False), Choice("cpu", lockstep=True)]
 
 
-def contests(method: str, request: Request, runs: int | None) -> list[Contest]:
+def contests(method: str, request: Request, runs: int | None) -> list[Autotuner]:
     """A sweep of so many runs. By default a usual sweep and, with an accelerator, one run as `solve` makes it."""
     engine = engine_for(method, request, Control())
     if engine is None:
         return []
     usual = RUNS_A_CORE * devices.cores() if devices.on_cpu() else RUNS_AN_ACCELERATOR * jax.local_device_count()
-    found = [Contest(engine, runs or usual, None if runs == 1 else devices.memory_budget())]
+    found = [Autotuner(engine, runs or usual, None if runs == 1 else devices.memory_budget())]
     if runs is None and not devices.on_cpu():
-        found.append(Contest(engine, 1, None))
+        found.append(Autotuner(engine, 1, None))
     timed = engine_for(method, request, Control(TIME_LIMIT))
     if timed is not None and timed.fills_the_device and found[-1].runs == 1 and not devices.on_cpu():
-        found.append(Contest(timed, 1, None))
+        found.append(Autotuner(timed, 1, None))
     return found
 
 
-def tried(contest: Contest, places: Sequence[Choice]) -> Iterator[tuple[Choice, Timing]]:
+def tried(tuner: Autotuner, places: Sequence[Choice]) -> Iterator[tuple[Choice, Timing]]:
     """Time and check every candidate, whatever is remembered."""
     first_on: dict[str, tuple[Choice, list]] = {}
-    for choice in contest.candidates(places):
-        timing = contest.timing(choice, Control(TIME_LIMIT))
+    for choice in tuner.candidates(places):
+        timing = tuner.timing(choice, Control(TIME_LIMIT))
         fault = timing.fault
         if timing.speed:
-            fault = fault or _fault_on_long_numbers(contest.engine.method, choice)
+            fault = fault or _fault_on_long_numbers(tuner.engine.method, choice)
         # A run against the clock is not repeatable, and two kinds of device may round a penalty differently.
-        if timing.speed and not fault and not contest.engine.fills_the_device:
-            course = _first_run(contest, choice)
+        if timing.speed and not fault and not tuner.engine.fills_the_device:
+            course = _first_run(tuner, choice)
             other, expected = first_on.setdefault(choice.backend, (choice, course))
             fault = "" if course == expected else f'a run takes another course than as "{other}"'
         yield choice, timing._replace(fault=fault)
@@ -82,21 +82,21 @@ def _demanding() -> Prepared:
 def _fault_on_long_numbers(method: str, choice: Choice) -> str:
     """The user's problem may have numbers too short to show that a device rounds."""
     if method == "ga":
-        tables, kernel = _demanding().tables, choice.kernel or "auto"
+        form, kernel = _demanding().form, choice.kernel or "auto"
         found = jax.local_devices(backend=choice.backend)
-        return fault_of(sum(wrong_designs(tables, kernel, each, serial=not choice.lockstep) for each in found))
+        return fault_of(sum(wrong_designs(form, kernel, each, serial=not choice.lockstep) for each in found))
     if choice.backend == "cpu":
         # Not worth compiling another whole search: a CPU has no products of reduced precision.
         return ""
     engine = engine_for(method, _demanding().request(method, {}, None), Control())
     assert engine is not None
-    return Contest(engine, jax.local_device_count(), None).timing(choice._replace(width=1), Control()).fault
+    return Autotuner(engine, jax.local_device_count(), None).timing(choice._replace(width=1), Control()).fault
 
 
-def _first_run(contest: Contest, choice: Choice) -> list:
+def _first_run(tuner: Autotuner, choice: Choice) -> list:
     """The best design and the history of the first run in the candidate's batch, after a few generations."""
-    request = dataclasses.replace(contest.engine.request, generations=COMPARED_GENERATIONS[contest.engine.method])
-    search = contest.search(request, choice, Control())
+    request = dataclasses.replace(tuner.engine.request, generations=COMPARED_GENERATIONS[tuner.engine.method])
+    search = tuner.search(request, choice, Control())
     while not search.finished():
         search.advance()
     history = search.histories()[0]

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from jaxalloc.methods.auto.contest import Contest, engine_for
+from jaxalloc.form.request import Request
+from jaxalloc.methods.auto.autotuning import Autotuner, engine_for
 from jaxalloc.model.errors import InputError
-from jaxalloc.model.request import Request
 from jaxalloc.runtime import timings
 from jaxalloc.runtime.control import Control, Stopped
 from jaxalloc.runtime.devices import Choice
@@ -29,8 +29,8 @@ def choose(
     engine = engine_for(method, requests[0], control)
     if engine is None:
         return None, ()
-    contest = Contest(engine, len(requests), memory)
-    candidates, known = contest.candidates(places), timings.remembered(contest.key)
+    tuner = Autotuner(engine, len(requests), memory)
+    candidates, known = tuner.candidates(places), timings.remembered(tuner.key)
 
     def repaid(untried: list[Choice]) -> bool:
         seconds = min(control.remaining(), _expected_seconds(method, requests, control))
@@ -43,8 +43,8 @@ def choose(
         with suppress(Stopped):
             for choice in untried:
                 brief.raise_if_stopped()
-                known[choice] = contest.timing(choice, brief)
-                timings.remember(contest.key, {choice: known[choice]})
+                known[choice] = tuner.timing(choice, brief)
+                timings.remember(tuner.key, {choice: known[choice]})
 
     faults = {choice: fault for choice in candidates if (fault := _fault(choice, known))}
     warnings = tuple(f'"{method}" does not run as "{choice}", where {fault}.' for choice, fault in faults.items())

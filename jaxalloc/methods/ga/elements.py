@@ -1,19 +1,19 @@
 """What a run of the genetic algorithm takes to the device, worked out once for all its seeds."""
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxalloc.form import Form
+from jaxalloc.form.memory import remembered
+from jaxalloc.form.request import Request
 from jaxalloc.kernels.ga import genetic
 from jaxalloc.kernels.ga.arrays import ProblemArrays
 from jaxalloc.kernels.problem import PairList
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga.packing import pack, slot_types
 from jaxalloc.methods.settings import GaSettings
-from jaxalloc.model.request import Request
-from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.devices import Choice, on_cpu
 from jaxalloc.runtime.scaling import for_device
 
@@ -50,23 +50,23 @@ def element_of(request: Request, choice: Choice | None = None) -> Element:
     settings = dict(request.settings)
     if choice is not None and choice.kernel and settings.get("kernel", "auto") == "auto":
         settings["kernel"] = choice.kernel
-    return _element_of(request.tables, tuple(settings.items()), on_cpu() if choice is None else not choice.lockstep)
+    return _element_of(request.form, tuple(settings.items()), on_cpu() if choice is None else not choice.lockstep)
 
 
-def population_size(tables: Tables, settings: GaSettings) -> int:
+def population_size(form: Form, settings: GaSettings) -> int:
     """The paper uses 100 up to 20 tasks and 120 for about 40, and advises at least the number of tasks."""
-    return settings.population_size or (100 if tables.tasks <= 20 else min(max(120, tables.tasks), 500))
+    return settings.population_size or (100 if form.tasks <= 20 else min(max(120, form.tasks), 500))
 
 
-def kernel_settings(tables: Tables, settings: GaSettings) -> genetic.Settings:
-    size = population_size(tables, settings)
+def kernel_settings(form: Form, settings: GaSettings) -> genetic.Settings:
+    size = population_size(form, settings)
     immigrants = min(max(1, round(settings.immigrant_fraction * size)), size - 1)
     elites = min(max(round(settings.elite_fraction * size), settings.elite_fraction > 0), size - immigrants)
     values: dict[str, Any] = {
         "crossover_probability": np.float32(settings.crossover_probability),
         "elites": np.int32(elites),
         "immigrants": np.int32(immigrants),
-        "penalty_period": np.int32(settings.penalty_period or max(1, tables.tasks // 2)),
+        "penalty_period": np.int32(settings.penalty_period or max(1, form.tasks // 2)),
         "penalty_increase": np.float32(settings.penalty_increase),
         "penalty_decrease": np.float32(settings.penalty_decrease),
         "learning_rate": np.float32(settings.learning_rate) if settings.multipliers == "separate" else None,
@@ -74,21 +74,21 @@ def kernel_settings(tables: Tables, settings: GaSettings) -> genetic.Settings:
     return genetic.Settings(**values)
 
 
-@functools.lru_cache(maxsize=256)
-def packed(tables: Tables, kernel: str, serial: bool) -> tuple[ProblemArrays, np.ndarray]:
+@remembered
+def packed(form: Form, kernel: str, serial: bool) -> tuple[ProblemArrays, np.ndarray]:
     """The problem's arrays, and the catalog entry that each allele stands for."""
-    design = first_fit(tables)
-    arrays = pack(tables, design, kernel=None if kernel == "auto" else kernel, serial=serial)
-    return arrays, slot_types(tables, design)
+    design = first_fit(form)
+    arrays = pack(form, design, kernel=None if kernel == "auto" else kernel, serial=serial)
+    return arrays, slot_types(form, design)
 
 
-@functools.lru_cache(maxsize=256)
-def _element_of(tables: Tables, given: tuple[tuple[str, Any], ...], serial: bool) -> Element:
+@remembered
+def _element_of(form: Form, given: tuple[tuple[str, Any], ...], serial: bool) -> Element:
     settings = GaSettings(**dict(given))
-    sizes = kernel_settings(tables, settings), population_size(tables, settings)
-    return Element(*packed(tables, settings.kernel, serial), *sizes, _money_unit(tables))
+    sizes = kernel_settings(form, settings), population_size(form, settings)
+    return Element(*packed(form, settings.kernel, serial), *sizes, _money_unit(form))
 
 
-@functools.lru_cache(maxsize=256)
-def _money_unit(tables: Tables) -> float:
-    return float(for_device(tables).money_unit)
+@remembered
+def _money_unit(form: Form) -> float:
+    return float(for_device(form).money_unit)

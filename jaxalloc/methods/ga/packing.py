@@ -1,17 +1,18 @@
 """Lay a problem out as the padded arrays of the genetic algorithm."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
+from jaxalloc.form import Form
 from jaxalloc.kernels.ga.arrays import DIGIT_BITS, ProblemArrays
 from jaxalloc.kernels.problem import Measure, PackedProblem, PairList
-from jaxalloc.model.tables import Design, Tables
+from jaxalloc.model.tables import Design
 from jaxalloc.runtime import packing
 from jaxalloc.runtime.devices import on_cpu
 from jaxalloc.runtime.padding import bucket, padded
 from jaxalloc.runtime.scaling import for_device
-from jaxalloc.terms import costing, prefer_apart
 
 KERNELS = ("link-list", "one-hot")
 SPARE_CAPACITY = 1.5
@@ -20,63 +21,61 @@ _SMALL_MATRIX_TASKS = 256
 _SPARSE_MATRIX_SHARE = 1 / 64
 
 
-def cost_kernels(tables: Tables, *, serial: bool | None = None) -> tuple[str, ...]:
+def cost_kernels(form: Form, *, serial: bool | None = None) -> tuple[str, ...]:
     """The kernels that are worth timing on this problem, the likely faster one first.
 
     A CPU is always faster with the link list. An accelerator may not be, unless the link matrix is large and nearly
     empty.
     """
-    sparse = tables.tasks > _SMALL_MATRIX_TASKS and len(tables.link_cost) < _SPARSE_MATRIX_SHARE * tables.tasks**2
+    sparse = form.tasks > _SMALL_MATRIX_TASKS and len(form.link_cost) < _SPARSE_MATRIX_SHARE * form.tasks**2
     return ("link-list",) if sparse or (on_cpu() if serial is None else serial) else KERNELS
 
 
-def cost_kernel(tables: Tables, *, serial: bool | None = None) -> str:
+def cost_kernel(form: Form, *, serial: bool | None = None) -> str:
     """The kernel that runs when none is chosen."""
-    return cost_kernels(tables, serial=serial)[0]
+    return cost_kernels(form, serial=serial)[0]
 
 
-def slot_types(tables: Tables, first_fit: Design) -> np.ndarray:
+def slot_types(form: Form, first_fit: Design) -> np.ndarray:
     """The catalog entry of each slot: as many of each as may be bought and could plausibly be of use."""
-    demand = (tables.typed_demand * tables.fits[:, :, None]).sum(axis=0)
-    to_hold_all = (demand * SPARE_CAPACITY / np.maximum(tables.capacity, 1)).max(axis=1).astype(float)
-    bought = np.bincount(first_fit.type_of[np.unique(first_fit.slot_of)], minlength=tables.types)
-    useful = np.maximum(np.ceil(to_hold_all).astype(int) + _most_kept_apart(tables), bought)
-    return np.repeat(np.arange(tables.types), np.minimum(tables.count, useful))
+    demand = (form.typed_demand * form.fits[:, :, None]).sum(axis=0)
+    to_hold_all = (demand * SPARE_CAPACITY / np.maximum(form.capacity, 1)).max(axis=1).astype(float)
+    bought = np.bincount(first_fit.type_of[np.unique(first_fit.slot_of)], minlength=form.types)
+    useful = np.maximum(np.ceil(to_hold_all).astype(int) + _most_kept_apart(form), bought)
+    return np.repeat(np.arange(form.types), np.minimum(form.count, useful))
 
 
-def _most_kept_apart(tables: Tables) -> int:
+def _most_kept_apart(form: Form) -> int:
     """How many processors a design may buy only to separate tasks."""
-    most = max(map(len, tables.apart), default=1)
-    if prefer_apart.TERM.present(tables):
-        most += int(np.bincount(prefer_apart.table(tables).ends.ravel(), minlength=1).max())
+    most = max(map(len, form.conflict_groups), default=1)
+    for part in form.costs:
+        most += 0 if part.mergeable else int(np.bincount(part.tasks).max())
     return most
 
 
-def pack(tables: Tables, first_fit: Design, *, kernel: str | None = None, serial: bool | None = None) -> ProblemArrays:
-    """Gene `s` stands for a processor of the entry `slot_types(tables, first_fit)[s]`."""
-    type_of = slot_types(tables, first_fit)
-    tables = for_device(tables)
+def pack(form: Form, first_fit: Design, *, kernel: str | None = None, serial: bool | None = None) -> ProblemArrays:
+    """Gene `s` stands for a processor of the entry `slot_types(form, first_fit)[s]`."""
+    type_of = slot_types(form, first_fit)
+    form = for_device(form)
     serial = on_cpu() if serial is None else serial
-    one_hot = (kernel or cost_kernel(tables, serial=serial)) == "one-hot"
-    tasks = _padded_size(tables.tasks, serial, cpu_least=32, accelerator_least=8)
+    one_hot = (kernel or cost_kernel(form, serial=serial)) == "one-hot"
+    tasks = _padded_size(form.tasks, serial, cpu_least=32, accelerator_least=8)
     slots = _padded_size(len(type_of), serial, cpu_least=32, accelerator_least=4)
-    packed = _by_slot(
-        packing.pack(tables, packing.Layout(tasks, tables.types, pair_lists=True)), type_of, slots, serial
-    )
+    packed = _by_slot(packing.pack(form, packing.Layout(tasks, form.types, pair_lists=True)), type_of, slots, serial)
     link_digits = None
     if one_hot and packed.costs and isinstance(links := packed.costs[0].pairs, PairList):
         link_digits = _digits(np.asarray(links.entries), tasks)
         packed = packed._replace(costs=(packed.costs[0]._replace(pairs=None), *packed.costs[1:]))
-    allowed = tables.allowed[:, type_of]
+    allowed = form.allowed[:, type_of]
     arrays: dict[str, Any] = {
         "slots": np.int32(len(type_of)),
         "per_mean_demand": 1 / packed.mean_demand,
         "choices": padded(np.argsort(~allowed, axis=1, kind="stable"), tasks, slots, dtype=_gene_type(slots, serial)),
         "choice_count": padded(np.maximum(allowed.sum(axis=1), 1), tasks, fill=1),
         "link_digits": link_digits,
-        "first_fit_cost": np.float32(max(1, costing.cost(tables, first_fit))),
+        "first_fit_cost": np.float32(max(1, form.cost(first_fit))),
     }
-    return ProblemArrays(packed, **arrays, weightless=not tables.demand[..., 0].all(), serial=serial)
+    return ProblemArrays(packed, **arrays, weightless=not form.demand[..., 0].all(), serial=serial)
 
 
 def _by_slot(problem: PackedProblem, type_of: np.ndarray, slots: int, serial: bool) -> PackedProblem:
@@ -92,6 +91,9 @@ def _by_slot(problem: PackedProblem, type_of: np.ndarray, slots: int, serial: bo
             distance = rows(rows(measure.distance).T).T.copy()
             np.fill_diagonal(distance, 0)
             measure = measure._replace(distance=distance)
+        if measure.rule is not None:
+            parameters: Any = padded(measure.rule.parameters.T[type_of], slots, dtype=np.float32).T.copy()
+            measure = measure._replace(rule=dataclasses.replace(measure.rule, parameters=parameters))
         if isinstance(pairs := measure.pairs, PairList):
             size = _padded_size(int(pairs.used), serial, cpu_least=2048, accelerator_least=32)
             entries: Any = padded(pairs.entries[:size], size)

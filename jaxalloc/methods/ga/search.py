@@ -9,12 +9,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.kernels.ga import genetic, recording
 from jaxalloc.kernels.ga.arrays import ProblemArrays
 from jaxalloc.methods import auto
 from jaxalloc.methods.ga.elements import element_of
 from jaxalloc.methods.runs import DeferredSnapshots, Snapshot, best_of_runs, check_memory
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime import devices
@@ -130,7 +130,7 @@ class GaSearch:
         seconds_to_best = np.interp(best.generation, *np.array(self._timeline).T)
         return [
             Outcome(
-                Design(best.genes[run, : request.tables.tasks].astype(int), self._elements[run].slot_types),
+                Design(best.genes[run, : request.form.tasks].astype(int), self._elements[run].slot_types),
                 "generations",
                 seed=request.seed,
                 stats={
@@ -171,7 +171,7 @@ class GaSearch:
             return
         fresh = jax.tree.map(lambda leaf: np.zeros(leaf.shape[1:], leaf.dtype), self._first_states()[0])
         states = [
-            _restored(snapshot, fresh, request.tables.tasks)
+            _restored(snapshot, fresh, request.form.tasks)
             for snapshot, request in zip(snapshots, self._requests, strict=True)
         ]
         self._states = self._batch.place(states)

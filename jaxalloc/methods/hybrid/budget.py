@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.kernels.search.learning import PRIORS, as_table
 from jaxalloc.kernels.search.local_search import WINDOW
 from jaxalloc.kernels.search.state import ROUND, SearchProblem, Settings
 from jaxalloc.methods.settings import HybridSettings
@@ -21,6 +22,7 @@ INITIAL_LENGTH = 2.5
 """The initial population is cooled for so many times as long as its offspring."""
 FIRST_SPACING, SPACED_SHARE = 0.55, 0.9
 """Survivors differ in this share of the tasks at first, and may be as close as they like after that share of a run."""
+GREED = 1.2
 ENDLESS = 2**30
 
 # Nominal nanoseconds of a step: its own, then for each neighbour that it scores, by resource and by measure.
@@ -33,7 +35,7 @@ def planned_settings(
     problem: SearchProblem, chosen: HybridSettings, generations: int | None, chains: int, target: int
 ) -> Settings:
     """For a run that does not read the clock, and so gives the same answer on every call."""
-    tasks, passes = int(problem.packed.tasks), _usual_passes(problem)
+    tasks, passes = int(problem.packed.tasks), _usual_passes(problem, chosen)
     a_generation = chains * passes * len(problem.start.slot_of) * step_work(problem)
     planned = generations or round(min(8 + tasks, max(LEAST_GENERATIONS, DEFAULT_WORK / a_generation)))
     limits = (generations, generations, 0) if generations else (planned, OVERRUN * planned, planned // 4)
@@ -48,30 +50,33 @@ def timed_settings(
     More time goes to longer searches and to more of them alike; the larger the problem, the more to length.
     """
     tasks = int(problem.packed.tasks)
-    length = max(_usual_passes(problem), math.sqrt(whole * tasks / 200))
+    length = max(_usual_passes(problem, chosen), 0 if chosen.steps else math.sqrt(whole * tasks / 200))
     lengths = min(length, 0.9 * left), min(_initial_length(tasks) * length, 0.6 * left)
     patience = min(30 + tasks**2, ENDLESS)
     return _settings(problem, chosen, round(whole / length), chains, lengths, (0, ENDLESS, patience), target)
 
 
 def step_work(problem: SearchProblem) -> float:
-    """The nominal seconds of one step on one core: scoring its neighbours, and now and then updating the tables."""
+    """The nominal seconds of one step on one core: scoring its neighbours, and now and then updating the form."""
     tasks, slots, resources = len(problem.start.slot_of), len(problem.start.type_of), len(problem.per_demand)
     neighbours = min(tasks, WINDOW) + slots
     scoring = neighbours * (RESOURCE_WORK * resources + MEASURE_WORK * len(problem.measures))
     cells = tasks * (4 * resources + 4)
     for measure in problem.measures:
         cells += tasks * (4 if measure.distance is None else slots)
+        if measure.rule is not None:
+            scoring += neighbours * RESOURCE_WORK * len(measure.rule.features)
         if measure.nets is not None:
             pins = tasks * measure.nets.of_task.shape[1]
             scoring, cells = scoring + 4 * CELL_WORK * pins, cells + 16 * pins
     return 1e-9 * (STEP_WORK + scoring + ACCEPTED_SHARE * CELL_WORK * cells)
 
 
-def _usual_passes(problem: SearchProblem) -> float:
+def _usual_passes(problem: SearchProblem, chosen: HybridSettings) -> float:
     """From 300 to 1,000 steps for each task: small problems need few, and large ones cannot afford many."""
     tasks = int(problem.packed.tasks)
-    return max(300, min(0.625 * tasks**2, 40_000 / tasks)) * tasks / len(problem.start.slot_of)
+    steps = chosen.steps or max(300, min(0.625 * tasks**2, 40_000 / tasks))
+    return steps * tasks / len(problem.start.slot_of)
 
 
 def _initial_length(tasks: int) -> float:
@@ -106,5 +111,21 @@ def _settings(
         "most_generations": np.int32(limits[1]),
         "patience": np.int32(limits[2]),
         "target": np.int32(target),
+        "root_of_heat": np.float32(math.sqrt(chosen.temperature)),
+        "priors": _priors(chosen),
+        "greed": np.float32(GREED * chosen.learning_rate),
     }
     return Settings(**numbers)
+
+
+def _priors(chosen: HybridSettings) -> np.ndarray:
+    def coin(probability: float) -> dict[bool, float]:
+        return {False: 1 - probability, True: probability}
+
+    odds = PRIORS._replace(
+        crossover=coin(chosen.crossover_probability),
+        new_purchase=coin(chosen.purchase_probability),
+        retype=coin(chosen.retype_probability),
+    )
+    table = as_table([choice.values() for choice in odds])
+    return table / table.sum(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from jaxalloc.exact.purchase_bound import least_demand, needs_of
-from jaxalloc.model.tables import Tables
+from jaxalloc.form import Form
 
 MARGINS = (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32)
 """Shares by which a purchase may exceed the demand. The cheapest cover often cannot be packed."""
@@ -24,15 +24,15 @@ class Covers:
         supply: [types, needs] The share of each need that one processor meets. The resources come first.
     """
 
-    def __init__(self, tables: Tables, slots: int) -> None:
+    def __init__(self, form: Form, slots: int) -> None:
         self.slots = slots
-        self.count = np.minimum(tables.count * tables.fits.any(axis=0), slots)
-        self.price = tables.price.astype(float)
-        demand = least_demand(tables).sum(axis=0)
-        resources = np.where(demand > 0, (tables.capacity / np.maximum(demand, 1)).astype(float), PLENTY)
-        others = np.array([[supply / need.amount for supply in need.supply] for need in needs_of(tables)])
+        self.count = np.minimum(form.count * form.fits.any(axis=0), slots)
+        self.price = form.price.astype(float)
+        demand = least_demand(form).sum(axis=0)
+        resources = np.where(demand > 0, (form.capacity / np.maximum(demand, 1)).astype(float), PLENTY)
+        others = np.array([[supply / need.amount for supply in need.supply] for need in needs_of(form)])
         self.supply = np.column_stack([resources, *others]) * (1 + 1e-9)
-        self._is_resource = np.arange(self.supply.shape[1]) < tables.resources
+        self._is_resource = np.arange(self.supply.shape[1]) < form.resources
 
     def cheapest(self, margins: tuple[float, ...] = MARGINS) -> list[np.ndarray]:
         """For each margin, [covers, types]: the cheapest purchases with so much to spare, in order. Perhaps none."""

@@ -7,22 +7,22 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxalloc.form import OverProcessors, of_kind
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.kernels.search import engine
 from jaxalloc.kernels.search.engine import CHAINS, Work
-from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, SearchProblem, Settings, State
+from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, Learning, SearchProblem, Settings, State
 from jaxalloc.methods.hybrid import budget
 from jaxalloc.methods.hybrid.instance import Instance, instance_for
 from jaxalloc.methods.hybrid.layout import Layout, blocks_of
 from jaxalloc.methods.runs import DeferredSnapshots, Snapshot, check_memory
 from jaxalloc.methods.settings import HybridSettings
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History, StopReason
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.batch import ByBlock, Groups, Kernel, Shared, over_batch
 from jaxalloc.runtime.chunks import Pace
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice, on_cpu
-from jaxalloc.terms import costing
 
 FIRST_CALL_STEPS = 20_000
 FINALISTS = 4
@@ -52,7 +52,7 @@ class DeviceSearch:
         self._lockstep = place.lockstep
         # The lockstep form can only go on from the end of a round.
         self._whole_rounds = place.lockstep or (choice is not None and not self._timed)
-        self._instances = [instance_for(request.tables, request.start) for request in requests]
+        self._instances = [instance_for(request.form, request.start) for request in requests]
         self._arrays = _problems(self._instances, starts or [request.start for request in requests])
         self._layout = layout = Layout(self._arrays, control, place, width=width, timed=self._timed)
         if width is None:
@@ -72,12 +72,12 @@ class DeviceSearch:
 
     @staticmethod
     def shape_key(request: Request, choice: Choice | None = None) -> Hashable:
-        leaves, structure = jax.tree.flatten(instance_for(request.tables, request.start).arrays)
+        leaves, structure = jax.tree.flatten(instance_for(request.form, request.start).arrays)
         return engine.places_for(_room(request)), structure, tuple(leaf.shape for leaf in leaves)
 
     @staticmethod
     def bytes_per_run(request: Request) -> int:
-        arrays = instance_for(request.tables, request.start).arrays
+        arrays = instance_for(request.form, request.start).arrays
         tasks, slots = len(arrays.start.slot_of), len(arrays.start.type_of)
         a_chain = 16 * slots * tasks * max(1, len(arrays.measures)) + engine.BREEDING_BYTES
         population = 16 * engine.places_for(_room(request)) * (tasks + slots)
@@ -86,7 +86,7 @@ class DeviceSearch:
     @staticmethod
     def accelerator_program(requests: Sequence[Request]) -> tuple[Kernel, tuple]:
         """What `advance` calls on an accelerator that holds all these runs, and the shapes of its arguments."""
-        arrays = _problems([instance_for(r.tables, r.start) for r in requests], [r.start for r in requests])
+        arrays = _problems([instance_for(r.form, r.start) for r in requests], [r.start for r in requests])
         first, runs = arrays[0], len(requests)
 
         def shapes(tree: Any, *batch: int) -> Any:
@@ -175,7 +175,12 @@ class DeviceSearch:
 
     def restore(self, snapshots: Sequence[Snapshot]) -> None:
         fresh, structure = jax.tree.flatten(self._states[0])
-        leaves = [np.array([snapshot[f"state{i}"] for snapshot in snapshots]) for i in range(len(fresh))]
+        # An older release's snapshots lack the last leaves, which hold what a run has learnt. Those start afresh.
+        needed = len(fresh) - len(Learning._fields)
+        leaves = [
+            np.array([each[f"state{i}"] if i < needed else each.get(f"state{i}", leaf[0]) for each in snapshots])
+            for i, leaf in enumerate(fresh)
+        ]
         if any(
             new.shape[1:] != old.shape[1:] or new.dtype != old.dtype for new, old in zip(leaves, fresh, strict=True)
         ):
@@ -220,14 +225,16 @@ class DeviceSearch:
         """The best of `designs`: a `Candidate` of NumPy arrays, with the leading members and then the chains."""
         request, instance = self._requests[run], self._instances[run]
         exact, scaled = instance.exact, instance.scaled
-        rounded = (exact.money_unit, exact.resource_unit) != (scaled.money_unit, scaled.resource_unit)
+        # A formula is computed in floats on the device.
+        rounded = bool(of_kind(exact.parts, OverProcessors))
+        rounded |= (exact.money_unit, exact.resource_unit) != (scaled.money_unit, scaled.resource_unit)
         order = np.lexsort((designs.cost, designs.violation))[: FINALISTS if rounded else 1]
         found = {
             place: Design(designs.slot_of[place, : exact.tasks].astype(int), designs.type_of[place].astype(int))
             for place in order.tolist()
             if designs.violation[place] < np.inf
         }
-        places = sorted(found, key=lambda place: costing.merit(exact, found[place])) if len(found) > 1 else [*found]
+        places = sorted(found, key=lambda place: exact.merit(found[place])) if len(found) > 1 else [*found]
         generation = max(0, int(self._counters.generation[run]))
         in_a_chain = bool(places) and places[0] >= FINALISTS
         stats = {

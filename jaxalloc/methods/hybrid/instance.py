@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.form import Form, OverNets, OverTasks, SharingPairs, of_kind
+from jaxalloc.form.memory import remembered
 from jaxalloc.kernels.problem import PackedProblem
 from jaxalloc.kernels.search.state import WHOLE_NEED, Candidate, Market, SearchProblem
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.methods.hybrid.covers import COVERS, MARGINS, PLENTY, Covers
 from jaxalloc.model.errors import InputError
-from jaxalloc.model.tables import Design, Tables, sum_by
+from jaxalloc.model.tables import Design, sum_by
 from jaxalloc.runtime.packing import Layout, pack
 from jaxalloc.runtime.padding import bucket, padded
 from jaxalloc.runtime.scaling import for_device
-from jaxalloc.terms import costing
 
 LARGEST_TABLE = 40_000_000
 NOISE_DRAWS = 4096
 NEEDS = 8
 """Beyond the resources, a purchase is checked against so many of the most demanding needs."""
-CROSSOVER_PROBABILITY = 0.6
 LEAST_MEAN_DEMAND = 0.25
 PROHIBITIVE = 5
 """A cost counts as at most so many times the usual ones."""
@@ -31,8 +31,8 @@ FILL_PROBABILITY, TYPED_FILL_PROBABILITY = 0.08, 0.3
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    exact: Tables
-    scaled: Tables
+    exact: Form
+    scaled: Form
     arrays: SearchProblem
     """They start from the quick packing."""
 
@@ -50,53 +50,46 @@ class Instance:
         return lower_bound if self.scaled.money_unit == self.exact.money_unit and lower_bound < 2**31 else -1
 
 
-def instance_for(tables: Tables, start: Design | None) -> Instance:
+def instance_for(form: Form, start: Design | None) -> Instance:
     """With slots enough for `start`."""
-    instance = _instance(tables, 0)
+    instance = _instance(form, 0)
     used = 0 if start is None else len(np.unique(start.slot_of))
-    return instance if used <= instance.slots else _instance(tables, used)
+    return instance if used <= instance.slots else _instance(form, used)
 
 
-@functools.lru_cache(maxsize=64)
-def _instance(tables: Tables, least_slots: int) -> Instance:
-    packing = constructive(tables)
-    scaled = for_device(tables, packing)
-    typed = _types_matter(tables)
+@remembered
+def _instance(form: Form, least_slots: int) -> Instance:
+    packing = constructive(form)
+    scaled = for_device(form, packing)
+    typed = form.types_matter
     slots = bucket(max(least_slots, _slots_needed(scaled, packing, typed)), least=16, steps_per_doubling=2)
-    tasks = bucket(tables.tasks, least=16, steps_per_doubling=4 if tables.tasks > 64 else 2)
-    width = max(slots, tasks if len(tables.link_cost) or tables.apart or tables.data else 0)
+    tasks = bucket(form.tasks, least=16, steps_per_doubling=4 if form.tasks > 64 else 2)
+    width = max(slots, tasks if form.links or form.conflicts or form.others else 0)
     if tasks * width > LARGEST_TABLE:
         raise InputError(
-            f"{tables.tasks:,} tasks need tables of {tasks * width:,} entries on the device, "
+            f"{form.tasks:,} tasks need tables of {tasks * width:,} entries on the device, "
             f"and the limit is {LARGEST_TABLE:,}."
         )
     searched = _allowed_as_resource(scaled)
-    packed = pack(searched, Layout(tasks, bucket(tables.types, least=16)))
-    stock = np.minimum(tables.count * tables.fits.any(axis=0), slots)
+    packed = pack(searched, Layout(tasks, bucket(form.types, least=16)))
+    stock = np.minimum(form.count * form.fits.any(axis=0), slots)
     mean_demand = np.maximum(searched.mean_demand, LEAST_MEAN_DEMAND)
     changes: Any = {"stock": padded(stock, len(packed.price)), "mean_demand": mean_demand.astype(np.float32)}
-    has_choice = _has_choice(tables.price, stock, slots)
+    has_choice = _has_choice(form.price, stock, slots)
     money_scale = _money_scale(scaled, len(packing.type_of))
     arrays: dict[str, Any] = {
         "packed": packed._replace(**changes),
         "start": _candidate(scaled, packing, tasks, slots),
-        "market": _market(tables, slots, len(packed.price), typed) if has_choice else None,
-        "by_price": _by_price(packed, tables.types) if has_choice and _can_retype(packed) else None,
-        "crossover_probability": np.float32(CROSSOVER_PROBABILITY) if typed else None,
-        "typed": np.bool_(typed),
+        "market": _market(form, slots, len(packed.price), typed) if has_choice else None,
+        "by_price": _by_price(packed, form.types) if has_choice and _can_retype(packed) else None,
+        "typed": np.True_ if typed else None,
         "money_scale": np.float32(money_scale),
         "per_demand": (1 / mean_demand).astype(np.float32),
         "unit_weight": (money_scale / mean_demand).astype(np.float32),
         "per_weight": (mean_demand / money_scale).astype(np.float32),
         "noise": _noise(NOISE_DRAWS + 2 * slots),
     }
-    return Instance(tables, scaled, SearchProblem(**arrays))
-
-
-def _types_matter(tables: Tables) -> bool:
-    """Whether it matters to a task which type it runs on, beyond there being room."""
-    by_type = (tables.execution, tables.distance, tables.data.get("moves"), tables.data.get("zone_of"))
-    return not tables.allowed.all() or tables.demand.shape[1] > 1 or any(table is not None for table in by_type)
+    return Instance(form, scaled, SearchProblem(**arrays))
 
 
 def _has_choice(price: np.ndarray, stock: np.ndarray, slots: int) -> bool:
@@ -104,21 +97,21 @@ def _has_choice(price: np.ndarray, stock: np.ndarray, slots: int) -> bool:
     return bool((price * stock).any() or stock.sum() > slots)
 
 
-def _candidate(scaled: Tables, design: Design, tasks: int, slots: int) -> Candidate:
+def _candidate(scaled: Form, design: Design, tasks: int, slots: int) -> Candidate:
     used, slot_of = np.unique(design.slot_of, return_inverse=True)
-    violation, cost = costing.merit(scaled, design)
+    violation, cost = scaled.merit(design)
     merit = np.int32(min(cost, 2**30)), np.float32(violation)
     return Candidate._make([padded(slot_of, tasks), padded(design.type_of[used], slots), *merit])
 
 
-def _market(tables: Tables, slots: int, types: int, typed: bool) -> Market:
-    covers, needs = Covers(tables, slots), tables.resources + NEEDS
+def _market(form: Form, slots: int, types: int, typed: bool) -> Market:
+    covers, needs = Covers(form, slots), form.resources + NEEDS
     # Rounding up lets every true cover through.
     supply = np.ceil(np.minimum(covers.supply[:, :needs], PLENTY) * WHOLE_NEED)
     cheapest = covers.cheapest()
     arrays: dict[str, Any] = {
-        "supply": padded(padded(supply, tables.types, needs, fill=WHOLE_NEED), types),
-        "is_resource": np.arange(needs) < tables.resources,
+        "supply": padded(padded(supply, form.types, needs, fill=WHOLE_NEED), types),
+        "is_resource": np.arange(needs) < form.resources,
         "covers": np.array([padded(each, COVERS, types, dtype=np.int16) for each in cheapest]),
         "cover_count": padded([len(each) for each in cheapest], len(MARGINS)),
         "fill_probability": np.float32(TYPED_FILL_PROBABILITY if typed else FILL_PROBABILITY),
@@ -143,46 +136,48 @@ def _noise(draws: int) -> np.ndarray:
     return np.log(-np.log((np.random.default_rng(0).permutation(draws) + 0.5) / draws)).astype(np.float32)
 
 
-def _slots_needed(tables: Tables, packing: Design, typed: bool) -> int:
+def _slots_needed(form: Form, packing: Design, typed: bool) -> int:
     needed = len(packing.type_of) * 5 // 4 + 3
     if typed:
-        needed += tables.types
-    if tables.execution is not None:
+        needed += form.types
+    if form.placement_cost is not None:
         # Enough for every task to run where it is cheapest, however small those processors are.
-        favourite = np.where(tables.fits, tables.execution, tables.execution.max() + 1).argmin(axis=1)
-        load = sum_by(favourite, tables.typed_demand[np.arange(tables.tasks), favourite], tables.types)
-        needed += int(2 * (load / np.maximum(tables.capacity, 1)).max(axis=1).sum())
-    return min(needed, int(tables.count.sum()), tables.tasks + tables.types * typed)
+        favourite = np.where(form.fits, form.placement_cost, form.placement_cost.max() + 1).argmin(axis=1)
+        load = sum_by(favourite, form.typed_demand[np.arange(form.tasks), favourite], form.types)
+        needed += int(2 * (load / np.maximum(form.capacity, 1)).max(axis=1).sum())
+    return min(needed, int(form.count.sum()), form.tasks + form.types * typed)
 
 
-def _allowed_as_resource(tables: Tables) -> Tables:
-    if tables.allowed.all():
-        return tables
-    return tables.changed(
-        demand=np.concatenate([tables.typed_demand, ~tables.allowed[:, :, None]], axis=2),
-        capacity=np.pad(tables.capacity, ((0, 0), (0, 1))),
+def _allowed_as_resource(form: Form) -> Form:
+    if form.allowed.all():
+        return form
+    return form.changed(
+        demand=np.concatenate([form.typed_demand, ~form.allowed[:, :, None]], axis=2),
+        capacity=np.pad(form.capacity, ((0, 0), (0, 1))),
     )
 
 
-def _money_scale(tables: Tables, processors: int) -> float:
+def _money_scale(form: Form, processors: int) -> float:
     """From the spread of what a task pays. A few prohibitive costs, which stand for constraints, must not set it."""
-    variance, weights = 0.0, [tables.link_cost]
-    if (signals := tables.data.get("signals")) is not None:
-        weights.append(signals.weight)
-    if (wishes := tables.data.get("prefer_apart")) is not None:
-        weights.append(wishes.cost)
+    variance, ties = 0.0, [*of_kind(form.costs, OverNets), *of_kind(form.costs, SharingPairs)]
+    weights = [form.link_cost, *(part.weight for part in ties)]
     if len(pairwise := np.concatenate(weights)):
-        links_to_a_slot = 2 * len(pairwise) / tables.tasks / (processors if tables.distance is None else 1)
+        links_to_a_slot = 2 * len(pairwise) / form.tasks / (processors if form.distance is None else 1)
         usual = np.minimum(pairwise, PROHIBITIVE * np.quantile(pairwise, 0.9, method="lower"))
         variance = np.square(usual, dtype=float).mean() * max(1, links_to_a_slot)
-        if tables.distance is not None:
-            variance *= np.var(tables.distance * ~np.eye(tables.types, dtype=bool)) / 16 + 1e-3
-    if tables.execution is not None:
-        above_least = np.sort(tables.execution, axis=1) - tables.execution.min(axis=1, keepdims=True)
-        regret = above_least[np.arange(tables.tasks), (above_least > 0).argmax(axis=1)]
-        if regret.any():
-            variance += min(tables.execution.var(axis=1).mean() / 64, np.median(regret[regret > 0]) ** 2)
-    price_a_task = float(tables.price.mean()) * processors / tables.tasks
-    if (moves := tables.data.get("moves")) is not None:
-        variance += min(moves.cost, max(price_a_task, PROHIBITIVE * np.sqrt(variance))) ** 2 / 4
+        if form.distance is not None:
+            variance *= np.var(form.distance * ~np.eye(form.types, dtype=bool)) / 16 + 1e-3
+    price_a_task = float(form.price.mean()) * processors / form.tasks
+    for part in of_kind(form.costs, OverTasks):
+        # A task's regret is what it would pay more on its second choice of type.
+        above_least = np.sort(part.weight, axis=1) - part.weight.min(axis=1, keepdims=True)
+        regret = above_least[np.arange(form.tasks), (above_least > 0).argmax(axis=1)]
+        if not regret.any():
+            continue
+        typical = float(np.median(regret[regret > 0]))
+        if (regret == above_least[:, -1]).all():
+            # Each task pays either its least or one fixed amount more, as for a move. That amount may be prohibitive.
+            variance += min(typical, max(price_a_task, PROHIBITIVE * np.sqrt(variance)) or typical) ** 2 / 4
+        else:
+            variance += min(part.weight.var(axis=1).mean() / 64, typical**2)
     return float(np.sqrt(variance)) or max(price_a_task / 20, 0.1)

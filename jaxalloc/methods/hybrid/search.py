@@ -1,4 +1,4 @@
-"""The default method as a batch of runs: the opening, then the engine that suits the problem's size."""
+"""The default method as a batch of runs: the construction of each, and then the engine that the plan names."""
 
 import dataclasses
 import importlib
@@ -7,46 +7,65 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.exact import patterns
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import auto
-from jaxalloc.methods.hybrid import multilevel
-from jaxalloc.methods.hybrid.opening import Opening, opening, presolved, reduced
+from jaxalloc.methods.hybrid.construction import Construction, construct
+from jaxalloc.methods.hybrid.multilevel.search import MultilevelSearch
+from jaxalloc.methods.hybrid.plan import Budget, Plan, plan, sizes_of
+from jaxalloc.methods.hybrid.presolving import presolved, restored
 from jaxalloc.methods.runs import Search, Snapshot
-from jaxalloc.model.request import Outcome, Request
-from jaxalloc.model.result import History
-from jaxalloc.model.tables import Tables
+from jaxalloc.methods.settings import HybridSettings
+from jaxalloc.model.result import History, StopReason
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control, in_background
 from jaxalloc.runtime.devices import Choice
-from jaxalloc.terms import costing
+
+
+def plan_for(request: Request, control: Control | None = None, *, single_solve: bool = False) -> Plan:
+    """The plan of a presolved request."""
+    timed = control is not None and control.time_limit is not None and request.generations is None
+    budget = Budget(request.generations, max(control.remaining(), 0) if control and timed else None, single_solve)
+    return plan(sizes_of(request.form), budget, HybridSettings(**request.settings))
 
 
 class HybridSearch:
-    """The requests may differ in anything that leaves their `shape_key` alike. The work begins with `advance`."""
+    """The requests may differ in anything that leaves their `shape_key` alike. The work begins with `advance`.
+
+    Args:
+        plan: Given by `solve`, whose requests are presolved already. A sweep leaves both to this class.
+    """
 
     def __init__(
-        self, requests: Sequence[Request], control: Control, *, width: int | None = None, choice: Choice | None = None
+        self,
+        requests: Sequence[Request],
+        control: Control,
+        *,
+        width: int | None = None,
+        choice: Choice | None = None,
+        plan: Plan | None = None,
     ) -> None:
         self._given, self._control, self._width = requests, control, width
         self._decision = auto.Decision(choice)
-        self._requests = [reduced(request) for request in requests]
-        self._openings: list[Opening] = []
-        self._all_proved = False
+        self._requests = requests if plan else [presolved(request) for request in requests]
+        self._plans = [plan or plan_for(request, control) for request in self._requests]
+        self._constructions = [Construction(request.start, request.lower_bound) for request in self._requests]
+        self._construction_seconds = 0.0
+        self._needs_no_search = False
         self._engine: Search | None = None
-        self._opening_seconds = 0.0
 
     @staticmethod
     def shape_key(request: Request, choice: Choice | None = None) -> Hashable:
-        request = reduced(request)
-        return _engine_class(request.tables).shape_key(request)
+        plan = plan_for(request := presolved(request))
+        return _engine_class(plan.engine).shape_key(request) if "search" in plan.stages else None
 
     @staticmethod
     def bytes_per_run(request: Request) -> int:
-        request = reduced(request)
-        return _engine_class(request.tables).bytes_per_run(request)
+        return _engine_class(plan_for(request := presolved(request)).engine).bytes_per_run(request)
 
     @staticmethod
     def accelerator_program(requests: Sequence[Request]) -> Any:
-        return _device_search().accelerator_program([reduced(request) for request in requests])
+        return _engine_class("annealing").accelerator_program([presolved(request) for request in requests])
 
     def advance(self) -> None:
         if self._engine is None:
@@ -55,10 +74,10 @@ class HybridSearch:
             self._engine.advance()
 
     def finished(self) -> bool:
-        return self._all_proved or (self._engine is not None and self._engine.finished())
+        return self._needs_no_search or (self._engine is not None and self._engine.finished())
 
     def fraction(self) -> float | None:
-        return float(self._all_proved) if self._engine is None else self._engine.fraction()
+        return float(self._needs_no_search) if self._engine is None else self._engine.fraction()
 
     def outcomes(self) -> list[Outcome]:
         found = [None] * len(self._requests) if self._engine is None else self._engine.outcomes()
@@ -73,27 +92,30 @@ class HybridSearch:
         return [{} for _ in self._requests] if self._engine is None else self._engine.snapshot()
 
     def restore(self, snapshots: Sequence[Snapshot]) -> None:
-        """The opening is worked out again, and gives the same as before."""
+        """The construction is worked out again, and gives the same as before."""
         if all(snapshots):
             self._start()
             if self._engine is not None:
                 self._engine.restore(snapshots)
 
     def _start(self) -> None:
-        control, began = self._control, self._control.elapsed()
-        self._openings = [opening(request, control) for request in self._requests]
-        self._opening_seconds = control.elapsed() - began
-        self._all_proved = all(each.proved for each in self._openings)
-        if self._all_proved:
+        control, began, plan = self._control, self._control.elapsed(), self._plans[0]
+        self._constructions = [construct(*pair, control) for pair in zip(self._requests, self._plans, strict=True)]
+        self._construction_seconds = control.elapsed() - began
+        self._needs_no_search = "search" not in plan.stages or all(each.proved for each in self._constructions)
+        if self._needs_no_search:
             return
         control.raise_if_stopped()
-        starts = [each.design for each in self._openings]
-        pairs = zip(self._requests, self._openings, strict=True)
+        if plan.bound_by_patterns and control.time_limit is None:
+            # The first time, Numba then compiles the loops of the bound while XLA compiles the search.
+            patterns.loading()
+        starts = [each.design for each in self._constructions]
+        pairs = zip(self._requests, self._constructions, strict=True)
         requests = [
             dataclasses.replace(request, lower_bound=each.lower_bound, effort=each.effort) for request, each in pairs
         ]
-        engine = control.wait_for(in_background(lambda: _engine_class(requests[0].tables)))
-        if multilevel.suits(requests[0].tables):
+        engine = control.wait_for(in_background(lambda: _engine_class(plan.engine)))
+        if plan.engine == "multilevel":
             requests = [dataclasses.replace(r, start=start) for r, start in zip(requests, starts, strict=True)]
             self._engine = engine(requests, control, width=self._width)
         else:
@@ -102,35 +124,39 @@ class HybridSearch:
             self._engine = engine(requests, control, width=self._width, starts=starts, choice=self._decision.choice)
 
     def _outcome(self, run: int, found: Outcome | None) -> Outcome:
-        """The better of the engine's design and the opening's, in the terms of the whole catalog."""
-        request = self._requests[run]
-        opened = self._openings[run] if self._openings else Opening(request.start, request.lower_bound, proved=False)
+        """The better of the engine's design and the constructed one, in the terms of the given request."""
+        request, plan, built = self._requests[run], self._plans[run], self._constructions[run]
+        stages = ["presolve"] * ("presolve" in plan.stages) + [*built.stages] + ["search"] * (found is not None)
         if found is None:
-            stats = {"generations": 0, "generations_to_best": 0, "seconds_to_best": 0.0}
+            stats: dict[str, Any] = {"generations": 0, "generations_to_best": 0, "seconds_to_best": 0.0}
             stats |= {"compile_seconds": 0.0, "search_seconds": 0.0}
-            found = Outcome(None, "proved" if opened.proved else "interrupted", seed=request.seed, stats=stats)
-        designs = [design for design in (found.design, opened.design) if design is not None]
-        if len(designs) > 1 and opened.design is not request.start:
-            designs.sort(key=lambda design: costing.merit(request.tables, design))
-        stats = dict(found.stats)
-        if opened.design is not request.start:
-            stats["opening_seconds"] = self._opening_seconds
-        design = presolved(self._given[run].tables).restore(designs[0]) if designs else None
-        warnings = (*found.warnings, *self._decision.warnings)
-        return dataclasses.replace(found, design=design, lower_bound=opened.lower_bound, stats=stats, warnings=warnings)
+            reason: StopReason = "proved" if built.proved else "finished" if self._needs_no_search else "interrupted"
+            found = Outcome(None, reason, seed=request.seed, stats=stats)
+        designs = [design for design in (found.design, built.design) if design is not None]
+        if len(designs) > 1 and built.design is not request.start:
+            designs.sort(key=request.form.merit)
+        stats = {"engine": plan.engine, "stages": ",".join(stages), **found.stats}
+        if built.stages:
+            stats["opening_seconds"] = self._construction_seconds
+        outcome = dataclasses.replace(
+            found,
+            design=designs[0] if designs else None,
+            lower_bound=built.lower_bound,
+            stats=stats,
+            warnings=(*found.warnings, *self._decision.warnings),
+        )
+        return outcome if self._requests is self._given else restored(self._given[run], outcome)
 
 
 def _unsearched_history(request: Request, outcome: Outcome) -> History:
-    tables, cost = request.tables, np.nan
-    if outcome.design is not None and not costing.violation(tables, outcome.design):
-        cost = float(costing.cost(tables, outcome.design) * tables.money_unit)
+    form, cost = request.form, np.nan
+    if outcome.design is not None and not form.violation(outcome.design):
+        cost = float(form.cost(outcome.design) * form.money_unit)
     return {"generation": np.zeros(1, int), "cost": np.array([cost]), "multiplier": np.full(1, np.nan)}
 
 
-def _engine_class(tables: Tables) -> Any:
-    return multilevel.MultilevelSearch if multilevel.suits(tables) else _device_search()
-
-
-def _device_search() -> Any:
-    """Imported late, since this loads JAX."""
+def _engine_class(engine: str) -> Any:
+    if engine == "multilevel":
+        return MultilevelSearch
+    # Imported late, since this loads JAX.
     return importlib.import_module("jaxalloc.methods.hybrid.device").DeviceSearch

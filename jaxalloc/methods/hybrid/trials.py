@@ -5,35 +5,35 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from jaxalloc.form.request import Request
 from jaxalloc.kernels.search.engine import CHAINS
 from jaxalloc.kernels.search.state import Candidate
-from jaxalloc.methods.hybrid import budget, multilevel
+from jaxalloc.methods.hybrid import budget
 from jaxalloc.methods.hybrid.device import DeviceSearch
 from jaxalloc.methods.hybrid.instance import instance_for
-from jaxalloc.methods.hybrid.opening import reduced
+from jaxalloc.methods.hybrid.presolving import presolved
+from jaxalloc.methods.hybrid.search import plan_for
 from jaxalloc.methods.settings import HybridSettings
-from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice
-from jaxalloc.terms import costing
 
 CHECKED_DESIGNS = 256
 TRIAL_GENERATIONS = 10**6
 
 
 def engine_for(request: Request, timed: bool) -> "HybridEngine | None":
-    request = reduced(request)
-    return None if multilevel.suits(request.tables) else HybridEngine(request, timed)
+    request = presolved(request)
+    return HybridEngine(request, timed) if plan_for(request).engine == "annealing" else None
 
 
 class HybridEngine:
-    """An `Engine`, as `methods/auto/contest.py` describes it."""
+    """An `Engine`, as `methods/auto/autotuning.py` describes it."""
 
     method, unit = "hybrid", "steps"
 
     def __init__(self, request: Request, timed: bool) -> None:
-        self._generations, self._instance = request.generations, instance_for(request.tables, request.start)
+        self._generations, self._instance = request.generations, instance_for(request.form, request.start)
         # No design meets this bound, so no run ends early.
         self.request = dataclasses.replace(request, generations=None if timed else TRIAL_GENERATIONS, lower_bound=-1)
         self.fills_the_device = self._timed = timed
@@ -65,13 +65,13 @@ class HybridEngine:
 
     def wrong_designs(self, search: DeviceSearch, choice: Choice) -> int:
         """Among those that the search has reached, whose costs it has kept up to date move by move."""
-        tables = self._instance.scaled
+        form = self._instance.scaled
         found = Candidate._make(leaf.reshape(-1, *leaf.shape[2:]) for leaf in search.designs())
         held = np.flatnonzero(np.asarray(found.violation) < np.inf)
         wrong = 0
         for place in held[:: 1 + len(held) // CHECKED_DESIGNS]:
             slot_of, type_of, cost, violation = (np.asarray(leaf[place]) for leaf in found)
-            design = Design(slot_of[: tables.tasks].astype(int), type_of.astype(int))
+            design = Design(slot_of[: form.tasks].astype(int), type_of.astype(int))
             # Early in a search, the device calls no design feasible. So only the opposite error counts.
-            wrong += bool(cost != costing.cost(tables, design) or (not violation and costing.violation(tables, design)))
+            wrong += bool(cost != form.cost(design) or (not violation and form.violation(design)))
         return wrong

@@ -49,7 +49,7 @@ class Schedule(NamedTuple):
     """By how much the logarithm of a weight can change over the whole schedule."""
     lightest: float
     """No weight falls below this."""
-    bus_unit: float
+    cut_load_unit: float
     """The load on the bus that counts as much as an overload of one mean demand."""
 
 
@@ -88,7 +88,7 @@ def open_books(level: Level, catalog: Catalog, books: Books) -> None:
         slot = books.slot_of[level.pins.column[level.pins.first[net]]]
         if not all_on(level, books, net, slot, slot):
             tally.cost += level.net_cost[net]
-            tally.bus_load += level.net_load[net]
+            tally.cut_load += level.net_load[net]
             for pin in range(level.pins.first[net], level.pins.first[net + 1]):
                 count_cut(books, level.pins.column[pin], level.net_cost[net], 1)
     for slot in range(tally.owned):
@@ -186,9 +186,11 @@ def _adapt_weights(level: Level, catalog: Catalog, books: Books, schedule: Sched
             books.weight[slot, resource] = _scaled(books.weight[slot, resource], factor, lightest)
         books.slot[slot].penalty = overload_penalty(level, catalog, books, slot, entry, books.load[slot])
     tally.breach_weight = _scaled(tally.breach_weight, up if tally.breaches else down, lightest)
-    tally.move_weight = _scaled(tally.move_weight, up if tally.moves > catalog.most_moves else down, lightest / 100)
-    bus_factor = up if tally.bus_load > catalog.bus_capacity else down
-    tally.bus_weight = _scaled(tally.bus_weight, bus_factor, lightest / schedule.bus_unit)
+    tally.task_load_weight = _scaled(
+        tally.task_load_weight, up if tally.task_load > catalog.most_task_load else down, lightest / 100
+    )
+    factor = up if tally.cut_load > catalog.most_cut_load else down
+    tally.cut_load_weight = _scaled(tally.cut_load_weight, factor, lightest / schedule.cut_load_unit)
 
 
 @inlined

@@ -46,11 +46,11 @@ TALLY = np.dtype(
         ("feasible", "?"),
         ("overloaded", "i8"),  # Slots.
         ("breaches", "i8"),  # Tasks on forbidden types, and pairs that should be apart.
-        ("bus_load", "i8"),
-        ("moves", "i8"),
+        ("cut_load", "i8"),
+        ("task_load", "i8"),
         ("breach_weight", "f8"),
-        ("bus_weight", "f8"),
-        ("move_weight", "f8"),
+        ("cut_load_weight", "f8"),
+        ("task_load_weight", "f8"),
         ("owned", "i8"),  # The lengths in use of `Books.slots`, `Books.active` and `Books.changed`.
         ("active", "i8"),
         ("changed", "i8"),
@@ -140,7 +140,7 @@ def overload_penalty(level: Level, catalog: Catalog, books: Books, slot: int, en
 def keep_if_best(catalog: Catalog, books: Books) -> None:
     tally = books.tally
     tally.feasible = tally.overloaded == 0 and tally.breaches == 0
-    tally.feasible &= tally.bus_load <= catalog.bus_capacity and tally.moves <= catalog.most_moves
+    tally.feasible &= tally.cut_load <= catalog.most_cut_load and tally.task_load <= catalog.most_task_load
     if tally.feasible and tally.cost < tally.best_cost:
         tasks = len(books.slot_of)
         for index in books.changed[: books.tally.changed]:

@@ -1,27 +1,25 @@
 """Make jobs from a population. Importing this loads Numba."""
 
 import functools
-import itertools
 import math
 
 import numpy as np
 
+from jaxalloc.form import Form
+from jaxalloc.form.example import chain
 from jaxalloc.methods.hybrid.multilevel.cycle import Cycle, Plan
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
 from jaxalloc.methods.hybrid.multilevel.purchases import Market, with_purchase
 from jaxalloc.methods.hybrid.multilevel.tactics import CLUSTERS_A_SLOT, HEATS, ORIGINS, RATINGS, Tactic
-from jaxalloc.model.entities import Link, Processor, Task
-from jaxalloc.model.problem import Problem
-from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.tabulation import tables_of
+from jaxalloc.model.tables import Design
 
 SMALL_PROCESSOR = 6
 """With fewer tasks than this on each, processors are best bought and sold within the annealing."""
 
 
 class Breeder:
-    def __init__(self, tables: Tables) -> None:
-        self.instance = instance_of(tables)
+    def __init__(self, form: Form) -> None:
+        self.instance = instance_of(form)
         self._market = Market(self.instance)
 
     def prior(self, best: Design | None, *, parents: int) -> np.ndarray:
@@ -42,6 +40,7 @@ class Breeder:
         best: Design | None,
         work: float,
         deadline: float,
+        temperature: float,
         rng: np.random.Generator,
     ) -> Cycle:
         """From the first parent, or from nothing if there is none."""
@@ -55,13 +54,13 @@ class Breeder:
                 side = side * len(parents[1].type_of) + parents[1].slot_of
         else:
             side = np.full(instance.level.tasks, -1)
-            start = Design(side, np.repeat(np.arange(instance.tables.types), market.fresh(best, rng)))
+            start = Design(side, np.repeat(np.arange(instance.form.types), market.fresh(best, rng)))
         plan = Plan(
             start=start,
             side=side,
             clusters_a_slot=CLUSTERS_A_SLOT[tactic.depth],
             rating=RATINGS[tactic.rating],
-            heat=HEATS[tactic.heat],
+            heat=HEATS[tactic.heat] * temperature,
             shopping=bool(tactic.shopping),
             work=work,
             deadline=deadline,
@@ -72,14 +71,8 @@ class Breeder:
 @functools.cache
 def compile_loops() -> None:
     """Run every compiled loop once, on a chain of a few tasks."""
-    names = [str(task) for task in range(40)]
-    problem = Problem(
-        tasks=[Task(name, 1) for name in names],
-        processors=[Processor("processor", 25, price=1, count=2)],
-        links=[Link(pair, 1) for pair in itertools.pairwise(names)],
-    )
-    job = Breeder(tables_of(problem)).job(
-        Tactic(ORIGINS.index("nothing"), 0, 0, 0, 0), [], None, 1000, math.inf, np.random.default_rng(0)
+    job = Breeder(chain(40, per_processor=25)).job(
+        Tactic(ORIGINS.index("nothing"), 0, 0, 0, 0), [], None, 1000, math.inf, 1, np.random.default_rng(0)
     )
     for _ in job.steps:
         pass

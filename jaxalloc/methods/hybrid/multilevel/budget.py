@@ -58,8 +58,13 @@ class Budget:
             return min(generation / self._given, 1)
         return self.spending.work / (self.spending.work + self._work_left()) if generation else 0.0
 
-    def work(self, generation: int, entries: int) -> float:
-        """For the annealing of each job. Jobs grow longer as the run goes on, and the last take what is left."""
+    def work(self, generation: int, entries: int, steps: int | None) -> float:
+        """For the annealing of each job. Jobs grow longer as the run goes on, and the last take what is left.
+
+        `steps` is the user's number for each task. It holds once the first generation has measured a pass.
+        """
+        if steps is not None and generation:
+            return steps * self.spending.work_a_pass
         if self._given is not None:
             return GIVEN_WORK * entries
         if not generation:

@@ -22,8 +22,8 @@ class Catalog(NamedTuple):
     """[types, types], or empty."""
     zone_of: np.ndarray
     """[types]"""
-    bus_capacity: int
-    most_moves: int
+    most_cut_load: int
+    most_task_load: int
     by_rank: np.ndarray
     """[ranks] The types that can be bought."""
     next_larger: np.ndarray

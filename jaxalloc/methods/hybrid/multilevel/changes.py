@@ -18,8 +18,8 @@ class Change(NamedTuple):
 
     cost: float
     breaches: int
-    bus_load: int
-    moves: int
+    cut_load: int
+    task_load: int
 
 
 NO_CHANGE = Change(0.0, 0, 0, 0)
@@ -30,8 +30,8 @@ def plus(first: Change, second: Change, sign: int) -> Change:
     return Change(
         first.cost + sign * second.cost,
         first.breaches + sign * second.breaches,
-        first.bus_load + sign * second.bus_load,
-        first.moves + sign * second.moves,
+        first.cut_load + sign * second.cut_load,
+        first.task_load + sign * second.task_load,
     )
 
 
@@ -40,10 +40,10 @@ def penalized(catalog: Catalog, books: Books, change: Change) -> float:
     """The change in money, with that of the penalties on breaches, on the bus and on moves."""
     tally = books.tally
     total = change.cost + tally.breach_weight * change.breaches
-    if change.bus_load:
-        total += tally.bus_weight * _more_excess(tally.bus_load - catalog.bus_capacity, change.bus_load)
-    if change.moves:
-        total += tally.move_weight * _more_excess(tally.moves - catalog.most_moves, change.moves)
+    if change.cut_load:
+        total += tally.cut_load_weight * _more_excess(tally.cut_load - catalog.most_cut_load, change.cut_load)
+    if change.task_load:
+        total += tally.task_load_weight * _more_excess(tally.task_load - catalog.most_task_load, change.task_load)
     return total
 
 
@@ -56,15 +56,15 @@ def _more_excess(excess: int, change: int) -> int:
 def book(books: Books, change: Change) -> None:
     books.tally.cost += change.cost
     books.tally.breaches += change.breaches
-    books.tally.bus_load += change.bus_load
-    books.tally.moves += change.moves
+    books.tally.cut_load += change.cut_load
+    books.tally.task_load += change.task_load
 
 
 @subroutine
 def move_change(level: Level, catalog: Catalog, books: Books, task: int, target: int, entry: int, moved: int) -> Change:
     """For the task going to the slot `target`, of type `entry`. `moved` is a task that is only relabelled, or NONE."""
     source = books.slot_of[task]
-    cost, bus_load = 0.0, 0
+    cost, cut_load = 0.0, 0
     if not len(catalog.distance):
         for link in range(level.links.first[task], level.links.first[task + 1]):
             slot = books.slot_of[level.links.column[link]]
@@ -73,9 +73,9 @@ def move_change(level: Level, catalog: Catalog, books: Books, task: int, target:
         net = level.nets.column[index]
         cut = int(all_on(level, books, net, source, source)) - int(all_on(level, books, net, target, source))
         cost += cut * level.net_cost[net]
-        bus_load += cut * level.net_load[net]
+        cut_load += cut * level.net_load[net]
     books.tally.work += 2 + degree(level, task)
-    change = Change(cost, 0, bus_load, 0)
+    change = Change(cost, 0, cut_load, 0)
     if level.special[task]:
         change = plus(change, standing(level, catalog, books, task, target, entry, moved), 1)
         change = plus(change, standing(level, catalog, books, task, source, books.type_of[source], moved), -1)
@@ -91,42 +91,42 @@ def standing(level: Level, catalog: Catalog, books: Books, task: int, slot: int,
 
 @inlined
 def own_terms(level: Level, task: int, entry: int) -> Change:
-    cost, breaches, bus_load, moves = NO_CHANGE
-    if level.execution.shape[1]:
-        cost += level.execution[task, entry]
+    cost, breaches, cut_load, task_load = NO_CHANGE
+    if level.placement_cost.shape[1]:
+        cost += level.placement_cost[task, entry]
     if level.forbidden.shape[1]:
         breaches += level.forbidden[task, entry]
-    if level.moves.shape[1]:
-        moves += level.moves[task, entry]
-    return Change(cost, breaches, bus_load, moves)
+    if level.task_load.shape[1]:
+        task_load += level.task_load[task, entry]
+    return Change(cost, breaches, cut_load, task_load)
 
 
 @subroutine
 def pair_terms(level: Level, catalog: Catalog, books: Books, task: int, slot: int, entry: int, moved: int) -> Change:
-    cost, breaches, bus_load, moves = NO_CHANGE
+    cost, breaches, cut_load, task_load = NO_CHANGE
     if len(catalog.distance):
         for link in range(level.links.first[task], level.links.first[task + 1]):
             there = books.slot_of[level.links.column[link]]
             cost += (there != slot) * level.links.weight[link] * catalog.distance[entry, books.type_of[there]]
         books.tally.work += degree(level, task)
-    for pair in range(level.prefer_apart.first[task], level.prefer_apart.first[task + 1]):
-        cost += level.prefer_apart.weight[pair] * (books.slot_of[level.prefer_apart.column[pair]] == slot)
+    for pair in range(level.sharing.first[task], level.sharing.first[task + 1]):
+        cost += level.sharing.weight[pair] * (books.slot_of[level.sharing.column[pair]] == slot)
         books.tally.work += 1
-    for pair in range(level.apart_zones.first[task], level.apart_zones.first[task + 1]):
-        there = books.slot_of[level.apart_zones.column[pair]]
+    for pair in range(level.zone_conflicts.first[task], level.zone_conflicts.first[task + 1]):
+        there = books.slot_of[level.zone_conflicts.column[pair]]
         breaches += there == slot or catalog.zone_of[books.type_of[there]] == catalog.zone_of[entry]
         books.tally.work += 1
-    return Change(cost, breaches + _rivals_on(level, books, task, slot, moved), bus_load, moves)
+    return Change(cost, breaches + _rivals_on(level, books, task, slot, moved), cut_load, task_load)
 
 
 @pasted
 def _rivals_on(level: Level, books: Books, task: int, slot: int, moved: int) -> int:
     """How many tasks on the slot must be apart from this one. It walks the rivals or the slot, whichever is quicker."""
-    begin, end = level.apart.first[task], level.apart.first[task + 1]
+    begin, end = level.conflicts.first[task], level.conflicts.first[task + 1]
     home, found = books.slot[slot], 0
     if end - begin <= BISECTION_STEPS * (home.tasks + 1):
         for pair in range(begin, end):
-            found += books.slot_of[level.apart.column[pair]] == slot
+            found += books.slot_of[level.conflicts.column[pair]] == slot
         books.tally.work += end - begin
         return found
     # The rings do not yet know of the task that was relabelled.
@@ -134,7 +134,7 @@ def _rivals_on(level: Level, books: Books, task: int, slot: int, moved: int) -> 
     for index in range(home.tasks + 1):
         other = member if index < home.tasks else moved
         if other != NONE and books.slot_of[other] == slot:
-            found += _holds(level.apart.column, begin, end, other)
+            found += _holds(level.conflicts.column, begin, end, other)
         member = books.task[member].next
     books.tally.work += 4 * BISECTION_STEPS * (home.tasks + 1)
     return found

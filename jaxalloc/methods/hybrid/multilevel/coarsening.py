@@ -35,8 +35,8 @@ def cluster(
     order = (rng.permutation(blocks)[:, None] * SHUFFLED_BLOCK + rng.permutation(SHUFFLED_BLOCK)).ravel()
     order, leader = order[order < tasks], np.arange(tasks)
     # All the load on the bus counts as much as all the money in links and nets.
-    bus_price = max(level.net_cost.sum() + level.links.weight.sum() / 2, 1) / max(level.net_load.sum(), 1)
-    net_weight = level.net_cost + bus_price * level.net_load
+    load_price = max(level.net_cost.sum() + level.links.weight.sum() / 2, 1) / max(level.net_load.sum(), 1)
+    net_weight = level.net_cost + load_price * level.net_load
     net_tie = net_weight / np.maximum(level.pins.sizes - 1, 1)
     if rating == "size, loosest first":
         order = order[np.argsort(level.ties(net_weight)[order], kind="stable")]
@@ -72,14 +72,14 @@ def contract(level: Level, label: np.ndarray) -> Level:
         size=size,
         unit=unit_of(size),
         forbidden=gathered(level.forbidden, np.logical_or),
-        execution=gathered(level.execution),
-        moves=gathered(level.moves),
+        placement_cost=gathered(level.placement_cost),
+        task_load=gathered(level.task_load),
         particular=gathered(level.particular, np.logical_or),
         special=gathered(level.special, np.logical_or),
         links=pairs(level.links),
-        apart=rows.transposed(pairs(level.apart), clusters),
-        apart_zones=pairs(level.apart_zones),
-        prefer_apart=pairs(level.prefer_apart),
+        conflicts=rows.transposed(pairs(level.conflicts), clusters),
+        zone_conflicts=pairs(level.zone_conflicts),
+        sharing=pairs(level.sharing),
         pins=pins,
         nets=rows.transposed(pins, clusters),
         net_cost=net_cost,
@@ -131,7 +131,7 @@ def _join(
     for task in order:
         if joined[task] or left <= SHRINKAGE * len(order):
             continue
-        for relation in (level.apart, level.apart_zones, level.prefer_apart):
+        for relation in (level.conflicts, level.zone_conflicts, level.sharing):
             for entry in range(relation.first[task], relation.first[task + 1]):
                 barred_for[leader[relation.column[entry]]] = task
         best, best_rating = -1, 0.0

@@ -125,10 +125,14 @@ class Cycle:
         if shopping:
             first += SHOPPING_WEIGHT * catalog.price[design.type_of].sum() / level.tasks
         books.weight[:] = first
-        tally.breach_weight, tally.bus_weight, tally.move_weight = 10 * first, first / schedule.bus_unit, first
+        tally.breach_weight, tally.cut_load_weight, tally.task_load_weight = (
+            10 * first,
+            first / schedule.cut_load_unit,
+            first,
+        )
         if weights is not None:
             books.weight[:owned] = weights.capacity * level.unit
-            tally.bus_weight, tally.move_weight = weights.bus, weights.moves
+            tally.cut_load_weight, tally.task_load_weight = weights.cut_load, weights.task_load
         open_books(level, catalog, books)
         self.fixed_work += WORK_A_LEVEL + WORK_AN_ENTRY * (level.entries + 4 * level.tasks)
         return books
@@ -168,8 +172,8 @@ class Weights(NamedTuple):
 
     capacity: np.ndarray
     """[slots, resources] In money for one unit of the resource."""
-    bus: float
-    moves: float
+    cut_load: float
+    task_load: float
 
 
 def _carried(level: Level, books: Books) -> tuple[Design, Weights]:
@@ -181,7 +185,7 @@ def _carried(level: Level, books: Books) -> tuple[Design, Weights]:
         owned = np.unique(slot_of) if tally.shopping else owned
     number = np.zeros(len(type_of), np.int64)
     number[owned] = np.arange(len(owned))
-    weights = Weights(books.weight[owned] / level.unit, tally.bus_weight, tally.move_weight)
+    weights = Weights(books.weight[owned] / level.unit, tally.cut_load_weight, tally.task_load_weight)
     return Design(number[slot_of], type_of[owned]), weights
 
 

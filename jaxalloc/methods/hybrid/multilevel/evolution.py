@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxalloc.form import Merit
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods.hybrid.multilevel.budget import Budget, Spending
 from jaxalloc.methods.hybrid.multilevel.tactics import ORIGINS, Tactic, Tactics
 from jaxalloc.methods.runs import Snapshot
 from jaxalloc.methods.settings import HybridSettings
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History, StopReason
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import costing
 
 if TYPE_CHECKING:
     from jaxalloc.methods.hybrid.multilevel.breeding import Breeder
@@ -26,7 +26,7 @@ MOST_HISTORY_ROWS = 128
 
 
 class Member(NamedTuple):
-    merit: costing.Merit
+    merit: Merit
     design: Design
 
 
@@ -40,12 +40,12 @@ class Evolution:
     """Nothing changes between `breed` and `absorb`, so a run that resumes breeds the same generation again."""
 
     def __init__(self, request: Request, control: Control, timed_jobs: int) -> None:
-        tables = request.tables
+        form = request.form
         self.request = request
         self.jobs: list[Job] = []
-        self._budget = Budget(tables.tasks, request.generations, control, timed_jobs, request.effort)
+        self._budget = Budget(form.tasks, request.generations, control, timed_jobs, request.effort)
         self._settings = HybridSettings(**request.settings)
-        self._tactics = Tactics()
+        self._tactics = Tactics(self._settings.learning_rate)
         self._members = [] if request.start is None else [self._member(request.start)]
         """The best first."""
         self._generation = self._best_generation = 0
@@ -64,14 +64,18 @@ class Evolution:
     def breed(self, breeder: "Breeder") -> list["Cycle"]:
         members, budget = self._members, self._budget
         best = members[0].design if members else None
-        work, deadline = budget.work(self._generation, breeder.instance.level.entries), budget.deadline()
+        work, deadline = (
+            budget.work(self._generation, breeder.instance.level.entries, self._settings.steps),
+            budget.deadline(),
+        )
+        temperature = self._settings.temperature
         for index in range(budget.jobs):
             rng = np.random.default_rng([self.request.seed, self._generation, index])
             parents = self._parents(index, rng)
             tactic = self._tactics.draw(breeder.prior(best, parents=len(parents)), rng)
             if ORIGINS[tactic.origin] == "recombination":
                 parents.sort(key=lambda member: member.merit)
-            cycle = breeder.job(tactic, [parent.design for parent in parents], best, work, deadline, rng)
+            cycle = breeder.job(tactic, [parent.design for parent in parents], best, work, deadline, temperature, rng)
             self.jobs.append(Job(cycle, tactic, parents[0] if parents else None))
         return [job.cycle for job in self.jobs]
 
@@ -141,7 +145,7 @@ class Evolution:
         """Without its empty slots."""
         used = np.bincount(design.slot_of, minlength=len(design.type_of)) > 0
         design = Design((np.cumsum(used) - 1)[design.slot_of], design.type_of[used].astype(np.int64))
-        return Member(costing.merit(self.request.tables, design), design)
+        return Member(self.request.form.merit(design), design)
 
     def _parents(self, index: int, rng: np.random.Generator) -> list[Member]:
         """Up to two, each the better of two drawn at random; none for an immigrant."""
@@ -164,7 +168,7 @@ class Evolution:
         """The history has generations at even steps, which widen as the run grows, and then the latest."""
         cost = math.nan
         if self._members and not self._members[0].merit.violation:
-            cost = float(self._members[0].merit.cost * self.request.tables.money_unit)
+            cost = float(self._members[0].merit.cost * self.request.form.money_unit)
         step = 1 << (self._generation // MOST_HISTORY_ROWS).bit_length()
         self._history = [row for row in self._history if row[0] % step == 0]
         self._history.append([self._generation, cost, multiplier])

@@ -10,7 +10,7 @@ from jaxalloc.methods.hybrid.multilevel.rows import Rows
 class Level(NamedTuple):
     """Loads are integers, so what fits is decided exactly. Money is in floats: it only steers the search.
 
-    A table over tasks and types has no columns if the problem lacks that term.
+    A table over tasks and types has no columns if the problem lacks that part.
     """
 
     demand: np.ndarray
@@ -21,26 +21,26 @@ class Level(NamedTuple):
     """[resources] The mean of `size`, and at least 1. Overloads are measured in it."""
     forbidden: np.ndarray
     """[tasks, types]"""
-    execution: np.ndarray
-    """[tasks, types] With the cost of moving there."""
-    moves: np.ndarray
-    """[tasks, types] Only if their total is limited."""
+    placement_cost: np.ndarray
+    """[tasks, types]"""
+    task_load: np.ndarray
+    """[tasks, types] What the task adds there to the limit over tasks."""
     particular: np.ndarray
     """[tasks] Whether anything but capacity makes one type differ from another for this task."""
     special: np.ndarray
-    """[tasks] Whether it is particular, or has an entry in `apart` or `prefer_apart`."""
+    """[tasks] Whether it is particular, or has an entry in `conflicts` or `sharing`."""
     links: Rows
-    apart: Rows
+    conflicts: Rows
     """Each row is in rising order."""
-    apart_zones: Rows
-    prefer_apart: Rows
+    zone_conflicts: Rows
+    sharing: Rows
     pins: Rows
     """The tasks of each net. A net is cut unless they all share a processor."""
     nets: Rows
     """The nets of each task."""
     net_cost: np.ndarray
     net_load: np.ndarray
-    """[nets] On the bus."""
+    """[nets] What it adds to the limit over nets, if it is cut."""
 
     @property
     def tasks(self) -> int:
@@ -48,10 +48,10 @@ class Level(NamedTuple):
 
     @property
     def entries(self) -> int:
-        """A measure of the time to build the level. Tables and rivals are read in order, and so count for less."""
-        sparse = (self.links, self.apart_zones, self.prefer_apart, self.pins, self.nets)
-        tables = self.demand.size + self.forbidden.size + self.execution.size + self.moves.size
-        return self.tasks + sum(len(rows.column) for rows in sparse) + (tables + len(self.apart.column)) // 8
+        """A measure of the time to build the level. Form and rivals are read in order, and so count for less."""
+        sparse = (self.links, self.zone_conflicts, self.sharing, self.pins, self.nets)
+        form = self.demand.size + self.forbidden.size + self.placement_cost.size + self.task_load.size
+        return self.tasks + sum(len(rows.column) for rows in sparse) + (form + len(self.conflicts.column)) // 8
 
     def ties(self, net_weight: np.ndarray) -> np.ndarray:
         """[tasks] The weight of each task's links and nets."""

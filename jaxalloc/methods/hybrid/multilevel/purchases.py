@@ -23,7 +23,7 @@ class Market:
     """A purchase is a count for each type."""
 
     def __init__(self, instance: Instance) -> None:
-        level, catalog, fits = instance.level, instance.catalog, instance.tables.fits
+        level, catalog, fits = instance.level, instance.catalog, instance.form.fits
         self.slots, self.price, self.stock = instance.slots, catalog.price, catalog.stock
         self.count = np.minimum(catalog.stock, fits.sum(axis=0))
         """[types] No more are of any use."""

@@ -7,13 +7,11 @@ from collections.abc import Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
-from jaxalloc import terms
-from jaxalloc.methods.first_fit import constructive
+from jaxalloc.form import Form, OverTasks, of_kind
+from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods.hybrid.multilevel.evolution import Evolution
 from jaxalloc.methods.runs import Snapshot, check_memory
-from jaxalloc.model.request import Outcome, Request
 from jaxalloc.model.result import History
-from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.control import Control, in_background
 from jaxalloc.runtime.devices import cores
 
@@ -21,25 +19,9 @@ if TYPE_CHECKING:
     from jaxalloc.methods.hybrid.multilevel.breeding import Breeder
     from jaxalloc.methods.hybrid.multilevel.cycle import Cycle
 
-KNOWN_TERMS = terms.BASIC | {"signals", "bus", "prefer_apart", "apart_zones", "moves"}
-SMALL_TASKS, LARGE_TASKS = 128, 256
-MANY_PROCESSORS = 64
-"""Between those two numbers of tasks, a problem is large if it needs so many."""
-LARGEST_ASSIGNMENT = 2000
 SLICE_SECONDS = 0.15
 WORKING_BYTES = 2**30
 """Fewer threads are used if their jobs would take more memory than this."""
-
-
-def suits(tables: Tables) -> bool:
-    """Whether this search knows all the problem's terms, and is the better engine for a problem of its size."""
-    if not terms.only(tables, KNOWN_TERMS) or tables.tasks <= SMALL_TASKS:
-        return False
-    if tables.tasks <= LARGE_TASKS:
-        return tables.distance is None and len(constructive(tables).type_of) >= MANY_PROCESSORS
-    # With nothing to contract or to buy, scoring all swaps of a task at once does better while it is affordable.
-    is_assignment = tables.execution is not None and not (len(tables.link_cost) or tables.data or tables.price.any())
-    return not (is_assignment and tables.tasks <= LARGEST_ASSIGNMENT)
 
 
 class MultilevelSearch:
@@ -47,9 +29,9 @@ class MultilevelSearch:
 
     def __init__(self, requests: Sequence[Request], control: Control, *, width: int | None = None) -> None:
         if width is None:
-            check_memory(len(requests), _population_bytes(requests[0].tables))
+            check_memory(len(requests), _population_bytes(requests[0].form))
         self._control = control
-        affordable = WORKING_BYTES // max(_job_bytes(request.tables) for request in requests)
+        affordable = WORKING_BYTES // max(_job_bytes(request.form) for request in requests)
         self._threads = min(cores(), max(2, affordable))
         # Against the clock, a generation fills the machine. Otherwise it is the same everywhere, and so is the result.
         self._runs = [Evolution(request, control, -(-self._threads // len(requests))) for request in requests]
@@ -63,7 +45,7 @@ class MultilevelSearch:
 
     @staticmethod
     def bytes_per_run(request: Request) -> int:
-        return _population_bytes(request.tables) + _job_bytes(request.tables)
+        return _population_bytes(request.form) + _job_bytes(request.form)
 
     def advance(self) -> None:
         breeders = self._breeders()
@@ -107,7 +89,7 @@ class MultilevelSearch:
     def _breeders(self) -> list["Breeder"]:
         """Loading Numba and compiling cannot be interrupted, so they run in the background."""
         if self._preparation is None:
-            self._preparation = in_background(functools.partial(_prepare, [run.request.tables for run in self._runs]))
+            self._preparation = in_background(functools.partial(_prepare, [run.request.form for run in self._runs]))
         began = time.monotonic()
         try:
             return self._control.wait_for(self._preparation)
@@ -127,21 +109,20 @@ class MultilevelSearch:
                     return
 
 
-def _prepare(problems: list[Tables]) -> list["Breeder"]:
+def _prepare(problems: list[Form]) -> list["Breeder"]:
     from jaxalloc.methods.hybrid.multilevel.breeding import Breeder, compile_loops
 
-    breeders = {tables: Breeder(tables) for tables in dict.fromkeys(problems)}
+    breeders = {form: Breeder(form) for form in dict.fromkeys(problems)}
     compile_loops()
-    return [breeders[tables] for tables in problems]
+    return [breeders[form] for form in problems]
 
 
-def _job_bytes(tables: Tables) -> int:
+def _job_bytes(form: Form) -> int:
     """All levels together are a few times the finest."""
-    typed = tables.demand.nbytes + tables.allowed.size * (1 if tables.execution is None else 9)
-    typed += 12 * tables.allowed.size * ("moves" in tables.data)
-    pins = len(tables.data["signals"].pins) if "signals" in tables.data else 0
-    return 2 * typed + 600 * tables.tasks + 150 * (len(tables.link_cost) + len(tables.apart_pairs) + pins)
+    over_tasks = len(of_kind(form.parts, OverTasks))
+    typed = form.demand.nbytes + form.allowed.size * (1 + 8 * over_tasks)
+    return 2 * typed + 600 * form.tasks + 75 * sum(len(part.tasks) for part in form.parts)
 
 
-def _population_bytes(tables: Tables) -> int:
-    return 32 * 16 * tables.tasks
+def _population_bytes(form: Form) -> int:
+    return 32 * 16 * form.tasks

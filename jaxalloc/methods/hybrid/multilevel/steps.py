@@ -151,8 +151,8 @@ def try_move(level: Level, catalog: Catalog, books: Books, task: int, target: in
 
 @inlined
 def least_rise(level: Level, catalog: Catalog, books: Books, task: int) -> float:
-    """No move of the task changes the cost by less, prices and overloads apart: it can join only what is cut."""
-    if level.special[task] or books.tally.bus_load > catalog.bus_capacity:
+    """No move of the task changes the cost by less, prices and overloads conflicts: it can join only what is cut."""
+    if level.special[task] or books.tally.cut_load > catalog.most_cut_load:
         return -np.inf
     return books.task[task].internal - books.task[task].external
 

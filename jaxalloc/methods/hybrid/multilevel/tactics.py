@@ -12,6 +12,8 @@ Rating = Literal["size", "size, loosest first", "ties", "members"]
 """What a task's tie to a cluster is divided by, when it chooses one to join. Meshes and hubs need different ones."""
 RATINGS: tuple[Rating, ...] = get_args(Rating)
 OPTIONS = 4
+GREED = 2
+"""An option's odds grow with this power of its mean reward."""
 MEMORY = 0.97
 """What is left of the counts after each job, since what pays changes as a run goes on."""
 
@@ -27,14 +29,15 @@ class Tactic(NamedTuple):
 
 
 class Tactics:
-    def __init__(self) -> None:
+    def __init__(self, learning_rate: float) -> None:
+        self._greed = GREED * learning_rate
         self.tried = np.zeros((len(Tactic._fields), OPTIONS))
         self.earned = np.zeros_like(self.tried)
 
     def draw(self, prior: np.ndarray, rng: np.random.Generator) -> Tactic:
         """`prior` [choices, OPTIONS] weighs the options before anything is known of them."""
         mean = (self.earned[0].sum() + 0.5) / (self.tried[0].sum() + 1)
-        odds = prior * ((self.earned + mean) / (self.tried + 1)) ** 2
+        odds = prior * ((self.earned + mean) / (self.tried + 1)) ** self._greed
         return Tactic(*(int(rng.choice(OPTIONS, p=row / row.sum())) for row in odds))
 
     def credit(self, tactic: Tactic, reward: float) -> None:

@@ -9,7 +9,7 @@ from jaxalloc.methods.hybrid.multilevel.level import Level
 # The first temperature, as a share of what a typical task has at stake: in its links and nets, in its choice among
 # the types that suit it best, and in its part of the purchase.
 TIE_HEAT = 0.33
-EXECUTION_HEAT = 0.05
+PLACEMENT_HEAT = 0.05
 PRICE_HEAT = 0.03
 FINE_COOLING = 4.0
 COARSE_COOLING = 2.0
@@ -27,9 +27,9 @@ def schedule_for(
 ) -> Schedule:
     """It cools from the largest stake to below the smallest. Only the finest level has to end feasible."""
     stakes = [TIE_HEAT * _typical(_tie_norms(level, catalog))]
-    if level.execution.shape[1] > 1:
-        sample = np.sort(level.execution[:: 1 + level.tasks // 500], axis=1)
-        stakes.append(EXECUTION_HEAT * _typical(sample[:, min(2, sample.shape[1] - 1)] - sample[:, 0]))
+    if level.placement_cost.shape[1] > 1:
+        sample = np.sort(level.placement_cost[:: 1 + level.tasks // 500], axis=1)
+        stakes.append(PLACEMENT_HEAT * _typical(sample[:, min(2, sample.shape[1] - 1)] - sample[:, 0]))
     if shopping or not any(stakes):
         stakes.append(PRICE_HEAT * purchase_price / level.tasks)
     stakes = [float(stake * heat) for stake in stakes if stake > 0] or [heat]
@@ -42,7 +42,7 @@ def schedule_for(
         last_tolerance=0.0 if finest else tolerance,
         agility=AGILITY,
         lightest=LIGHTEST * cold,
-        bus_unit=max(float(level.net_load.sum()) / level.tasks, 1.0),
+        cut_load_unit=max(float(level.net_load.sum()) / level.tasks, 1.0),
     )
 
 
@@ -50,7 +50,7 @@ def _tie_norms(level: Level, catalog: Catalog) -> np.ndarray:
     """[tasks] The root of the sum of squares of its pairs' and nets' costs. Many small ties mostly cancel out."""
     factor = catalog.distance.std() + 0.1 * catalog.distance.mean() if len(catalog.distance) else 1
     squares = np.bincount(level.links.row, (factor * level.links.weight) ** 2, level.tasks)
-    squares = squares + np.bincount(level.prefer_apart.row, level.prefer_apart.weight**2, level.tasks)
+    squares = squares + np.bincount(level.sharing.row, level.sharing.weight**2, level.tasks)
     return np.sqrt(squares + np.bincount(level.nets.row, level.net_cost[level.nets.column] ** 2, level.tasks))
 
 

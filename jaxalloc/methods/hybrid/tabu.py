@@ -7,12 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxalloc import terms
+from jaxalloc.form import Form
 from jaxalloc.methods.hybrid.covers import Covers
-from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms import costing
+from jaxalloc.model.tables import Design
 
-MOST_TASKS = 150
 MOST_CELLS = 16_000
 """Scores in one iteration, over all designs. It sets how many purchases are tried side by side."""
 MOST_DESIGNS = 12
@@ -21,51 +19,47 @@ WEIGHT_RISE, WEIGHT_FALL = 1.15, 0.8
 FORBIDDEN = np.float32(1e30)
 
 
-def applies(tables: Tables) -> bool:
-    return tables.tasks <= MOST_TASKS and terms.only(tables, terms.BASIC)
-
-
-def quick_design(tables: Tables, packing: Design, seed: int, go_on: Callable[[int], bool]) -> Design:
-    """The best design met, `packing` included. `go_on` is asked with the number of iterations made."""
-    search = _Tabu(tables, _purchases(tables, packing), np.random.default_rng(seed))
+def tabu_search(form: Form, packing: Design, seed: int, go_on: Callable[[int], bool]) -> Design:
+    """The best design met for a plain form, `packing` included. `go_on` is asked with the number of iterations made."""
+    search = _Tabu(form, _purchases(form, packing), np.random.default_rng(seed))
     iteration = 0
     while go_on(iteration):
         search.iterate(iteration := iteration + 1)
     found = [Design(*pair) for pair in zip(search.best_slot_of, search.type_of, strict=True)]
-    return min([packing, *found], key=lambda design: costing.merit(tables, design))
+    return min([packing, *found], key=form.merit)
 
 
-def _purchases(tables: Tables, packing: Design) -> list[np.ndarray]:
+def _purchases(form: Form, packing: Design) -> list[np.ndarray]:
     """The type of each processor, for each design."""
-    number = int(np.clip(MOST_CELLS // (tables.tasks**2 * tables.resources), 2, MOST_DESIGNS))
-    stock = np.repeat(np.arange(tables.types), tables.count)
-    if not tables.price.any():
-        return [stock if len(stock) <= tables.tasks else packing.type_of] * number
-    tight, loose = Covers(tables, tables.tasks).cheapest(MARGINS)
+    number = int(np.clip(MOST_CELLS // (form.tasks**2 * form.resources), 2, MOST_DESIGNS))
+    stock = np.repeat(np.arange(form.types), form.count)
+    if not form.price.any():
+        return [stock if len(stock) <= form.tasks else packing.type_of] * number
+    tight, loose = Covers(form, form.tasks).cheapest(MARGINS)
     covers = [*tight[: number // 2], *loose[: (number - 1) // 2]]
-    return [*(np.repeat(np.arange(tables.types), cover) for cover in covers), packing.type_of]
+    return [*(np.repeat(np.arange(form.types), cover) for cover in covers), packing.type_of]
 
 
 class _Tabu:
     """Arrays are by design first, then by task, slot or both. Money is in mean costs, and loads in mean demands."""
 
-    def __init__(self, tables: Tables, purchases: list[np.ndarray], rng: np.random.Generator) -> None:
-        self.rng, designs, tasks, slots = rng, len(purchases), tables.tasks, max(map(len, purchases))
+    def __init__(self, form: Form, purchases: list[np.ndarray], rng: np.random.Generator) -> None:
+        self.rng, designs, tasks, slots = rng, len(purchases), form.tasks, max(map(len, purchases))
         sizes = np.array([len(purchase) for purchase in purchases])
         self.type_of = type_of = np.array([np.pad(each, (0, slots - len(each))) for each in purchases])
         self.closed = np.where(np.arange(slots) < sizes[:, None, None], 0, FORBIDDEN).astype(np.float32)
-        links = _matrix(tables.link_ends, tables.link_cost.astype(float), tasks)
-        execution = np.zeros(tables.fits.shape) if tables.execution is None else tables.execution.astype(float)
-        distance = np.ones((tables.types,) * 2) if tables.distance is None else tables.distance.astype(float)
+        links = _matrix(form.link_ends, form.link_cost.astype(float), tasks)
+        execution = np.zeros(form.fits.shape) if form.placement_cost is None else form.placement_cost.astype(float)
+        distance = np.ones((form.types,) * 2) if form.distance is None else form.distance.astype(float)
         unit = max(links.sum() * distance.mean() / tasks / slots + execution.std(), 1)
-        self.links, self.apart = (links / unit).astype(np.float32), _matrix(tables.apart_pairs, 1, tasks).astype("f4")
+        self.links, self.apart = (links / unit).astype(np.float32), _matrix(form.conflict_pairs, 1, tasks).astype("f4")
         self.distance = (distance[type_of[:, :, None], type_of[:, None]] * ~np.eye(slots, dtype=bool)).astype("f4")
         self.execution = (execution[:, type_of].transpose(1, 0, 2) / unit).astype(np.float32)
-        self.price = tables.price.astype(float)[type_of] / unit
+        self.price = form.price.astype(float)[type_of] / unit
         # Allowed sets are one more resource, of which no processor has any.
-        demand = np.dstack([(tables.typed_demand / tables.mean_demand).astype(float), ~tables.allowed])
-        capacity = np.pad(((tables.capacity + 0.5) / tables.mean_demand).astype(float), ((0, 0), (0, 1)))
-        resources = slice(tables.resources + (not tables.allowed.all()))
+        demand = np.dstack([(form.typed_demand / form.mean_demand).astype(float), ~form.allowed])
+        capacity = np.pad(((form.capacity + 0.5) / form.mean_demand).astype(float), ((0, 0), (0, 1)))
+        resources = slice(form.resources + (not form.allowed.all()))
         self.demand = demand[:, type_of, resources].transpose(3, 1, 0, 2).astype(np.float32)
         self.capacity = capacity[type_of, resources].transpose(2, 0, 1).astype(np.float32)
         self.slot_of = rng.integers(sizes[:, None], size=(designs, tasks))

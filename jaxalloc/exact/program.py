@@ -5,35 +5,34 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.linear import LinearModel, Summand
+from jaxalloc.exact.linear import LinearModel, Summand
+from jaxalloc.form import Form
+from jaxalloc.model.tables import Design
 
 LABELS = {"put": "ts", "buy": "sp", "once": "t", "one_type": "s", "position": "t", "locate": "t"}
-TIGHT_SIZE = 30_000
-"""A term writes its tight form while that takes no more rows or variables than this, and a compact one beyond."""
 
 
 class Program:
-    """Each task is put in one slot that it fits, and each slot is bought as at most one type. Terms add the rest.
+    """Each task is put in one slot that it fits, and each slot is bought as at most one type.
 
     Attributes:
-        slot_types: For each slot, the types that it may hold. There is just one unless `RENUMBER_SLOTS` holds.
+        slot_types: For each slot, the types that it may hold. No part of the form tells those apart.
         put: For each task, its variable for each slot that it fits in.
         buy: For each slot, its variable for each type that it may hold.
         home: Each task's slot in the hinted design.
-        cuts: For each link, the variable that is 1 if its ends are apart, if the links have made those.
-        net_cuts: The same for each set of tasks that `nets.cut_variables` has seen.
+        cuts: For some sets of tasks, the variable that is 1 unless they all share a slot.
+        labels: What the indices of some kinds of row stand for, as in `LABELS`.
     """
 
     def __init__(
-        self, tables: Tables, slot_types: list[list[int]], hint: Design | None, checkpoint: Callable[[], None]
+        self, form: Form, slot_types: list[list[int]], hint: Design | None, checkpoint: Callable[[], None]
     ) -> None:
-        self.tables, self.slot_types, self.hint = tables, slot_types, hint
+        self.form, self.slot_types, self.hint = form, slot_types, hint
         self.model = model = LinearModel(checkpoint)
-        model.expect(tables.tasks * len(slot_types) * (tables.resources + 2))
-        self.home: list[int] = [0] * tables.tasks if hint is None else hint.slot_of.tolist()
-        self.cuts: list[int] = []
-        self.net_cuts: dict[tuple[int, ...], int] = {}
+        model.expect(form.tasks * len(slot_types) * (form.resources + 2))
+        self.home: list[int] = [0] * form.tasks if hint is None else hint.slot_of.tolist()
+        self.labels = dict(LABELS)
+        self.cuts: dict[tuple[int, ...], int] = {}
         bought = set() if hint is None else {(s, int(hint.type_of[s])) for s in self.home}
         self.buy = [
             {p: model.variable(("buy", s, p), hint=(s, p) in bought) for p in types}
@@ -41,7 +40,7 @@ class Program:
         ]
         self.put: list[dict[int, int]] = [{} for _ in self.home]
         for s, types in enumerate(slot_types):
-            for t in np.flatnonzero(tables.fits[:, types].any(axis=1)).tolist():
+            for t in np.flatnonzero(form.fits[:, types].any(axis=1)).tolist():
                 self.put[t][s] = model.variable(("put", t, s), hint=hint is not None and self.home[t] == s)
         for t, places in enumerate(self.put):
             model.equal(("once", t), [(variable, 1) for variable in places.values()], 1)

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from jaxalloc.form.form import Form
 from jaxalloc.model.result import History, StopReason
-from jaxalloc.model.tables import Design, Tables
+from jaxalloc.model.tables import Design
 
 
 @dataclass(frozen=True)
 class Request:
-    """A problem and its checked options. Designs and money are in the terms of `tables`."""
+    """A problem and its checked options. Designs and money are in the terms of `form`."""
 
-    tables: Tables
-    """Tasks that must be together are already merged into one."""
+    form: Form
     seed: int = 0
     runs: int = 1
     generations: int | None = None

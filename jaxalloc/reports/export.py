@@ -8,18 +8,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxalloc import terms
+from jaxalloc.exact.formulation import LABELS as PART_LABELS
+from jaxalloc.exact.linear import Label
+from jaxalloc.exact.program import Program
 from jaxalloc.exact.strong_program import LABELS as HOST_LABELS
 from jaxalloc.exact.strong_program import strong_program
 from jaxalloc.formats.program import LINE_WIDTH, Constraint, Export, Variable
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.expansion import expanded, named_types
 from jaxalloc.model.problem import Problem
-from jaxalloc.terms import merge_together
-from jaxalloc.terms.linear import Label
-from jaxalloc.terms.program import LABELS as PLACEMENT_LABELS
-from jaxalloc.terms.program import Program
-from jaxalloc.terms.tabulation import tables_of
+from jaxalloc.terms.lowering import lowered
 
 # The limits are those of CBC 2.10, the strictest reader. It drops longer names from an LP file, crashes on names of 160
 # characters in an MPS file, and there refuses lines of about 900 characters and numbers with 24 decimal places.
@@ -32,14 +30,14 @@ LONGEST_WORD = 40
 def exported(problem: Problem) -> Export:
     """The program, with comments that lead from each changed name back to the user's."""
     problem = expanded(problem)
-    tables, merged_of = merge_together(tables_of(problem))
-    if not tables.fits.any():
+    form, merged_of = lowered(problem)
+    if not form.fits.any():
         raise InputError("no task fits on any processor, so its integer program would have no variables.")
-    program = strong_program(tables, None, plain=True)
+    program = strong_program(form, None, plain=True)
     members: dict[int, list[str]] = {}
     for task, t in zip(problem.tasks, merged_of.tolist(), strict=True):
         members.setdefault(t, []).append(task.name)
-    groups = [members[t] for t in range(tables.tasks)]
+    groups = [members[t] for t in range(form.tasks)]
     entries = _words(entry.name for entry in problem.processors)
     words = {
         "t": _words(names[0] for names in groups),
@@ -48,7 +46,7 @@ def exported(problem: Problem) -> Export:
         "r": _words(problem.resources),
     }
 
-    kinds = PLACEMENT_LABELS | HOST_LABELS | {kind: of for term in terms.TERMS for kind, of in term.labels.items()}
+    kinds = program.labels | HOST_LABELS | PART_LABELS
     abbreviated: dict[str, str] = {}
 
     def word(of: str, index: int) -> str:
@@ -56,7 +54,7 @@ def exported(problem: Problem) -> Export:
 
     def name(label: Label) -> str:
         """Such as `put.abs.ecu_1`. In a name that would be too long, `#t3` stands for the third task's word."""
-        indices = list(zip(kinds[label[0]], label[1:], strict=False))
+        indices = list(zip(kinds.get(label[0], ""), label[1:], strict=False))
         full = ".".join([label[0], *(word(of, i) for of, i in indices)])
         if len(full) <= LONGEST_NAME:
             return full
@@ -66,12 +64,12 @@ def exported(problem: Problem) -> Export:
 
     model = program.model
     variables = [
-        Variable(name(label), _decimal(cost, tables.money_unit), upper)
+        Variable(name(label), _decimal(cost, form.money_unit), upper)
         for label, cost, upper in zip(model.labels, model.cost, model.upper, strict=True)
     ]
     constraints = []
     for row in model.rows:
-        unit = tables.resource_unit[int(row.label[-1])] if row.label[0] == "capacity" else 1
+        unit = form.resource_unit[int(row.label[-1])] if row.label[0] == "capacity" else 1
         summands = [
             (variable, _decimal(weight, unit)) for variable, weight in zip(row.variables, row.weights, strict=True)
         ]

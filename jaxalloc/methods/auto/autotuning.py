@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import jax
 
+from jaxalloc.form.request import Request
 from jaxalloc.methods.table import BATCHED
-from jaxalloc.model.request import Request
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.batch import workers
 from jaxalloc.runtime.control import Control
@@ -64,7 +64,7 @@ def engine_for(method: str, request: Request, control: Control) -> Engine | None
 
 
 @dataclasses.dataclass(frozen=True)
-class Contest:
+class Autotuner:
     engine: Engine
     runs: int
     memory: float | None

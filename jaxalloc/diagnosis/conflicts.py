@@ -7,26 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxalloc import terms
-from jaxalloc.exact import cp_sat, enumeration
-from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.exact.feasibility import decide
+from jaxalloc.form import Form
 from jaxalloc.model.errors import listed
 from jaxalloc.model.expansion import expanded
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.request import Request
 from jaxalloc.model.tables import Tables
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import capacity, merge_together
+from jaxalloc.terms import capacity
+from jaxalloc.terms.lowering import lower, lowered
 from jaxalloc.terms.tabulation import tables_of
-from jaxalloc.terms.term import Member, Reduction, Relaxation, Term
+from jaxalloc.terms.term import Member, Relaxation, Term
 
 # When the user set no time limit.
 EXPLANATION_SECONDS = 20.0
-ENUMERATION_SECONDS = 0.2
-# What enumeration cannot settle almost at once, CP-SAT settles sooner.
-SHARE_BEFORE_CPSAT = 0.15
-# Loading OR-Tools can take this long, and cannot be interrupted.
-CPSAT_SECONDS = 0.5
 MOST_LISTED = 30
 
 
@@ -42,33 +37,15 @@ class Constraint(NamedTuple):
         return self.term.relaxation
 
 
-def decide(tables: Tables, control: Control, *, quickly: bool = False) -> Incumbent:
-    """Look for any feasible design of merged tables, or for a proof that there is none."""
-    # Costs mean nothing here, so the progress shown has none.
-    quiet = dataclasses.replace(control, on_progress=control.on_progress and (lambda _: control.report(None)))
-    best = Incumbent(Request(terms.without_costs(tables)), quiet)
-    best.attempt(enumeration.search, ENUMERATION_SECONDS * (1 if quickly else SHARE_BEFORE_CPSAT))
-    if not quickly:
-        best.attempt(_decide_at_length)
-    return best
-
-
-def _decide_at_length(best: Incumbent) -> None:
-    if best.control.remaining() > CPSAT_SECONDS and cp_sat.applies(best.tables) and cp_sat.usable():
-        cp_sat.search(best)
-    else:
-        enumeration.search(best)
-
-
 def conflict(problem: Problem, control: Control) -> tuple[list[Constraint], bool]:
     """Constraints of an infeasible problem that still conflict, and whether each is known to be needed for that.
 
     A constraint is dropped only on a proof that the rest conflict, so running out of time leaves a true answer.
     """
     tables = tables_of(problem)
-    # Under some terms fewer tasks are harder to place, and then every task stays.
+    # Under a limit that is not monotone, fewer tasks can be harder to place, and then every task stays.
     kept, minimal = list(_constraints(tables)), True
-    needed = 0 if terms.keeps(tables, Reduction.DROP_TASKS) else tables.tasks
+    needed = 0 if all(part.monotone for part in lowered(problem).form.limits) else tables.tasks
     step = max(1, tables.tasks // 2)
     while needed < len(kept):
         if control.must_stop():
@@ -77,7 +54,7 @@ def conflict(problem: Problem, control: Control) -> tuple[list[Constraint], bool
         verdict = None
         if _tasks(rest):
             share = dataclasses.replace(control, time_limit=control.elapsed() + control.remaining() / 4)
-            verdict = decide(merge_together(_only(tables, rest))[0], share)
+            verdict = decide(_only(tables, rest), share)
         if verdict is not None and verdict.infeasible:
             kept, step = kept[:needed] + _in_force(tables, rest, rest[needed:]), step * 2
         elif step > 1:
@@ -121,14 +98,12 @@ def _in_force(tables: Tables, kept: list[Constraint], constraints: list[Constrai
     return [each for each in constraints if each.term is None or each.relaxation.binds(tables, each.member, tasks)]
 
 
-def _only(tables: Tables, constraints: list[Constraint]) -> Tables:
+def _only(tables: Tables, constraints: list[Constraint]) -> Form:
     """The problem with these constraints, those that cannot be relaxed, and no costs."""
     changes: dict[str, Any] = {}
     for term, relaxation in _relaxations(tables):
         changes |= relaxation.keep(tables, [each.member for each in constraints if each.term is term])
-    tasks, label = _tasks(constraints), np.full(tables.tasks, -1)
-    label[tasks] = np.arange(len(tasks))
-    part = terms.contract(terms.without_costs(tables.changed(**changes)), label)
+    part = lower(tables.changed(**changes), np.isin(np.arange(tables.tasks), _tasks(constraints))).form.without_costs()
     return part.changed(capacity=np.minimum(part.capacity, part.demand.max(axis=1).sum(axis=0)))
 
 
@@ -145,5 +120,5 @@ def _sentences(problem: Problem, constraints: list[Constraint]) -> Iterator[str]
         if each.term is not None:
             yield each.relaxation.describe(problem, tables, each.member, names)
     for term in terms.present(tables):
-        if term.violation and not term.relaxation:
+        if not term.relaxation and any(part.is_limit for part in term.lower(tables)):
             yield f'the constraint "{term.name}" must hold'

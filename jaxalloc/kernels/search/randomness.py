@@ -1,18 +1,16 @@
 """The random numbers that breeding one chain takes."""
 
-import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
 from jaxalloc.kernels.arithmetic import exponential, logarithm
 from jaxalloc.kernels.hashing import Bits, below, fold, uniform
-from jaxalloc.kernels.loops import indices, take
+from jaxalloc.kernels.loops import indices
 
 WORDS = 48
 
 
-class Dice:
+class RandomNumbers:
     """Hands out the words of one vector of hashes in turn, as a function is traced.
 
     A hash for each draw would be copied into every operation that depends on it, and double the time to compile.
@@ -37,8 +35,3 @@ class Dice:
     def log_uniform(self, low: ArrayLike, high: ArrayLike) -> Array:
         """From `low` up to `high`, each doubling about equally likely."""
         return exponential(logarithm(low) + self.below(logarithm(high) - logarithm(low) + 1))
-
-    def one_of(self, odds: dict[float, int]) -> Array:
-        """A key of `odds`, with a probability in proportion to its value."""
-        tickets = np.repeat(np.array(list(odds), np.float32), list(odds.values()))
-        return take(jnp.asarray(tickets), self.below(len(tickets)))

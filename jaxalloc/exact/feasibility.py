@@ -1,0 +1,33 @@
+"""Decide whether any design is feasible."""
+
+import dataclasses
+
+from jaxalloc.exact import cp_sat, enumeration
+from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.form import Form
+from jaxalloc.form.request import Request
+from jaxalloc.runtime.control import Control
+
+ENUMERATION_SECONDS = 0.2
+SHARE_BEFORE_CPSAT = 0.15
+"""What enumeration cannot settle in this share of that time, CP-SAT settles sooner."""
+CPSAT_SECONDS = 0.5
+"""Loading OR-Tools can take this long, and cannot be interrupted."""
+
+
+def decide(form: Form, control: Control, *, quickly: bool = False) -> Incumbent:
+    """Look for any feasible design, or for a proof that there is none."""
+    # Costs mean nothing here, so the progress shown has none.
+    quiet = dataclasses.replace(control, on_progress=control.on_progress and (lambda _: control.report(None)))
+    best = Incumbent(Request(form.without_costs()), quiet)
+    best.attempt(enumeration.search, ENUMERATION_SECONDS * (1 if quickly else SHARE_BEFORE_CPSAT))
+    if not quickly:
+        best.attempt(_decide_at_length)
+    return best
+
+
+def _decide_at_length(best: Incumbent) -> None:
+    if best.control.remaining() > CPSAT_SECONDS and cp_sat.applies(best.form) and cp_sat.usable():
+        cp_sat.search(best)
+    else:
+        enumeration.search(best)
