@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxalloc
-from jaxalloc import Problem, Processor, Task
+from jaxalloc import PreferApart, Problem, Processor, Task
 from jaxalloc.exact import patterns
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.patterns import grid, knapsack, pricing, search, simplex
@@ -33,8 +33,8 @@ def known_problems():
     return [(merged(problem), best) for problem, best in cases]
 
 
-def after(work, tables, amount=1.0, start=None):
-    best = Incumbent(Request(tables, start=start), Control())
+def after(work, form, amount=1.0, start=None):
+    best = Incumbent(Request(form, start=start), Control())
     work(best, amount)
     return best
 
@@ -44,16 +44,18 @@ def unlimited():
 
 
 def every_pattern(packing, entry, dual):
-    """The gain of each multiset of classes that the entry holds, straight from the tables."""
-    tables, gains = packing.tables, {}
-    apart = [set(pair) for pair in tables.apart_pairs.tolist()]
-    for size in range(1, tables.tasks + 1):
-        for tasks in map(list, itertools.combinations(np.flatnonzero(tables.fits[:, entry]).tolist(), size)):
-            holds = (tables.typed_demand[tasks, entry].sum(axis=0) <= tables.capacity[entry]).all()
+    """The gain of each multiset of classes that the entry holds, straight from the form."""
+    form, gains = packing.form, {}
+    apart = [set(pair) for pair in form.conflict_pairs.tolist()]
+    for size in range(1, form.tasks + 1):
+        for tasks in map(list, itertools.combinations(np.flatnonzero(form.fits[:, entry]).tolist(), size)):
+            holds = (form.typed_demand[tasks, entry].sum(axis=0) <= form.capacity[entry]).all()
             if holds and not any(pair <= set(tasks) for pair in apart):
-                leaving = np.isin(tables.link_ends, tasks).sum(axis=1) == 1
-                cost = packing.scaled(int(tables.link_cost[leaving].sum())) // 2
-                cost += 0 if tables.execution is None else packing.scaled(int(tables.execution[tasks, entry].sum()))
+                leaving = np.isin(form.link_ends, tasks).sum(axis=1) == 1
+                cost = packing.scaled(int(form.link_cost[leaving].sum())) // 2
+                cost += (
+                    0 if form.placement_cost is None else packing.scaled(int(form.placement_cost[tasks, entry].sum()))
+                )
                 members = sorted(packing.class_of[tasks].tolist())
                 gains[tuple(members)] = int(dual[members].sum()) - cost
     return gains
@@ -63,16 +65,16 @@ def every_pattern(packing, entry, dual):
 def test_pricing_agrees_with_trying_every_set(monkeypatch, seed):
     monkeypatch.setattr(pricing, "STEPS_A_CALL", 200)
     linked = jaxalloc.generate(9, 4, seed=seed, density=0.6)
-    tables = merged([linked, replicated_problem(seed), catalog_problem(seed)][seed % 3])
-    packing, rng = Packing(tables, None), np.random.default_rng(seed)
-    pricer, entries = pricing.Pricer(packing, rng), list(range(tables.types))
+    form = merged([linked, replicated_problem(seed), catalog_problem(seed)][seed % 3])
+    packing, rng = Packing(form, None), np.random.default_rng(seed)
+    pricer, entries = pricing.Pricer(packing, rng), list(range(form.types))
     dual = (packing.arrays.alone.mean(axis=0) * rng.uniform(0, 1.2, packing.classes)).astype(np.int64)
     dual += rng.integers(packing.top // (4 if seed % 3 else 400), size=packing.classes)
     pricer.weigh(entries, dual, packing.size, unlimited())
     for entry in entries:
         if not (gains := every_pattern(packing, entry, dual)):
             continue
-        most, threshold = max(gains.values()), np.full(tables.types, int(np.median(list(gains.values()))) - 1)
+        most, threshold = max(gains.values()), np.full(form.types, int(np.median(list(gains.values()))) - 1)
         listed = pricer.list_all(entry, dual, threshold, 1000, unlimited())
         assert len(listed) == sum(gain > threshold[entry] for gain in gains.values())
         assert all(gains[tuple(sorted(row[2 : 2 + row[1]]))] == row[0] for row in listed.tolist())
@@ -87,19 +89,19 @@ def test_pricing_agrees_with_trying_every_set(monkeypatch, seed):
             assert pattern == packing.pattern(entry, list(pattern.members))
         if not packing.linked:
             limits, (pattern,) = grid.best_patterns(packing, [entry], dual, packing.size, unlimited())
-            assert limits[entry] >= most if tables.apart else limits[entry] == max(most, 0)
+            assert limits[entry] >= most if form.conflicts else limits[entry] == max(most, 0)
             assert not pattern.members or pattern.members in gains
 
 
 @pytest.mark.parametrize("work", [0.002, 0.05])
 def test_the_bound_never_exceeds_the_optimum(work):
     reached = 0
-    for tables, best_cost in known_problems():
-        best = after(patterns.improve, tables, work)
+    for form, best_cost in known_problems():
+        best = after(patterns.improve, form, work)
         if best_cost is None:
             assert best.design is None
         else:
-            assert in_money(tables, best.bound) <= best_cost
+            assert in_money(form, best.bound) <= best_cost
             reached += best.proved
     assert reached > (60 if work > 0.01 else 5)
 
@@ -117,12 +119,12 @@ def test_closing_proves_the_true_optimum_from_a_poor_design(monkeypatch):
     # Without the heuristics, only the tree and its listing can find a better design.
     monkeypatch.setattr(search.Search, "offer", lambda *_: None)
     improved = 0
-    for tables, best_cost in known_problems():
-        start = Incumbent(Request(tables, start=constructive(tables)), Control())
-        if start.design is not None and patterns.can_close(tables):
-            best = after(patterns.close, tables, math.inf, start.design)
+    for form, best_cost in known_problems():
+        start = Incumbent(Request(form, start=constructive(form)), Control())
+        if start.design is not None and patterns.can_close(form):
+            best = after(patterns.close, form, math.inf, start.design)
             assert best.proved
-            assert in_money(tables, best.cost) == in_money(tables, best.bound) == best_cost
+            assert in_money(form, best.cost) == in_money(form, best.bound) == best_cost
             improved += best.cost < start.cost
     assert improved > 10
 
@@ -130,9 +132,9 @@ def test_closing_proves_the_true_optimum_from_a_poor_design(monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 def test_closing_agrees_with_enumeration_on_sixteen_tasks(seed):
     problem = jaxalloc.generate(16, 6, seed=seed)
-    tables = merged(problem)
-    best = after(patterns.close, tables, 20, constructive(tables))
-    assert in_money(tables, best.bound) == jaxalloc.solve(problem, method="enumerate").cost
+    form = merged(problem)
+    best = after(patterns.close, form, 20, constructive(form))
+    assert in_money(form, best.bound) == jaxalloc.solve(problem, method="enumerate").cost
 
 
 def exact_triples(bins):
@@ -155,8 +157,8 @@ def test_a_perfect_packing_is_found_with_either_interface_to_highs(monkeypatch, 
 
 
 def test_the_same_call_gives_the_same_answer_and_keeps_to_its_work():
-    tables = merged(jaxalloc.generate(60, 18))
-    first, second = (Incumbent(Request(tables), Control()) for _ in range(2))
+    form = merged(jaxalloc.generate(60, 18))
+    first, second = (Incumbent(Request(form), Control()) for _ in range(2))
     spent = patterns.improve(first, 0.3)
     assert spent == patterns.improve(second, 0.3) < 0.35
     assert (first.bound, first.design.slot_of.tolist()) == (second.bound, second.design.slot_of.tolist())
@@ -170,31 +172,33 @@ def test_links_that_cannot_be_priced_add_their_own_bound():
         links=[{"between": ("a", "b"), "cost": 7}],
         distances=[{"between": ("ecu", "ecu"), "factor": 2}, {"between": ("ecu", "other"), "factor": 3}],
     )
-    tables = merged(problem)
-    assert not patterns.prices_links(tables)
-    assert in_money(tables, after(patterns.improve, tables).bound) == 314
+    form = merged(problem)
+    assert not patterns.prices_links(form)
+    assert in_money(form, after(patterns.improve, form).bound) == 314
 
 
 def test_it_stands_aside_where_there_is_nothing_to_pack():
     assert not patterns.applies(merged(jaxalloc.generate(300, 4, shape="pinned")))
 
 
-def test_a_term_that_patterns_do_not_know_stops_a_proof_but_not_a_bound(monkeypatch):
-    tables = merged(jaxalloc.generate(6, 3))
-    monkeypatch.setattr("jaxalloc.terms.BASIC", jaxalloc.terms.BASIC - {"capacity"})
-    assert not patterns.can_close(tables)
-    assert 0 < in_money(tables, after(patterns.improve, tables).bound) <= optimum(jaxalloc.generate(6, 3))
+def test_a_part_that_patterns_do_not_know_stops_a_proof_but_not_a_bound():
+    plain = jaxalloc.generate(6, 3)
+    problem = dataclasses.replace(plain, prefer_apart=[PreferApart([task.name for task in plain.tasks[:2]], 1)])
+    form = merged(problem)
+    assert patterns.can_close(merged(plain))
+    assert not patterns.can_close(form)
+    assert 0 < in_money(form, after(patterns.improve, form).bound) <= optimum(plain)
 
 
 @pytest.mark.parametrize("name", ["panigrahy_class6_60_3_0", "new_class1_60_3_0", "new_class6_60_3_0"])
 def test_published_optima_of_vector_packing_are_found_and_proved(data, best_known, name):
-    tables = merged(jaxalloc.read(data / best_known[name]["file"]))
-    best = after(patterns.improve, tables, 3)
-    assert in_money(tables, best.cost) == in_money(tables, best.bound) == float(best_known[name]["best_known"])
+    form = merged(jaxalloc.read(data / best_known[name]["file"]))
+    best = after(patterns.improve, form, 3)
+    assert in_money(form, best.cost) == in_money(form, best.bound) == float(best_known[name]["best_known"])
 
 
 def test_a_real_catalog_is_solved_to_within_one_percent(data):
-    tables = merged(jaxalloc.read(data / "large" / "catalogs" / "services.json"))
-    best = after(patterns.improve, tables, 2)
+    form = merged(jaxalloc.read(data / "large" / "catalogs" / "services.json"))
+    best = after(patterns.improve, form, 2)
     assert 0.99 * best.cost <= best.bound <= best.cost
-    assert in_money(tables, best.cost) <= 13_599.43
+    assert in_money(form, best.cost) <= 13_599.43

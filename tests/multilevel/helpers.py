@@ -5,20 +5,26 @@ import random
 
 import numpy as np
 
-from jaxalloc import Link, Problem, Processor, Task, terms
+from jaxalloc import Link, Problem, Processor, Task
 from jaxalloc.form.request import Request
 from jaxalloc.methods.first_fit import first_fit
-from jaxalloc.methods.hybrid.multilevel import MultilevelSearch
 from jaxalloc.methods.hybrid.multilevel.annealing import open_books
 from jaxalloc.methods.hybrid.multilevel.books import blank_books
+from jaxalloc.methods.hybrid.multilevel.search import MultilevelSearch
+from jaxalloc.methods.hybrid.plan import Budget, plan, sizes_of
 from jaxalloc.methods.runs import best_of_runs
+from jaxalloc.methods.settings import HybridSettings
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms.tabulation import tables_of
+from jaxalloc.terms.lowering import lowered
 
 
 def request_for(problem, **options):
-    tables = terms.merge_together(tables_of(problem))[0]
-    return Request(tables, **{"start": first_fit(tables), **options})
+    form = lowered(problem).form
+    return Request(form, **{"start": first_fit(form), **options})
+
+
+def engine_for(form):
+    return plan(sizes_of(form), Budget(), HybridSettings()).engine
 
 
 def search(request, control=None):

@@ -7,18 +7,18 @@ from jaxalloc.methods.hybrid.multilevel import coarsening
 from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
 from jaxalloc.methods.hybrid.multilevel.tactics import RATINGS
-from jaxalloc.terms.tabulation import tables_of
+from jaxalloc.terms.lowering import lowered
 from tests import oracle
 from tests.multilevel.helpers import mixed_problem, opened, some_types
 
-SUMS = ("cost", "feasible", "overloaded", "breaches", "bus_load", "moves")
+SUMS = ("cost", "feasible", "overloaded", "breaches", "cut_load", "task_load")
 
 
 @pytest.mark.parametrize("shopping", [False, True])
 @pytest.mark.parametrize("seed", range(16))
 def test_the_books_agree_with_the_oracle_all_through_an_annealing(seed, shopping):
     problem = mixed_problem(seed)
-    _, level, catalog, _, unit = instance_of(tables_of(problem))
+    _, level, catalog, _, unit = instance_of(lowered(problem).form)
     type_of = some_types(catalog)
     slot_of = np.random.default_rng(seed).integers(len(type_of), size=level.tasks)
     books = opened(level, catalog, slot_of, type_of, shopping=shopping)
@@ -47,7 +47,7 @@ def test_the_books_agree_with_the_oracle_all_through_an_annealing(seed, shopping
 @pytest.mark.parametrize("seed", range(16))
 def test_a_design_of_a_contracted_level_costs_what_it_does_on_the_problem(seed):
     problem, rng = mixed_problem(seed), np.random.default_rng(seed)
-    _, level, catalog, _, unit = instance_of(tables_of(problem))
+    _, level, catalog, _, unit = instance_of(lowered(problem).form)
     cluster_of, type_of = np.arange(level.tasks), some_types(catalog)
     for _ in range(2):
         label = coarsening.cluster(level, np.zeros(level.tasks, int), np.array([25, 25]), RATINGS[seed % 4], rng)
@@ -55,7 +55,7 @@ def test_a_design_of_a_contracted_level_costs_what_it_does_on_the_problem(seed):
     assert level.tasks < 32
     assert (level.size <= 25).all() or level.demand.shape[1] > 1
     assert not level.forbidden.shape[1] or not level.forbidden.all(axis=1).any()
-    first, second = tables_of(problem).apart_pairs.T
+    first, second = lowered(problem).form.conflict_pairs.T
     assert (cluster_of[first] != cluster_of[second]).all()
     for _ in range(10):
         slot_of = rng.integers(len(type_of), size=level.tasks)
@@ -64,7 +64,7 @@ def test_a_design_of_a_contracted_level_costs_what_it_does_on_the_problem(seed):
 
 
 def test_only_tasks_of_one_side_are_joined():
-    level = instance_of(tables_of(mixed_problem(0))).level
+    level = instance_of(lowered(mixed_problem(0)).form).level
     side = np.arange(level.tasks) % 2
     label = coarsening.cluster(level, side, np.array([99, 99]), "size", np.random.default_rng(0))
     assert len(set(zip(label, side, strict=True))) == label.max() + 1 < level.tasks

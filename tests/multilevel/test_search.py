@@ -8,19 +8,19 @@ import pytest
 
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
-from jaxalloc.methods.hybrid.multilevel import MultilevelSearch, budget, suits
+from jaxalloc.methods.hybrid.multilevel import budget
 from jaxalloc.methods.hybrid.multilevel import search as search_module
+from jaxalloc.methods.hybrid.multilevel.search import MultilevelSearch
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import costing
 from tests import oracle
-from tests.multilevel.helpers import graph, grid, mixed_problem, request_for, ring, same_design, search
+from tests.multilevel.helpers import engine_for, graph, grid, mixed_problem, request_for, ring, same_design, search
 
 
 def found(problem, **options):
     request = request_for(problem, **options)
-    return costing.merit(request.tables, search(request).design)
+    return request.form.merit(search(request).design)
 
 
 @pytest.mark.parametrize(
@@ -33,12 +33,12 @@ def test_tiny_problems_reach_the_optimum_of_brute_force_from_a_worse_start(units
         if (optimum := oracle.optimum(problem)) is None:
             continue
         request = request_for(problem, generations=12)
-        unit = request.tables.money_unit
-        violation, cost = costing.merit(request.tables, request.start)
+        unit = request.form.money_unit
+        violation, cost = request.form.merit(request.start)
         if violation or plain(cost * unit) > optimum:
             searched += 1
             bounded = dataclasses.replace(request, lower_bound=int(Fraction(str(optimum)) / unit))
-            violation, cost = costing.merit(request.tables, search(bounded).design)
+            violation, cost = request.form.merit(search(bounded).design)
             assert (violation, plain(cost * unit)) == (0, optimum), seed
     assert searched >= seeds // 6
 
@@ -48,7 +48,7 @@ def test_an_infeasible_problem_gets_a_design_that_is_not_called_feasible():
     request = request_for(problem, generations=2)
     outcome = search(request)
     # 30 tasks on 28 places.
-    assert costing.violation(request.tables, outcome.design) == 2
+    assert request.form.violation(outcome.design) == 2
     assert np.isnan(outcome.history["cost"]).all()
 
 
@@ -87,8 +87,8 @@ def test_a_start_that_breaks_everything_is_repaired(seed):
     request = request_for(mixed_problem(seed), generations=4)
     # Everything on 8 processors of a type of which there are at most 3.
     start = Design(np.arange(40) % 8, np.ones(8, int))
-    assert costing.violation(request.tables, start)
-    assert not costing.violation(request.tables, search(dataclasses.replace(request, start=start)).design)
+    assert request.form.violation(start)
+    assert not request.form.violation(search(dataclasses.replace(request, start=start)).design)
 
 
 def test_it_needs_no_start():
@@ -99,7 +99,7 @@ def test_it_is_never_worse_than_its_start():
     request = request_for(jaxalloc.generate(300, 20), generations=6)
     good = search(request).design
     again = search(dataclasses.replace(request, start=good, generations=1, seed=5)).design
-    assert costing.merit(request.tables, again) <= costing.merit(request.tables, good)
+    assert request.form.merit(again) <= request.form.merit(good)
 
 
 def test_it_stops_at_the_lower_bound():
@@ -146,7 +146,7 @@ def test_a_stop_ends_the_search_in_the_middle_of_a_generation(monkeypatch):
     request, stop = request_for(jaxalloc.generate(300, 20), generations=1), threading.Event()
     outcome = search(request, Control(stop=stop, on_progress=lambda _: stop.set()))
     assert (outcome.stop_reason, outcome.stats["generations"]) == ("interrupted", 0)
-    assert costing.merit(request.tables, outcome.design) <= costing.merit(request.tables, request.start)
+    assert request.form.merit(outcome.design) <= request.form.merit(request.start)
 
 
 def test_a_time_limit_ends_the_search():
@@ -161,9 +161,9 @@ def test_with_only_immigrants_no_job_has_a_parent():
 
 
 def test_it_suits_large_problems_only():
-    assert suits(request_for(jaxalloc.generate(1000, 100)).tables)
-    assert not suits(request_for(jaxalloc.generate(40, 12)).tables)
-    assert suits(request_for(graph(200, ring(200), parts=100, capacity=2)).tables)
-    assert not suits(request_for(graph(200, ring(200), parts=2, capacity=100)).tables)
+    assert engine_for(request_for(jaxalloc.generate(1000, 100)).form) == "multilevel"
+    assert engine_for(request_for(jaxalloc.generate(40, 12)).form) == "annealing"
+    assert engine_for(request_for(graph(200, ring(200), parts=100, capacity=2)).form) == "multilevel"
+    assert engine_for(request_for(graph(200, ring(200), parts=2, capacity=100)).form) == "annealing"
     assignment = Problem.from_arrays(demand=np.ones(300), capacity=[200, 200], execution_cost=[[1, 2]] * 300)
-    assert not suits(request_for(assignment).tables)
+    assert engine_for(request_for(assignment).form) == "annealing"

@@ -8,18 +8,20 @@ import pytest
 
 import jaxalloc
 from jaxalloc import PreferApart, Problem, Processor, Signal, Task, terms
+from jaxalloc.form import OverProcessors
 from jaxalloc.form.request import Request
-from jaxalloc.methods.hybrid.multilevel import KNOWN_TERMS, coarsening, suits
+from jaxalloc.methods.hybrid.multilevel import coarsening
 from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
+from jaxalloc.methods.hybrid.plan import sizes_of
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.model.change import current_design
 from jaxalloc.model.expansion import entry_names, named_types
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.tables import Design
-from jaxalloc.terms import costing
+from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
-from tests.multilevel.helpers import graph, mixed_problem, opened, request_for, ring, search, some_types
+from tests.multilevel.helpers import engine_for, graph, mixed_problem, opened, request_for, ring, search, some_types
 
 
 def prepared(problem, current=None, move_cost=0, max_moves=None):
@@ -60,7 +62,7 @@ def judged(problem, options, ready, design):
 def test_the_books_agree_with_the_oracle_on_a_contracted_level_and_on_the_finest(seed, shopping):
     problem, options = with_every_term(seed)
     ready, rng = prepared(problem, **options), np.random.default_rng(seed)
-    _, finest, catalog, _, unit = instance_of(ready.tables)
+    _, finest, catalog, _, unit = instance_of(ready.form)
     label = coarsening.cluster(finest, np.zeros(finest.tasks, int), np.array([15, 15]), "ties", rng)
     assert label.max() < 35
     for level, cluster_of in ((finest, np.arange(finest.tasks)), (coarsening.contract(finest, label), label)):
@@ -69,7 +71,7 @@ def test_the_books_agree_with_the_oracle_on_a_contracted_level_and_on_the_finest
         for progress in np.linspace(0, 1, 5):
             anneal(level, catalog, books, Schedule(20.0, 1.0, 0.5, 0.0, 100.0, 1.0, 1.0), progress, 1e-6, 1e5)
             cost, feasible, load = judged(problem, options, ready, Design(books.slot_of[cluster_of], books.type_of))
-            assert (books.tally.cost * unit, books.tally.feasible, books.tally.bus_load) == (cost, feasible, load)
+            assert (books.tally.cost * unit, books.tally.feasible, books.tally.cut_load) == (cost, feasible, load)
 
 
 def test_tiny_problems_reach_the_optimum_of_brute_force_from_a_worse_start():
@@ -77,23 +79,23 @@ def test_tiny_problems_reach_the_optimum_of_brute_force_from_a_worse_start():
     for seed in range(50):
         problem, options = oracle.mixed_case(seed, max_tasks=4)
         ready = prepared(problem, **options)
-        if ready.reasons or not terms.only(ready.tables, KNOWN_TERMS):
+        if ready.reasons or not sizes_of(ready.form).suits_multilevel:
             continue
         if (optimum := oracle.mixed_optimum(problem, **options)) is None:
             continue
-        tables = ready.tables
-        violation, cost = costing.merit(tables, ready.fallback)
-        if violation or plain(cost * tables.money_unit) > optimum:
-            searched_terms |= {term.name for term in terms.present(tables)}
-            found = search(Request(tables, generations=12, start=ready.fallback, lower_bound=_units(optimum, tables)))
-            violation, cost = costing.merit(tables, found.design)
-            assert (violation, plain(cost * tables.money_unit)) == (0, optimum), seed
-    assert searched_terms == KNOWN_TERMS - {"together"}
+        form = ready.form
+        violation, cost = form.merit(ready.fallback)
+        if violation or plain(cost * form.money_unit) > optimum:
+            searched_terms |= {term.name for term in terms.present(tables_of(ready.expanded))}
+            found = search(Request(form, generations=12, start=ready.fallback, lower_bound=_units(optimum, form)))
+            violation, cost = form.merit(found.design)
+            assert (violation, plain(cost * form.money_unit)) == (0, optimum), seed
+    assert searched_terms == {term.name for term in terms.TERMS} - {"surplus"}
 
 
-def _units(money, tables):
+def _units(money, form):
     """The search stops when it is there. The factor makes up for the rounding of a float."""
-    return int(money / tables.money_unit * (1 + 1e-12))
+    return int(money / form.money_unit * (1 + 1e-12))
 
 
 def test_signals_that_overlap_in_a_ring_are_cut_three_at_each_border():
@@ -105,7 +107,7 @@ def test_signals_that_overlap_in_a_ring_are_cut_three_at_each_border():
         signals=[Signal(f"s{t}", str(t), [str((t + step) % 400) for step in (1, 2, 3)], cost=1) for t in range(400)],
     )
     request = request_for(problem, generations=6, lower_bound=12)
-    assert costing.merit(request.tables, search(request).design) == (0, 12)
+    assert request.form.merit(search(request).design) == (0, 12)
 
 
 def test_a_bus_alone_can_force_the_best_cut():
@@ -113,8 +115,8 @@ def test_a_bus_alone_can_force_the_best_cut():
     base = graph(400, ring(400), parts=4, capacity=100)
     links = [dataclasses.replace(link, cost=0, load=1) for link in base.links]
     request = request_for(dataclasses.replace(base, links=links, bus={"capacity": 4}), generations=10)
-    assert costing.violation(request.tables, request.start)
-    assert not costing.violation(request.tables, search(request).design)
+    assert request.form.violation(request.start)
+    assert not request.form.violation(search(request).design)
 
 
 def test_a_limit_on_moves_is_spent_on_the_moves_that_gain_most():
@@ -125,7 +127,14 @@ def test_a_limit_on_moves_is_spent_on_the_moves_that_gain_most():
     assert result.cost == 2 + 2 * (20 - 7)
 
 
-def test_it_does_not_suit_a_problem_with_a_term_that_it_does_not_know(monkeypatch):
-    tables = request_for(jaxalloc.generate(1000, 100)).tables
-    monkeypatch.setattr(terms, "TERMS", [*terms.TERMS, dataclasses.replace(terms.TERMS[0], name="novel")])
-    assert not suits(tables)
+def test_it_does_not_suit_a_problem_with_a_part_that_it_does_not_know():
+    form = request_for(jaxalloc.generate(1000, 100)).form
+    least_load = OverProcessors(
+        name="least load",
+        formula=lambda sums, parameters: parameters[0] - sums[0],
+        features=np.ones((form.tasks, 1), int),
+        parameters=np.full((form.types, 1), 2),
+        most=0,
+    )
+    assert engine_for(form) == "multilevel"
+    assert engine_for(form.with_parts([*form.parts, least_load])) == "annealing"
