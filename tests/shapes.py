@@ -58,8 +58,8 @@ def trace_the_genetic_algorithm(problem):
         return recording.run(recording.init(seed, arrays, settings, population_size=7), arrays, settings, 3)
 
     for kernel, serial, multipliers in (("link-list", True, "shared"), ("one-hot", False, "separate")):
-        arrays, _ = packed(problem.tables, kernel, serial)
-        settings = kernel_settings(problem.tables, GaSettings(multipliers=multipliers))
+        arrays, _ = packed(problem.form, kernel, serial)
+        settings = kernel_settings(problem.form, GaSettings(multipliers=multipliers))
         state = jax.eval_shape(whole_run, np.uint32(0), arrays, settings).state
 
     # The checks can fail: here a field disagrees with the others about the number of resources.

@@ -15,7 +15,7 @@ from jaxalloc.cli.main import main
 from jaxalloc.experiments.engine import batches
 from jaxalloc.experiments.engine.jobs import Job, runs_of
 from jaxalloc.methods import auto
-from jaxalloc.methods.auto import benchmark, choosing, tuner
+from jaxalloc.methods.auto import autotuning, benchmark, choosing
 from jaxalloc.methods.auto.autotuning import Autotuner
 from jaxalloc.methods.ga import trials
 from jaxalloc.methods.hybrid.layout import blocks_of
@@ -166,7 +166,7 @@ def test_the_places_follow_the_device_that_was_asked_for(monkeypatch):
 
 
 def test_a_sweep_takes_the_fastest_width_that_fits(made_up, monkeypatch):
-    monkeypatch.setattr(tuner, "workers", lambda backend: 1)
+    monkeypatch.setattr(autotuning, "workers", lambda backend: 1)
     monkeypatch.setattr(devices, "HOST_BUDGET_BYTES", MEMORY)
     tried = made_up(lambda choice: choice.width)
     # The usual width of the hybrid, a quarter of it, and four times it.
@@ -177,7 +177,7 @@ def test_a_sweep_takes_the_fastest_width_that_fits(made_up, monkeypatch):
 
 
 def test_a_problem_for_the_hosts_search_needs_no_trial(monkeypatch):
-    monkeypatch.setattr("jaxalloc.methods.hybrid.multilevel.suits", lambda tables: True)
+    monkeypatch.setattr("jaxalloc.methods.hybrid.plan._usual_engine", lambda sizes: "multilevel")
     assert decide("hybrid") == (None, ())
 
 
@@ -245,7 +245,7 @@ def test_a_sweep_goes_on_from_its_checkpoints_under_another_choice(made_up, monk
     options = {"method": "ga", "seeds": 2, "generations": 150, "population_size": 10, "history": True}
     expected = everything(jaxalloc.sweep(PROBLEM, **options))
     monkeypatch.setattr(devices, "places", lambda device="auto": [ACCELERATOR, CPU])
-    monkeypatch.setattr(tuner, "workers", lambda backend: 1)
+    monkeypatch.setattr(autotuning, "workers", lambda backend: 1)
     monkeypatch.setattr(batches, "workers", lambda backend: 1)
     monkeypatch.setattr(batches, "threads", lambda: 1)
     with monkeypatch.context() as patch:
@@ -281,7 +281,7 @@ def test_a_candidate_that_cannot_run_has_no_speed(monkeypatch, message, fault):
         raise jax.errors.JaxRuntimeError(message)
 
     monkeypatch.setattr(trials.GaSearch, "advance", fail)
-    engine = tuner.engine_for("ga", PREPARED.request("ga", {}, None), Control())
+    engine = autotuning.engine_for("ga", PREPARED.request("ga", {}, None), Control())
     assert Autotuner(engine, 1, None).timing(CPU, Control()) == (0, fault)
 
 
@@ -289,10 +289,10 @@ def test_a_candidate_that_cannot_run_has_no_speed(monkeypatch, message, fault):
 def test_doctor_times_checks_and_stores(monkeypatch, capsys, cache, tmp_path, broken):
     """Really, on the genetic algorithm's serial form. The second candidate differs in its name alone."""
     monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
-    monkeypatch.setattr("jaxalloc.methods.hybrid.multilevel.suits", lambda tables: True)
+    monkeypatch.setattr("jaxalloc.methods.hybrid.plan._usual_engine", lambda sizes: "multilevel")
     monkeypatch.setattr(benchmark, "places_to_try", lambda device: [CPU])
     monkeypatch.setattr(trials, "cost_kernels", lambda *_, **__: ["link-list", "auto"])
-    monkeypatch.setattr(tuner, "TIMED_SECONDS", 0)
+    monkeypatch.setattr(autotuning, "TIMED_SECONDS", 0)
     if broken == "costs":
         monkeypatch.setattr(benchmark, "wrong_designs", lambda *_, **__: 3)
     elif broken == "course":

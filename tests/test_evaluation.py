@@ -5,8 +5,9 @@ import pytest
 
 from jaxalloc import InputError, Link, Problem, Processor, Task, check
 from jaxalloc.model.tables import Design
-from jaxalloc.terms import costing, merge_together
+from jaxalloc.terms import costing
 from jaxalloc.terms.evaluation import evaluate
+from jaxalloc.terms.lowering import lowered
 from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 
@@ -28,8 +29,9 @@ def test_cost_and_feasibility_equal_the_oracle(money, size):
         for _ in range(8):
             design = random_design(problem, rng)
             cost, feasible = oracle.cost_of(problem, *design)
-            assert costing.cost(tables, design) * tables.money_unit == cost
-            assert (costing.violation(tables, design) == 0) == feasible
+            units = cost / tables.money_unit
+            assert sum(costing.breakdown(tables, design).values()) == units
+            assert costing.cost(tables, design) == (units if feasible else None)
             assert evaluate(problem, design).feasible == feasible
             feasible_seen += feasible
     assert 100 < feasible_seen < 1100
@@ -39,12 +41,12 @@ def test_merging_together_groups_keeps_cost_and_feasibility():
     rng = random.Random(1)
     for seed in range(100):
         problem = oracle.tiny_problem(seed, every_feature=True)
-        merged, merged_of = merge_together(tables_of(problem))
+        merged, merged_of = lowered(problem)
         design = random_design(problem, rng)
         design = Design(design.slot_of[: merged.tasks], design.type_of)
         cost, feasible = oracle.cost_of(problem, design.slot_of[merged_of], design.type_of)
-        assert costing.cost(merged, design) * merged.money_unit == cost
-        assert (costing.violation(merged, design) == 0) == feasible
+        assert merged.cost(design) * merged.money_unit == cost
+        assert (merged.violation(design) == 0) == feasible
 
 
 def test_decimals_add_up_exactly():

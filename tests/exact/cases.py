@@ -7,8 +7,7 @@ import random
 
 from jaxalloc import Problem
 from jaxalloc.model.numbers import plain
-from jaxalloc.terms import costing, merge_together
-from jaxalloc.terms.tabulation import tables_of
+from jaxalloc.terms.lowering import lowered
 from tests.oracle import optimum, tiny_problem
 from tests.wide import varied_problem
 
@@ -22,18 +21,18 @@ def solved(seed, *, distances=True):
 
 
 def merged(problem):
-    return merge_together(tables_of(problem))[0]
+    return lowered(problem).form
 
 
-def in_money(tables, amount):
-    return plain(amount * tables.money_unit)
+def in_money(form, amount):
+    return plain(amount * form.money_unit)
 
 
-def cost_of_outcome(tables, outcome):
+def cost_of_outcome(form, outcome):
     if outcome.infeasible:
         return None
-    assert not costing.violation(tables, outcome.design)
-    return in_money(tables, costing.cost(tables, outcome.design))
+    assert not form.violation(outcome.design)
+    return in_money(form, form.cost(outcome.design))
 
 
 def tight_problem(seed):

@@ -38,8 +38,8 @@ def test_the_default_bound_never_exceeds_a_published_value(data, best_known):
     assert len(rows) > 20
     for row in rows:
         if row["name"] != "bur26a":
-            tables = merged(jaxalloc.read(data / row["file"]))
-            assert in_money(tables, lower_bound(tables)) <= float(row["best_known"]), row["name"]
+            form = merged(jaxalloc.read(data / row["file"]))
+            assert in_money(form, lower_bound(form)) <= float(row["best_known"]), row["name"]
 
 
 def test_the_bound_is_at_least_the_cheapest_purchase_that_covers_the_demand():

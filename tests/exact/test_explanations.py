@@ -6,12 +6,11 @@ import pytest
 
 import jaxalloc
 from jaxalloc import Problem, Processor, Task
+from jaxalloc.diagnosis import conflicts
 from jaxalloc.diagnosis.reasons import evident_reasons
-from jaxalloc.exact import conflicts
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import feasibility
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import costing
 from tests.exact.cases import merged, solved, tight_problem
 from tests.oracle import optimum
 
@@ -89,7 +88,7 @@ def test_a_long_list_of_reasons_is_cut():
 
 @pytest.mark.parametrize("method", ["hybrid", "cpsat", "milp", "enumerate"])
 def test_a_conflict_names_only_what_takes_part(monkeypatch, highs_in_this_process, method):
-    monkeypatch.setattr(conflicts, "ENUMERATION_SECONDS", 3600)
+    monkeypatch.setattr("jaxalloc.exact.feasibility.ENUMERATION_SECONDS", 3600)
     assert not evident_reasons(TRIANGLE)
     result = jaxalloc.solve(TRIANGLE, method=method, time_limit=3600)
     assert (result.status, result.reasons) == ("infeasible", TRIANGLE_REASONS)
@@ -99,7 +98,7 @@ def test_a_conflict_names_only_what_takes_part(monkeypatch, highs_in_this_proces
 def test_a_conflict_too_hard_for_a_short_enumeration_is_found_with_or_without_ortools(request, monkeypatch, extra):
     if not extra:
         request.getfixturevalue("without_ortools")
-    monkeypatch.setattr(conflicts, "ENUMERATION_SECONDS", -1)
+    monkeypatch.setattr("jaxalloc.exact.feasibility.ENUMERATION_SECONDS", -1)
     assert tuple(conflicts.explanation(TRIANGLE, Control(3600))) == TRIANGLE_REASONS
 
 
@@ -157,7 +156,7 @@ def test_an_explanation_that_runs_out_of_time_is_long_but_true():
 
 
 def test_a_search_that_finds_nothing_feasible_is_restarted_from_a_design_that_is():
-    tables = merged(next(p for p in map(tight_problem, range(30)) if optimum(p) is not None))
-    outcome = feasibility.run(lambda request, control: Outcome(None, "converged"), Request(tables), Control(3600))
+    form = merged(next(p for p in map(tight_problem, range(30)) if optimum(p) is not None))
+    outcome = feasibility.run(lambda request, control: Outcome(None, "converged"), Request(form), Control(3600))
     assert not outcome.infeasible
-    assert not costing.violation(tables, outcome.design)
+    assert not form.violation(outcome.design)

@@ -31,8 +31,7 @@ def solved_from_file(problem, path):
 @pytest.mark.parametrize("compact", [False, True])
 def test_another_solver_finds_the_optimum_in_the_users_units(monkeypatch, tmp_path, suffix, compact):
     if compact:
-        monkeypatch.setattr("jaxalloc.terms.links.TIGHT_SIZE", 0)
-        monkeypatch.setattr("jaxalloc.terms.distances.TIGHT_SIZE", 0)
+        monkeypatch.setattr("jaxalloc.exact.formulation.TIGHT_SIZE", 0)
     problems = [
         *(tiny_problem(seed, max_tasks=5, every_feature=seed % 3 == 0) for seed in range(15)),
         *(tiny_problem(seed, max_tasks=5, money=0.01, size=0.1) for seed in range(15, 25)),

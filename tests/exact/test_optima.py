@@ -32,9 +32,9 @@ def assert_proved(problem, best, **options):
 
 def assert_unaided(method, problem, best):
     """With no start, no bound and no check for evident reasons, the method has to find everything out itself."""
-    tables = merged(problem)
-    outcome = RUNS[method](Request(tables), Control())
-    assert (cost_of_outcome(tables, outcome), outcome.stop_reason) == (best, "proved")
+    form = merged(problem)
+    outcome = RUNS[method](Request(form), Control())
+    assert (cost_of_outcome(form, outcome), outcome.stop_reason) == (best, "proved")
     assert "finished_by" not in outcome.stats
 
 
@@ -59,8 +59,7 @@ def test_tight_problems_agree_with_brute_force(way):
 
 
 def test_the_compact_program_of_large_problems_agrees_with_brute_force(monkeypatch):
-    monkeypatch.setattr("jaxalloc.terms.links.TIGHT_SIZE", 0)
-    monkeypatch.setattr("jaxalloc.terms.distances.TIGHT_SIZE", 0)
+    monkeypatch.setattr("jaxalloc.exact.formulation.TIGHT_SIZE", 0)
     monkeypatch.setattr(strong_program, "MOST_ORDERED_TASKS", 0)
     monkeypatch.setattr("jaxalloc.exact.cp_sat.LARGE_PROGRAM", 0)
     for seed in range(60):
@@ -70,8 +69,8 @@ def test_the_compact_program_of_large_problems_agrees_with_brute_force(monkeypat
 def test_slots_that_take_any_type_agree_with_brute_force():
     untyped = 0
     for problem in map(catalog_problem, range(8)):
-        tables = merged(problem)
-        untyped += len(fewest_slots(tables, constructive(tables)).types[0]) > 1
+        form = merged(problem)
+        untyped += len(fewest_slots(form, constructive(form)).types[0]) > 1
         assert_proved(problem, optimum(problem), method="cpsat")
     assert untyped >= 3
 

@@ -15,7 +15,6 @@ from jaxalloc.form.request import Request
 from jaxalloc.methods import enumerate as enumeration
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms import costing
 from tests.exact.cases import cost_of_outcome, merged, replicated_problem
 from tests.oracle import optimum, tiny_problem
 
@@ -50,47 +49,45 @@ def with_near_copies(seed):
 def test_dropping_entries_keeps_the_optimum_and_carries_designs_both_ways():
     dropped = 0
     for problem in map(with_near_copies, range(100)):
-        tables, best = merged(problem), optimum(problem)
-        catalog = drop_dominated(tables)
-        dropped += catalog.tables.types < tables.types
-        outcome = enumeration.run(Request(catalog.tables), Control())
-        assert cost_of_outcome(catalog.tables, outcome) == best
+        form, best = merged(problem), optimum(problem)
+        catalog = drop_dominated(form)
+        dropped += catalog.form.types < form.types
+        outcome = enumeration.run(Request(catalog.form), Control())
+        assert cost_of_outcome(catalog.form, outcome) == best
         if best is not None:
-            assert costing.merit(tables, catalog.restore(outcome.design)) == costing.merit(
-                catalog.tables, outcome.design
-            )
+            assert form.merit(catalog.restore(outcome.design)) == catalog.form.merit(outcome.design)
         rng = np.random.default_rng(0)
         for _ in range(10):
-            design = Design(rng.integers(3, size=tables.tasks), rng.integers(tables.types, size=3))
-            if not costing.violation(tables, design):
-                assert costing.merit(catalog.tables, catalog.reduce(design)) <= costing.merit(tables, design)
+            design = Design(rng.integers(3, size=form.tasks), rng.integers(form.types, size=3))
+            if not form.violation(design):
+                assert catalog.form.merit(catalog.reduce(design)) <= form.merit(design)
     assert dropped > 30
 
 
 @pytest.mark.parametrize(("count", "prices"), [("unlimited", [5]), (1, [5, 7])])
 def test_only_an_entry_that_cannot_run_out_replaces_another(count, prices):
     processors = [Processor("good", 10, price=5, count=count), Processor("poor", 8, price=7)]
-    tables = merged(Problem(tasks=[Task("a", 7), Task("b", 6)], processors=processors))
-    assert drop_dominated(tables).tables.price.tolist() == prices
+    form = merged(Problem(tasks=[Task("a", 7), Task("b", 6)], processors=processors))
+    assert drop_dominated(form).form.price.tolist() == prices
 
 
 def test_equal_entries_become_one_and_are_handed_out_again():
     processors = [Processor(name, 10, price=5, count=count) for name, count in (("a", 1), ("none", 0), ("b", 2))]
     catalog = drop_dominated(merged(Problem(tasks=[Task(name, 7) for name in "wxyz"], processors=processors)))
-    assert catalog.tables.count.tolist() == [3]
+    assert catalog.form.count.tolist() == [3]
     assert catalog.restore(Design(np.array([0, 1, 2, 2]), np.zeros(3, int))).type_of.tolist() == [0, 2, 2]
 
 
 def test_tasks_of_a_class_can_trade_places_in_any_design():
     traded, rng = 0, np.random.default_rng(0)
-    for tables in (merged(replicated_problem(seed)) for seed in range(60)):
-        classes = task_classes(tables)
-        for a, b in itertools.combinations(range(tables.tasks), 2):
+    for form in (merged(replicated_problem(seed)) for seed in range(60)):
+        classes = task_classes(form)
+        for a, b in itertools.combinations(range(form.tasks), 2):
             for _ in range(5 if classes[a] == classes[b] else 0):
-                design = Design(rng.integers(3, size=tables.tasks), rng.integers(tables.types, size=3))
+                design = Design(rng.integers(3, size=form.tasks), rng.integers(form.types, size=3))
                 other = design.slot_of.copy()
                 other[[a, b]] = other[[b, a]]
-                assert costing.merit(tables, design) == costing.merit(tables, design._replace(slot_of=other))
+                assert form.merit(design) == form.merit(design._replace(slot_of=other))
                 traded += 1
     assert traded > 200
 
@@ -115,13 +112,13 @@ def test_cliques_keep_exactly_the_same_pairs_apart(monkeypatch, block, density):
     def pairs(groups):
         return {frozenset(pair) for group in groups for pair in itertools.combinations(group, 2)}
 
-    assert pairs(with_cliques(merged(problem)).apart) == pairs(groups)
+    assert pairs(with_cliques(merged(problem)).conflict_groups) == pairs(groups)
 
 
 def test_a_clique_shows_how_many_processors_are_needed():
     # The five small tasks are apart in pairs, and hidden among 300 larger ones that fit on one processor.
     tasks = [Task(t, 1 if t < 5 else 2) for t in range(305)]
     processors = [Processor("ecu", 1000, price=1, count="unlimited")]
-    tables = merged(Problem(tasks=tasks, processors=processors, apart=list(itertools.combinations(range(5), 2))))
-    assert with_cliques(tables).apart == ((0, 1, 2, 3, 4),)
-    assert lower_bound(tables) == 5
+    form = merged(Problem(tasks=tasks, processors=processors, apart=list(itertools.combinations(range(5), 2))))
+    assert with_cliques(form).conflict_groups == ((0, 1, 2, 3, 4),)
+    assert lower_bound(form) == 5

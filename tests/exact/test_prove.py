@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import jaxalloc
-from jaxalloc.exact import conflicts
+from jaxalloc.exact import feasibility
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import prove
 from jaxalloc.runtime.control import Control
@@ -25,14 +25,14 @@ def test_the_default_method_is_followed_by_a_proof():
 
 def test_cp_sat_finishes_what_the_earlier_stages_leave(monkeypatch):
     monkeypatch.setattr(prove, "FEW_TASKS", 0)
-    monkeypatch.setattr(prove.patterns, "applies", lambda tables: False)
+    monkeypatch.setattr(prove.patterns, "applies", lambda form: False)
     problem = jaxalloc.generate(7, 3, seed=1)
     result = jaxalloc.solve(problem, method="first-fit", prove=True)
     assert (result.status, result.cost) == ("optimal", optimum(problem))
 
 
 def test_a_problem_too_large_for_cp_sat_keeps_its_design(monkeypatch):
-    monkeypatch.setattr(prove.patterns, "applies", lambda tables: False)
+    monkeypatch.setattr(prove.patterns, "applies", lambda form: False)
     monkeypatch.setattr("jaxalloc.exact.linear.MOST_TERMS", 100)
     problem = jaxalloc.generate(100, 20)
     searched, proved = (jaxalloc.solve(problem, method="first-fit", prove=prove) for prove in (False, True))
@@ -68,8 +68,8 @@ def test_the_other_exact_methods_need_no_ortools(without_ortools, highs_in_this_
 
 def test_an_ortools_that_does_not_load_is_reported_only_to_those_who_asked_for_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "ortools.sat.python", None)
-    monkeypatch.setattr(conflicts, "ENUMERATION_SECONDS", -1)
+    monkeypatch.setattr(feasibility, "ENUMERATION_SECONDS", -1)
     with pytest.raises(jaxalloc.InputError, match="OR-Tools is installed but cannot be loaded"):
         jaxalloc.solve(jaxalloc.generate(6, 3), method="cpsat")
     for problem in map(tight_problem, range(6)):
-        assert conflicts.decide(merged(problem), Control()).infeasible == (optimum(problem) is None)
+        assert feasibility.decide(merged(problem), Control()).infeasible == (optimum(problem) is None)

@@ -11,7 +11,6 @@ from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.form.request import Request
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.runtime.control import Control, Stopped
-from jaxalloc.terms import costing
 from tests.exact.cases import merged
 
 WAYS = {name: {"method": name} for name in ("cpsat", "milp", "enumerate")}
@@ -69,14 +68,14 @@ class Countdown(Incumbent):
 @pytest.mark.parametrize("work", [enumeration.search, lambda best: patterns.close(best, 10)])
 def test_the_bound_is_true_wherever_the_work_is_stopped(work):
     problem = jaxalloc.generate(12, 4, seed=2)
-    tables, best_cost = merged(problem), jaxalloc.solve(problem, method="cpsat").cost
-    request, bounds = Request(tables, start=constructive(tables)), set()
-    assert costing.cost(tables, request.start) > best_cost
+    form, best_cost = merged(problem), jaxalloc.solve(problem, method="cpsat").cost
+    request, bounds = Request(form, start=constructive(form)), set()
+    assert form.cost(request.start) > best_cost
     for steps in [*range(0, 60, 3), 100, 200, 400, 800, 1600]:
         best = Countdown(request, steps)
         best.attempt(work)
         assert not best.infeasible
-        assert best.bound * tables.money_unit <= best_cost
+        assert best.bound * form.money_unit <= best_cost
         bounds.add(best.bound)
     assert len(bounds) > 2
 

@@ -2,12 +2,14 @@ import dataclasses
 
 import numpy as np
 import pytest
-from jaxalloc.methods.hybrid.opening import Opening
 
+from jaxalloc.form import Form
+from jaxalloc.kernels.problem import Limit
 from jaxalloc.methods.hybrid import instance, search
+from jaxalloc.methods.hybrid.construction import Construction
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.runtime import packing
-from jaxalloc.runtime.packing import Parts
+from jaxalloc.runtime.packing import Sum
 
 RESOURCES = 3
 
@@ -15,69 +17,69 @@ RESOURCES = 3
 @pytest.fixture
 def one_shape(monkeypatch):
     """Give every tiny problem all terms, as zeros, so that hundreds share two programs: one that retypes, one not."""
-    narrow_tables, narrow_costs, narrow_limits = instance._allowed_as_resource, packing._costs, packing._limits
-    narrow_market, narrow_nets = instance._market, packing._nets
+    narrow_form, narrow_market, narrow_nets = instance._allowed_as_resource, instance._market, packing._nets
 
-    def wide_tables(tables):
-        tables = narrow_tables(tables)
-        more = (0, RESOURCES - tables.resources)
-        demand = np.pad(tables.typed_demand, ((0, 0), (0, max(0, 2 - tables.types)), more))
-        return tables.changed(demand=demand, capacity=np.pad(tables.capacity, ((0, 0), more)))
+    def wide_form(form):
+        form = narrow_form(form)
+        more = (0, RESOURCES - form.resources)
+        demand = np.pad(form.typed_demand, ((0, 0), (0, max(0, 2 - form.types)), more))
+        return form.changed(demand=demand, capacity=np.pad(form.capacity, ((0, 0), more)))
 
-    def filled(parts, tables, *, unary=False, distance=False, nets=False):
-        zeros, ones = np.zeros((tables.tasks, tables.types), int), np.ones((tables.types, tables.types), int)
-        return parts._replace(
-            pairs=np.vstack([parts.pairs, [0, 0, 0]]),
-            unary=zeros if unary and parts.unary is None else parts.unary,
-            distance=ones if distance and parts.distance is None else parts.distance,
-            nets=parts.nets + (((np.zeros(1, int), 0),) if nets else ()),
+    def filled(total, form, *, unary=False, distance=False, nets=False):
+        zeros, ones = np.zeros((form.tasks, form.types), int), np.ones((form.types, form.types), int)
+        return total._replace(
+            pairs=np.vstack([total.pairs, [0, 0, 0]]),
+            unary=zeros if unary and total.unary is None else total.unary,
+            distance=ones if distance and total.distance is None else total.distance,
+            nets=total.nets + (((np.zeros(1, int), 0),) if nets else ()),
         )
 
-    def retypes(tables):
-        return tables.distance is None and not {"zone_of", "moves"} & set(tables.data)
-
-    def wide_costs(tables):
-        if retypes(tables):
-            return [filled(narrow_costs(tables)[0], tables, unary=True, nets=True)]
-        first, rest = [*narrow_costs(tables), Parts()][:2]
+    def wide_costs(form, retypes):
+        first, rest = [*packing._costs(form), Sum(), Sum()][:2]
+        if retypes:
+            return [filled(first, form, unary=True, nets=True)]
         if first.distance is None:
-            first, rest = Parts(unary=first.unary), first._replace(unary=None)
-        return [filled(first, tables, unary=True, distance=True), filled(rest, tables, nets=True)]
+            first, rest = Sum(unary=first.unary), first._replace(unary=None)
+        return [filled(first, form, unary=True, distance=True), filled(rest, form, nets=True)]
 
-    def wide_limits(tables):
-        def limit(without, **kinds):
-            parts, *rest = [*narrow_limits(tables.changed(**without)), (Parts(), 0, 1)][0]
-            return filled(parts, tables, **kinds), *rest
+    def wide_limit(form, layout, name, **kinds):
+        part = next((part for part in form.limits if part.name == name), None)
+        total, most, unit = (Sum(), 0, 1) if part is None else (packing._sum_of(part), part.most, part.unit)
+        return Limit(packing._measure(filled(total, form, **kinds), layout), np.int32(most), np.float32(1 / unit))
 
-        none = {"apart": (), "apart_zones": None, "bus": None, "moves": None}
+    def wide_pack(form, layout):
+        names = {part.name for part in form.limits}
+        retypes = form.distance is None and not {"apart_zones", "max_moves"} & names
         kinds = {"apart": {}, "bus": {"nets": True}}
-        kinds |= {} if retypes(tables) else {"apart_zones": {"distance": True}, "moves": {"unary": True}}
-        return [limit({key: none[key] for key in none if key != own}, **kinds[own]) for own in kinds]
+        kinds |= {} if retypes else {"apart_zones": {"distance": True}, "max_moves": {"unary": True}}
+        assert names <= set(kinds)
+        return packing.pack(form, layout)._replace(
+            costs=tuple(packing._measure(total, layout) for total in wide_costs(form, retypes)),
+            limits=tuple(wide_limit(form, layout, name, **kinds[name]) for name in kinds),
+        )
 
     def wide_nets(nets, tasks):
         narrow = narrow_nets(nets, tasks)
         more = ((0, 0), (0, 16 - narrow.of_task.shape[1]))
         return narrow._replace(of_task=np.pad(narrow.of_task, more, constant_values=len(narrow.size) - 1))
 
-    def wide_market(tables, *sizes):
-        market, more = narrow_market(tables, *sizes), (0, RESOURCES - tables.resources)
+    def wide_market(form, *sizes):
+        market, more = narrow_market(form, *sizes), (0, RESOURCES - form.resources)
         return market._replace(
             supply=np.pad(market.supply, ((0, 0), more), "edge"), is_resource=np.pad(market.is_resource, more)
         )
 
-    monkeypatch.setattr(instance, "_allowed_as_resource", wide_tables)
-    monkeypatch.setattr(instance, "_types_matter", lambda *_: True)
+    monkeypatch.setattr(instance, "_allowed_as_resource", wide_form)
+    monkeypatch.setattr(Form, "types_matter", True)
     monkeypatch.setattr(instance, "_has_choice", lambda *_: True)
     monkeypatch.setattr(instance, "_market", wide_market)
-    for name, wide in (("_costs", wide_costs), ("_limits", wide_limits), ("_nets", wide_nets)):
-        monkeypatch.setattr(packing, name, wide)
-    yield
-    instance._instance.cache_clear()
+    monkeypatch.setattr(instance, "pack", wide_pack)
+    monkeypatch.setattr(packing, "_nets", wide_nets)
 
 
 @pytest.fixture
 def unaided(monkeypatch):
-    """The search gets no packing and no opening. It starts with all tasks on one processor, taken to be infeasible."""
+    """No earlier stage helps the search. It starts with all tasks on one processor, taken to be infeasible."""
     request = Prepared.request
 
     def hopeless(self, start):
@@ -85,5 +87,5 @@ def unaided(monkeypatch):
         return self.arrays._replace(start=given._replace(slot_of=0 * given.slot_of, violation=np.float32(1e9)))
 
     monkeypatch.setattr(Prepared, "request", lambda *arguments: dataclasses.replace(request(*arguments), start=None))
-    monkeypatch.setattr(search, "opening", lambda request, control: Opening(None, request.lower_bound, proved=False))
+    monkeypatch.setattr(search, "construct", lambda request, *_: Construction(None, request.lower_bound))
     monkeypatch.setattr(instance.Instance, "starting_from", hopeless)

@@ -81,7 +81,7 @@ def test_the_books_balance_and_both_forms_make_the_same_steps(monkeypatch, place
     monkeypatch.setattr(local_search, "WINDOW", 16 if placed else 8)
     monkeypatch.setattr(moves, "MENU", 4)
     problem = roomy_problem(placed)
-    arrays = instance_for(Prepared(problem).tables, None).arrays
+    arrays = instance_for(Prepared(problem).form, None).arrays
     chains, plans = chains_for(arrays)
     search = jax.jit(functools.partial(local_search.search))
 
@@ -115,6 +115,6 @@ def test_the_accelerators_program_asks_the_host_once_a_round_and_holds_one_probl
 
 
 def test_a_problem_pays_nothing_for_terms_that_it_lacks():
-    arrays = instance_for(Prepared(jaxalloc.generate(20, 6)).tables, None).arrays
-    ((_, unary, _, distance, nets),) = arrays.measures
-    assert (unary, distance, nets) == (None, None, None)
+    arrays = instance_for(Prepared(jaxalloc.generate(20, 6)).form, None).arrays
+    (measure,) = arrays.measures
+    assert (measure.unary, measure.distance, measure.nets, measure.rule) == (None,) * 4

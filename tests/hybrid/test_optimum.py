@@ -16,7 +16,7 @@ def test_the_search_equals_brute_force(monkeypatch):
 
     def searched(problem, optimum, **options):
         """What the search finds, by the brute force's arithmetic. Knowing the optimum only lets it stop sooner."""
-        bound = property(lambda prepared: round((optimum or 0) / prepared.tables.money_unit))
+        bound = property(lambda prepared: round((optimum or 0) / prepared.form.money_unit))
         monkeypatch.setattr(Prepared, "lower_bound", bound)
         result = jaxalloc.solve(problem, generations=10, **options)
         if not result.feasible:

@@ -1,4 +1,4 @@
-"""Purchases, selection and the quick search, each by itself."""
+"""Purchases, selection and the tabu search, each by itself."""
 
 import itertools
 
@@ -12,13 +12,12 @@ from jaxalloc.kernels.search.crossover import crossover
 from jaxalloc.kernels.search.randomness import RandomNumbers
 from jaxalloc.kernels.search.state import HISTORY_ROWS, Candidate
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.methods.hybrid import covers, quick
+from jaxalloc.methods.hybrid import covers, tabu
 from jaxalloc.methods.hybrid.instance import instance_for
-from jaxalloc.terms import costing, merge_together
-from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
+from tests.exact.cases import merged
 
-TABLES = tables_of(jaxalloc.generate(40, 12, seed=3))
+FORM = merged(jaxalloc.generate(40, 12, seed=3))
 KEYS = np.random.default_rng(0).integers(2**32, size=200, dtype=np.uint32)
 
 
@@ -30,17 +29,17 @@ def for_many_keys(function):
 def test_the_cheapest_covers_are_those_of_brute_force(monkeypatch, listed):
     monkeypatch.setattr(covers, "MOST_LISTED", listed)
     every = np.array(list(itertools.product((0, 1), repeat=12)))
-    for margin, found in zip((0, 0.08), covers.Covers(TABLES, 16).cheapest((0, 0.08)), strict=True):
-        covering = every[every @ TABLES.capacity[:, 0] >= (1 + margin) * TABLES.demand.sum()]
-        assert (found @ TABLES.price)[:10].tolist() == sorted(covering @ TABLES.price)[:10]
+    for margin, found in zip((0, 0.08), covers.Covers(FORM, 16).cheapest((0, 0.08)), strict=True):
+        covering = every[every @ FORM.capacity[:, 0] >= (1 + margin) * FORM.demand.sum()]
+        assert (found @ FORM.price)[:10].tolist() == sorted(covering @ FORM.price)[:10]
 
 
 def test_a_neighbouring_purchase_is_near_for_sale_and_covers():
-    arrays = instance_for(TABLES, None).arrays
+    arrays = instance_for(FORM, None).arrays
     purchase = arrays.market.covers[4, 0].astype(np.int32)
     near = for_many_keys(lambda random: purchases.neighbour(random, purchase, arrays.packed, arrays.market, 16))
     assert set(near[:, :12].ravel()) == {0, 1}
-    assert (near[:, :12] @ TABLES.capacity[:, 0] >= TABLES.demand.sum()).all()
+    assert (near[:, :12] @ FORM.capacity[:, 0] >= FORM.demand.sum()).all()
     assert np.abs(near - purchase).sum(axis=1).max() == 4
     assert (near @ arrays.packed.price).min() < purchase @ arrays.packed.price
 
@@ -84,9 +83,9 @@ def surviving_costs(rows, size, spacing):
     tasks = len(rows[0][0])
     slot_of = np.pad(np.array([list(text) for text, _, _ in rows], np.int32), ((0, 0), (0, 48 - tasks)))
     cost, violation = (np.array([row[i] for row in rows], kind) for i, kind in ((1, np.int32), (2, np.float32)))
-    empty = engine.blank_state(instance_for(TABLES, None).arrays, (), 0, 8).population
+    empty = engine.blank_state(instance_for(FORM, None).arrays, (), 0, 8).population
     offspring = Candidate(slot_of, np.zeros((len(rows), 16), np.int32), cost, violation)
-    kept = jax.jit(selection.survivors)(empty, offspring, *np.array([size, spacing, tasks], np.int32), False)
+    kept, _ = jax.jit(selection.survivors)(empty, offspring, *np.array([size, spacing, tasks], np.int32), None)
     return kept.members.cost[: int(kept.filled)].tolist()
 
 
@@ -110,7 +109,7 @@ def test_types_count_towards_a_distance_only_where_they_matter():
     designs = Candidate(slot_of, np.array([[5, 6, 7], [6, 7, 5], [6, 5, 7]], np.int32), None, None)
     distances = jax.jit(selection.distances)
     assert distances(designs, np.int32(3), True).tolist() == [[0, 0, 2], [0, 0, 2], [2, 2, 0]]
-    assert not distances(designs, np.int32(3), False).any()
+    assert not distances(designs, np.int32(3), None).any()
 
 
 def test_the_history_has_a_row_for_every_early_generation_and_room_for_all_later_ones():
@@ -120,20 +119,20 @@ def test_the_history_has_a_row_for_every_early_generation_and_room_for_all_later
     assert rows[-2] < rows[-1] < HISTORY_ROWS
 
 
-def test_the_quick_search_improves_on_the_packing_under_every_basic_term():
+def test_the_tabu_search_improves_on_the_packing_under_every_basic_term():
     improved = reached = 0
     for seed in range(60):
         problem = oracle.tiny_problem(seed, every_feature=seed % 2 == 0)
-        tables, best = merge_together(tables_of(problem))[0], oracle.optimum(problem)
-        if best is not None and costing.merit(tables, packing := constructive(tables)) != (0, best / tables.money_unit):
-            found = costing.merit(tables, quick.quick_design(tables, packing, 0, lambda made: made < 30))
-            improved += found < costing.merit(tables, packing)
-            reached += found == (0, best / tables.money_unit)
+        form, best = merged(problem), oracle.optimum(problem)
+        if best is not None and form.merit(packing := constructive(form)) != (0, best / form.money_unit):
+            found = form.merit(tabu.tabu_search(form, packing, 0, lambda made: made < 30))
+            improved += found < form.merit(packing)
+            reached += found == (0, best / form.money_unit)
     assert improved >= reached >= 5
 
 
-def test_the_quick_search_comes_near_the_optimum_of_the_papers_largest_size():
+def test_the_tabu_search_comes_near_the_optimum_of_the_papers_largest_size():
     """30,758 is proved optimal by `prove`. First-Fit is over 20% above it."""
-    tables = tables_of(jaxalloc.generate(40, 12))
-    found = quick.quick_design(tables, constructive(tables), 0, lambda made: made < 500)
-    assert costing.merit(tables, found) < (0, 1.03 * 30_758)
+    form = merged(jaxalloc.generate(40, 12))
+    found = tabu.tabu_search(form, constructive(form), 0, lambda made: made < 500)
+    assert form.merit(found) < (0, 1.03 * 30_758)

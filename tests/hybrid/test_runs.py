@@ -12,21 +12,22 @@ import pytest
 import jaxalloc
 from jaxalloc import hybrid
 from jaxalloc.form.request import Request
-from jaxalloc.methods.auto import tuner
-from jaxalloc.methods.hybrid import HybridSearch, budget, instance, stages
+from jaxalloc.methods.auto import autotuning
+from jaxalloc.methods.hybrid import HybridSearch, budget, instance, plan
 from jaxalloc.methods.hybrid.device import DeviceSearch
+from jaxalloc.methods.hybrid.search import plan_for
 from jaxalloc.methods.runs import best_of_runs
 from jaxalloc.methods.settings import HybridSettings
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime import chunks
-from jaxalloc.runtime.batch import programs_compiled
+from jaxalloc.runtime.batch import Shared, programs_compiled
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice
-from jaxalloc.terms import costing
-from jaxalloc.terms.tabulation import tables_of
+from tests import oracle
+from tests.exact.cases import merged
 
 PROBLEM = jaxalloc.generate(40, 12, seed=1)
-TABLES = tables_of(PROBLEM)
+FORM = merged(PROBLEM)
 OPTIMUM = 27_354
 
 
@@ -37,10 +38,10 @@ def ended(search):
 
 
 def test_a_run_is_the_same_alone_in_a_batch_on_threads_in_small_calls_and_resumed(monkeypatch):
-    request = Request(TABLES, seed=5, generations=5)
+    request = Request(FORM, seed=5, generations=5)
     alone = ended(HybridSearch([request], Control(), width=1))
     compiled = programs_compiled()
-    other = Request(tables_of(jaxalloc.generate(35, 9)), generations=2, settings={"population_size": 20})
+    other = Request(merged(jaxalloc.generate(35, 9)), generations=2, settings={"population_size": 20})
     assert ended(HybridSearch([other, request], Control(), width=1))[1:] == alone
     monkeypatch.setattr("jaxalloc.methods.hybrid.layout.workers", lambda backend: 3)
     assert ended(HybridSearch([request], Control())) == alone
@@ -53,13 +54,24 @@ def test_a_run_is_the_same_alone_in_a_batch_on_threads_in_small_calls_and_resume
     assert 0 < first.fraction() < 1
     second.restore(first.snapshot())
     assert ended(second) == alone
-    assert ended(HybridSearch([Request(TABLES, seed=6, generations=5)], Control(), width=1)) != alone
+    assert ended(HybridSearch([Request(FORM, seed=6, generations=5)], Control(), width=1)) != alone
+
+
+def test_a_lockstep_batch_of_one_problem_equals_the_serial_runs_from_a_fresh_start():
+    requests = [Request(FORM, seed=seed, generations=generations) for seed, generations in enumerate((3, 2, 3))]
+    serial = DeviceSearch(requests, Control(), width=1)
+    lockstep = DeviceSearch(requests, Control(), width=3, choice=Choice("cpu", lockstep=True))
+    assert isinstance(lockstep._problems[0], Shared)
+    assert ended(lockstep) == ended(serial)
+    learnt, expected = (search._layout.gather(search._states).learning for search in (lockstep, serial))
+    assert all(leaf.any() for leaf in expected)
+    assert [leaf.tobytes() for leaf in learnt] == [leaf.tobytes() for leaf in expected]
 
 
 def test_the_accelerators_form_holds_each_problem_once_and_ends_a_cpus_runs_as_the_cpu_would(monkeypatch):
-    other = tables_of(jaxalloc.generate(40, 12, seed=2))
-    runs = enumerate([(TABLES, 2), (other, 2), (TABLES, 4)])
-    requests = [Request(tables, seed=seed, generations=generations) for seed, (tables, generations) in runs]
+    other = merged(jaxalloc.generate(40, 12, seed=2))
+    runs = enumerate([(FORM, 2), (other, 2), (FORM, 4)])
+    requests = [Request(form, seed=seed, generations=generations) for seed, (form, generations) in runs]
     expected = ended(DeviceSearch(requests, Control(), width=1))
     monkeypatch.setattr(chunks.Pace, "steps", lambda _: 133)
     chosen = DeviceSearch(requests, Control(), width=1, choice=Choice("cpu", lockstep=False))
@@ -80,8 +92,8 @@ def test_the_accelerators_form_holds_each_problem_once_and_ends_a_cpus_runs_as_t
 
 
 def test_the_trial_passes_a_right_device_and_notices_a_cost_that_is_off_by_one(monkeypatch):
-    monkeypatch.setattr(tuner, "TIMED_SECONDS", 0)
-    trial = tuner.Autotuner(tuner.engine_for("hybrid", Request(TABLES), Control()), runs=1, memory=2**30)
+    monkeypatch.setattr(autotuning, "TIMED_SECONDS", 0)
+    trial = autotuning.Autotuner(autotuning.engine_for("hybrid", Request(FORM), Control()), runs=1, memory=2**30)
     speed, fault = trial.timing(Choice("cpu", lockstep=False), Control())
     assert (speed > 0, fault) == (True, "")
     designs = DeviceSearch.designs
@@ -126,8 +138,8 @@ def test_the_result_is_no_worse_than_the_start():
 
 def test_a_start_that_buys_too_much_is_repaired():
     """Twelve of an entry whose count is 1. The chain that goes on from the start is the last of a generation."""
-    start = Design(np.arange(40) % 12, np.full(12, TABLES.capacity.argmax()))
-    search = DeviceSearch([Request(TABLES, generations=1, start=start)], Control(), width=1)
+    start = Design(np.arange(40) % 12, np.full(12, FORM.capacity.argmax()))
+    search = DeviceSearch([Request(FORM, generations=1, start=start)], Control(), width=1)
     assert search._arrays[0].start.violation >= 11
     search._pace.steps = lambda: 1
     search.advance()
@@ -135,7 +147,7 @@ def test_a_start_that_buys_too_much_is_repaired():
     assert not state.plans.immigrant[0, -1]
     assert np.bincount(state.chains.type_of[0, -1][state.plans.offered[0, -1]]).max() == 1
     ended(search)
-    assert not costing.violation(TABLES, search.outcomes()[0].design)
+    assert not FORM.violation(search.outcomes()[0].design)
 
 
 def test_an_answer_without_a_search_is_feasible_and_says_so():
@@ -153,8 +165,21 @@ def test_a_stop_in_the_middle_of_a_generation_keeps_what_the_chains_found(monkey
     assert result.cost < jaxalloc.solve(PROBLEM, time_limit=0).cost
 
 
+def test_the_annealing_engine_runs_until_the_time_limit(monkeypatch):
+    """The clock is made up: it stands still but for a second after each call of the engine, of 400 passes."""
+    calls, advance = [], DeviceSearch.advance
+    monkeypatch.setattr(Control, "elapsed", lambda _: len(calls))
+    monkeypatch.setattr(chunks.Pace, "steps", lambda _: 400)
+    monkeypatch.setattr(DeviceSearch, "advance", lambda search: calls.append(search._timed) or advance(search))
+    result = jaxalloc.solve(PROBLEM, time_limit=5, stages="search")
+    assert (result.stats["engine"], result.stats["stages"], result.stop_reason) == ("annealing", "search", "time_limit")
+    assert calls == [True] * 5
+    assert oracle.judge(PROBLEM, result.assignment)[:2] == (result.cost, True)
+    assert OPTIMUM <= result.cost < jaxalloc.solve(PROBLEM, time_limit=0).cost
+
+
 def test_more_time_makes_longer_searches_and_the_last_is_cut_to_the_time_left():
-    arrays = instance.instance_for(TABLES, None).arrays
+    arrays = instance.instance_for(FORM, None).arrays
 
     def passes(whole, left):
         return budget.timed_settings(arrays, HybridSettings(), 8, 0, whole, left).passes[-1]
@@ -164,7 +189,7 @@ def test_more_time_makes_longer_searches_and_the_last_is_cut_to_the_time_left():
 
 def test_the_default_budget_follows_the_work_of_a_step():
     def generations(problem):
-        arrays = instance.instance_for(tables_of(problem), None).arrays
+        arrays = instance.instance_for(merged(problem), None).arrays
         return budget.planned_settings(arrays, HybridSettings(), None, 8, 0).least_generations
 
     light, heavy = (
@@ -175,9 +200,11 @@ def test_the_default_budget_follows_the_work_of_a_step():
 
 def test_the_bound_gets_the_end_of_a_time_limit_only_on_small_problems():
     def reserve(tasks, limit):
-        return stages._bound_seconds(Request(tables_of(jaxalloc.generate(tasks, 12))), Control(limit))
+        control = Control(limit)
+        control.elapsed = lambda: 0
+        return plan_for(Request(merged(jaxalloc.generate(tasks, 12))), control, single_solve=True).bound_work
 
-    assert reserve(40, 3) == reserve(100, 10) == 0 < reserve(40, 10) < reserve(40, 600) == stages.BOUND_SECONDS
+    assert reserve(40, 3) == reserve(100, 10) == 0 < reserve(40, 10) < reserve(40, 600) == plan.MOST_BOUND_SECONDS
     assert reserve(25, 5) == reserve(50, 15) == reserve(64, 60) == 0 < reserve(50, 30)
 
 
@@ -199,7 +226,7 @@ def test_a_lost_program_is_not_saved_again_from_jaxs_own_cache(tmp_path):
 def test_a_problem_too_large_for_the_device_is_refused(monkeypatch):
     monkeypatch.setattr(instance, "LARGEST_TABLE", 100)
     with pytest.raises(jaxalloc.InputError, match="30 tasks need tables of 1,024 entries"):
-        best_of_runs(DeviceSearch, Request(tables_of(jaxalloc.generate(30, 9))), Control())
+        best_of_runs(DeviceSearch, Request(merged(jaxalloc.generate(30, 9))), Control())
 
 
 @pytest.mark.parametrize("method", ["hybrid", "ga"])

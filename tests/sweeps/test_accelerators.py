@@ -114,7 +114,7 @@ def test_a_faulty_kernel_is_noticed(kernel):
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_the_device_check_passes_on_the_accelerators_kernels(kernel):
-    assert trials.wrong_designs(DEMANDING.tables, kernel, jax.devices()[0], serial=False) == 0
+    assert trials.wrong_designs(DEMANDING.form, kernel, jax.devices()[0], serial=False) == 0
 
 
 def test_the_device_check_notices_a_rounded_product(monkeypatch):
@@ -126,7 +126,7 @@ def test_the_device_check_notices_a_rounded_product(monkeypatch):
     monkeypatch.setattr(measures, "digit_product", rounded)
     # Another function object, or JAX would reuse the exact program.
     monkeypatch.setattr(trials, "evaluate", functools.partial(cost.evaluate))
-    assert trials.wrong_designs(DEMANDING.tables, "one-hot", jax.devices()[0], serial=False) > 200
+    assert trials.wrong_designs(DEMANDING.form, "one-hot", jax.devices()[0], serial=False) > 200
 
 
 MADE_UP_HLO = """

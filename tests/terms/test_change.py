@@ -73,7 +73,7 @@ def test_a_lower_count_retires_the_processor_that_is_cheapest_to_empty():
     # A search that cannot make that choice is given one, and what it proves then counts for nothing.
     prepared = Prepared(problem, current_design(problem, current, 1))
     request = prepared.request("hybrid", {}, None)
-    assert request.tables.count.tolist() == [0, 0, 1]
+    assert request.form.count.tolist() == [0, 0, 1]
     assert not prepared.trusted(request, Outcome(None, "proved", infeasible=True)).infeasible
 
 

@@ -25,7 +25,7 @@ from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.padding import padded
 from jaxalloc.runtime.scaling import for_device
-from jaxalloc.terms import costing
+from jaxalloc.terms.lowering import lowered
 from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
 
@@ -96,7 +96,7 @@ def every_term(count):
     for seed in range(400):
         problem, options = oracle.mixed_case(seed, chance=1, features=oracle.FEATURES[2:], max_tasks=4)
         prepared = Prepared(problem, current_design(problem, **options))
-        if len(options) == 3 and len(prepared.tables.data) == 6 and not prepared.reasons:
+        if len(options) == 3 and len(tables_of(prepared.expanded).data) == 6 and not prepared.reasons:
             alike = shapes.setdefault(GaSearch.shape_key(prepared.request("ga", {}, None)), [])
             alike.append((problem, options, prepared))
             if len(alike) == count:
@@ -108,15 +108,15 @@ def every_term(count):
 def test_the_genetic_algorithm_prices_every_term(kernel, serial):
     rng, verdicts, evaluated = np.random.default_rng(0), [], jax.jit(evaluate)
     for problem, options, prepared in every_term(4):
-        arrays, type_of = packed(prepared.tables, kernel, serial)
+        arrays, type_of = packed(prepared.form, kernel, serial)
         names = [prepared.expanded.processors[p].name for p in type_of]
         names = [name if "#" in name else f"{name}#{100 + slot}" for slot, name in enumerate(names)]
-        genes = np.array([rng.choice(np.flatnonzero(row), 256) for row in prepared.tables.allowed[:, type_of]])
+        genes = np.array([rng.choice(np.flatnonzero(row), 256) for row in prepared.form.allowed[:, type_of]])
         scores = jax.device_get(evaluated(padded(genes, len(arrays.choices), dtype=arrays.choices.dtype), arrays, None))
         for slots, cost, violation in zip(genes[prepared.merged_of].T, scores.cost, scores.violation, strict=True):
             home = {task.name: names[slot] for task, slot in zip(problem.tasks, slots, strict=True)}
             expected = oracle.judge(problem, home, **options)[:2]
-            assert (int(cost) * prepared.tables.money_unit, violation == 0) == expected
+            assert (int(cost) * prepared.form.money_unit, violation == 0) == expected
             verdicts.append(expected[1])
     assert 5 <= sum(verdicts) < len(verdicts)
 
@@ -124,7 +124,7 @@ def test_the_genetic_algorithm_prices_every_term(kernel, serial):
 def test_the_genetic_algorithm_finds_the_optimum():
     """With no start, so that it is the search that finds it."""
     for problem, options, prepared in every_term(4):
-        outcome = METHODS["ga"].run(Request(prepared.tables, generations=200), Control())
+        outcome = METHODS["ga"].run(Request(prepared.form, generations=200), Control())
         solution = prepared.solution(outcome.design._replace(slot_of=outcome.design.slot_of[prepared.merged_of]))
         assert solution.cost == oracle.mixed_optimum(problem, **options)
 
@@ -136,14 +136,13 @@ def test_the_quick_answers_never_pass_the_optimum():
         prepared = Prepared(problem, current_design(problem, **{"current": None, **options}))
         if best is not None:
             assert not prepared.reasons
-            assert float(prepared.lower_bound * prepared.tables.money_unit) <= best
+            assert float(prepared.lower_bound * prepared.form.money_unit) <= best
 
 
 @pytest.mark.parametrize(("suffix", "compact"), [("lp", False), ("mps", True)])
 def test_another_solver_finds_the_optimum_of_the_export(monkeypatch, tmp_path, suffix, compact):
     if compact:
-        monkeypatch.setattr("jaxalloc.terms.links.TIGHT_SIZE", 0)
-        monkeypatch.setattr("jaxalloc.terms.nets.TIGHT_SIZE", 0)
+        monkeypatch.setattr("jaxalloc.exact.formulation.TIGHT_SIZE", 0)
     for seed in SEEDS:
         problem, options, _ = case(seed)
         jaxalloc.write(problem, tmp_path / f"{seed}.{suffix}", **options)
@@ -168,11 +167,12 @@ def test_what_is_feasible_after_rounding_for_a_device_is_feasible():
     tasks, entries = [Task(name, 1) for name in "abc"], [Processor("p", 2, count=3)]
     design = Design(np.array([0, 1, 0]), np.zeros(2, int))
     for capacity, feasible in ((10**12, False), (10**12 + 10**5, True)):
-        tables = for_device(
-            tables_of(Problem(tasks=tasks, processors=entries, links=links, bus={"capacity": capacity}))
+        form = for_device(
+            lowered(Problem(tasks=tasks, processors=entries, links=links, bus={"capacity": capacity})).form
         )
-        assert tables.data["bus"].nets.weight.sum() < 2**31
-        assert (costing.violation(tables, design) == 0) == feasible
+        (bus,) = form.limits
+        assert bus.weight.sum() < 2**31
+        assert (form.violation(design) == 0) == feasible
 
 
 @pytest.mark.parametrize("suffix", ["toml", "json"])
