@@ -53,17 +53,17 @@ def crossover(
     copies = jnp.where(wanted, lax.div(percent * new.sum(dtype=jnp.int32) + 99, jnp.int32(100)), 0)
 
     def copy(number: Array, now: _Progress) -> _Progress:
-        taken = jnp.argmax(now.pull)
+        taken = lax.argmax(now.pull, 0, jnp.int32)
         entry = second.type_of[taken]
         of_its_type = (now.type_of == entry) & (first_size > 0)
         twins, for_sale = of_its_type & now.free, of_its_type.sum(dtype=jnp.int32) < stock[entry]
         candidates = jnp.where(twins.any(), twins, now.free & for_sale)
-        replaced = jnp.argmax(jnp.where(candidates, overlap[:, taken], -1))
+        replaced = lax.argmax(jnp.where(candidates, overlap[:, taken], -1), 0, jnp.int32)
         done = (number < copies) & candidates[replaced]
         displaced_share = lax.div(overlap[replaced] * WHOLE, jnp.maximum(second_size, 1))
         return _Progress(
             pull=jnp.where(slot == taken, NEVER, now.pull + jnp.where(done, displaced_share, 0)),
-            home=jnp.where(done & (slot == taken), replaced.astype(jnp.int32), now.home),
+            home=jnp.where(done & (slot == taken), replaced, now.home),
             free=now.free & ~(done & (slot == replaced)),
             type_of=jnp.where(done & (slot == replaced), entry, now.type_of),
         )

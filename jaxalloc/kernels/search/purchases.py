@@ -91,7 +91,9 @@ def rearranged(
     An added processor takes the slot of a dropped one, and so its tasks.
     """
     rank = _random_ranks(random, used)
-    earlier_twins = ((type_of[:, None] == type_of[None, :]) & (rank[None, :] < rank[:, None])).sum(axis=1)
+    earlier_twins = ((type_of[:, None] == type_of[None, :]) & (rank[None, :] < rank[:, None])).sum(
+        axis=1, dtype=jnp.int32
+    )
     stays = used & (earlier_twins < take(purchase, type_of))
     added = purchase - count_by_type(type_of, stays, len(purchase))
     vacancy = jnp.argsort(jnp.argsort(jnp.where(stays, 2 * len(rank), rank), stable=True)).astype(jnp.int32)

@@ -89,7 +89,7 @@ def breed(index: Array, state: State, problem: SearchProblem, settings: Settings
     both = _immigrant_schedule(random), _offspring_schedule(chosen)
     schedule = jax.tree.map(lambda *values: jnp.where(immigrant, *values), *both)
     passes = settings.passes[jnp.where(state.generation == 0, 0, jnp.where(initial, 1, 2))]
-    haste = product(as_float(jnp.maximum(lax.div(FULL_LENGTH * 16, passes), 16)), 1 / 16)
+    haste = product(as_float(jnp.maximum(lax.div(jnp.int32(FULL_LENGTH * 16), passes), 16)), 1 / 16)
     plan = ChainPlan(
         key=random.bits(),
         passes=passes,

@@ -25,8 +25,8 @@ FIRST_SPACING, SPACED_SHARE = 0.55, 0.9
 GREED = 1.2
 ENDLESS = 2**30
 
-# Nominal nanoseconds of a step: its own, then for each neighbour that it scores, by resource and by measure.
-STEP_WORK, RESOURCE_WORK, MEASURE_WORK = 50, 0.7, 0.7
+# Nominal nanoseconds of a step: its own, then for each neighbour that it scores, by resource, measure and feature.
+STEP_WORK, RESOURCE_WORK, MEASURE_WORK, RULE_WORK = 50, 0.7, 0.7, 1.5
 ACCEPTED_SHARE = 0.1
 CELL_WORK = 0.25
 
@@ -65,7 +65,7 @@ def step_work(problem: SearchProblem) -> float:
     for measure in problem.measures:
         cells += tasks * (4 if measure.distance is None else slots)
         if measure.rule is not None:
-            scoring += neighbours * RESOURCE_WORK * len(measure.rule.features)
+            scoring += neighbours * RULE_WORK * len(measure.rule.features)
         if measure.nets is not None:
             pins = tasks * measure.nets.of_task.shape[1]
             scoring, cells = scoring + 4 * CELL_WORK * pins, cells + 16 * pins
