@@ -68,6 +68,19 @@ def test_faults_of_rows_are_listed_without_those_that_only_follow_from_them(tmp_
     ]
 
 
+def test_units_that_do_not_convert_are_one_fault_among_the_others(tmp_path):
+    path = as_csv(
+        tmp_path,
+        tasks=column(TASKS, 2, "ram", "1 MB", "2 ms", "3 MB"),
+        processors=column(PROCESSORS, 1, "price", "7 k€", "$11"),
+        links=[*LINKS, ["radar", "lidar", 1]],
+    )
+    found = faults(refused(path))
+    assert [text in line for text, line in zip(["in ms here", "EUR and USD", "lidar"], found, strict=True)] == [
+        True
+    ] * 3
+
+
 def test_a_long_run_of_faults_is_cut_short(tmp_path):
     message = refused(as_csv(tmp_path, links=[LINKS[0], *(["camera", f"t{n}", 1] for n in range(500))]))
     assert "at least 100 faults" in message

@@ -1,11 +1,14 @@
 """Make the tables of a problem agree with its catalog: on what each column is, which rows count, and the units."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from jaxalloc.formats.selection import EVERYTHING, Selection
 from jaxalloc.formats.sheets import columns, references, selecting
+from jaxalloc.formats.sheets.amounts import amounts_in
 from jaxalloc.formats.sheets.conversion import convert_resource
+from jaxalloc.formats.sheets.faults import fault, stop_at_faults
 from jaxalloc.formats.sheets.headings import key_of
 from jaxalloc.formats.sheets.money_conversion import convert_money
 from jaxalloc.formats.sheets.processors import processors_in, respelt
@@ -53,9 +56,13 @@ def reconcile_with_table(tables: Mapping[str, Table], catalog: Table, source: So
         for key, heading in catalog.resources.items()
     }
     sources = [catalog, *(tables[name] for name in _OF_DEMANDS)]
-    names = {key: convert_resource(key, name, sources) for key, name in names.items()}
-    convert_money([catalog, *(tables[name] for name in _OF_COSTS)])
+    for key, name in names.items():
+        with _converting(sources, [key]):
+            names[key] = convert_resource(key, name, sources)
+    with _converting(priced := [catalog, *(tables[name] for name in _OF_COSTS)], ["price", "cost"]):
+        convert_money(priced)
     if not (processors := processors_in(catalog, source.selection, is_generated=is_own and is_generated)):
+        stop_at_faults()
         raise InputError(f"{catalog.place} lists no processors.")
     processors = respelt(processors, {catalog.resources[key]: name for key, name in names.items()})
     return Catalog(processors, names if is_own else _in_order_of_mention(names, processors), mark_columns)
@@ -82,12 +89,24 @@ def catalog_alone(table: Table, resources: Sequence[str], source: Source) -> lis
     _choose_rows(table, source.selection)
     names = {key: wanted[own] for own, key in columns.matching_resources(wanted, table.resources).items()}
     demanded = set(names) or set(wanted)
-    # With no heading in common, the problem's one resource may have no name, so all columns are kept.
     _settle_catalog(table, names, source)
     for key, heading in table.resources.items():
         names[key] = convert_resource(key, names.get(key, heading), [table], is_fixed=key in demanded)
     convert_money([table], has_other_costs=True)
     return respelt(processors_in(table, source.selection), {table.resources[key]: name for key, name in names.items()})
+
+
+@contextmanager
+def _converting(tables: Sequence[Table], keys: Sequence[str]) -> Iterator[None]:
+    """A conversion that fails is one fault. Its numbers become 0, lest each that has a unit be another."""
+    try:
+        yield
+    except InputError as error:
+        fault(str(error))
+        for table in tables:
+            for index in (table.columns[key] for key in keys if key in table.columns):
+                for amount in amounts_in(table, index, bool):
+                    amount.row[index] = 0
 
 
 def _demanded(tables: Mapping[str, Table]) -> dict[str, str]:

@@ -68,6 +68,7 @@ def _drafts(table: Table, catalog: Names, resources: Mapping[str, str]) -> Draft
                 "demand": resource_amounts(table, record, resources),
             }
     if not drafts:
+        stop_at_faults()
         raise InputError(f"{table.place} lists no tasks.")
     return drafts
 
