@@ -22,7 +22,7 @@ from typing import NamedTuple
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
 import a100_model
-from term_problems import every_term
+from benchmark.term_problems import every_term
 
 import jaxalloc
 from jaxalloc import hybrid

@@ -1,14 +1,16 @@
-"""Reading time and memory by format, at a usual size and at 10 and 100 times that. Prints a Markdown table."""
+"""Reading time and memory by format, at a usual size and at 10 and 100 times that."""
 
-import argparse
 import random
 import tempfile
 import time
 import tracemalloc
 import warnings
+from argparse import ArgumentParser
 from pathlib import Path
 
 import jaxalloc
+from benchmark.running import timed
+from benchmark.tables import heading, row
 
 USUAL_TASKS = 200
 LINKS_PER_TASK = 10
@@ -61,11 +63,7 @@ def as_amalthea(problem: jaxalloc.Problem) -> str:
 
 def measured(path: Path, format: str) -> str:
     """The least processor time of three readings, and the peak of Python's allocations in a fourth."""
-    seconds = []
-    for _ in range(3):
-        start = time.process_time()
-        jaxalloc.read(path, format=format)
-        seconds.append(time.process_time() - start)
+    seconds = [timed(jaxalloc.read, path, format=format, clock=time.process_time)[1] for _ in range(3)]
     tracemalloc.start()
     jaxalloc.read(path, format=format)
     peak = tracemalloc.get_traced_memory()[1]
@@ -73,13 +71,11 @@ def measured(path: Path, format: str) -> str:
     return f"{min(seconds):.2f} s, {peak / 2**20:.0f} MiB"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="leave out the largest size, which takes minutes")
     problems = [made_up(USUAL_TASKS * scale) for scale in ((1, 10) if parser.parse_args().quick else (1, 10, 100))]
     warnings.simplefilter("ignore", jaxalloc.InputWarning)
-    print("| format |", " | ".join(f"{len(p.tasks):,} tasks, {len(p.links):,} links" for p in problems), "|")
-    print("|---" * (len(problems) + 1) + "|")
+    heading("format", *(f"{len(problem.tasks):,} tasks, {len(problem.links):,} links" for problem in problems))
     with tempfile.TemporaryDirectory() as folder:
         for format in ("toml", "json", "csv", "xlsx", "qmc", "amalthea"):
             path, cells = Path(folder, format), []
@@ -89,8 +85,4 @@ def main() -> None:
                 else:
                     jaxalloc.write(problem, path, format=format)
                 cells.append(measured(path, format))
-            print(f"| {format} |", " | ".join(cells), "|", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+            row(format, *cells)

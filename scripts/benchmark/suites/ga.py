@@ -1,17 +1,15 @@
-"""The speed of `--method ga` beside three other implementations, and the two kinds of multiplier compared.
+"""The speed of `ga` beside three other implementations (the `bench` extra), and its two kinds of multiplier."""
 
-python scripts/benchmark_ga.py [--repeats N]      (needs the `bench` extra)
-"""
-
-import argparse
 import resource
 import statistics
-import time
+from argparse import ArgumentParser
 
-import ga_rivals
 import numpy as np
 
 import jaxalloc
+from benchmark import ga_rivals
+from benchmark.running import timed
+from benchmark.tables import heading, row, signs
 from jaxalloc.runtime.devices import cores
 from jaxalloc.terms.tabulation import tables_of
 
@@ -41,21 +39,18 @@ def speed(repeats: int) -> None:
         runner(RUNS, 2)  # Compiles.
     for _ in range(repeats):  # In turn, so that a slow spell of the machine hits all alike.
         for name, (runner, generations) in contenders.items():
-            began = time.perf_counter()
-            costs[name] = statistics.median(runner(RUNS, generations))
-            rates[name].append(RUNS * generations / (time.perf_counter() - began))
-    print("| implementation | generations a second | jaxalloc is faster by | median cost (generations) |")
-    print("|---|--:|--:|--:|")
+            found, seconds = timed(runner, RUNS, generations)
+            costs[name] = statistics.median(found)
+            rates[name].append(RUNS * generations / seconds)
+    heading("implementation", "generations a second", "jaxalloc is faster by", "median cost (generations)")
     for name, (_, generations) in contenders.items():
         ratio = statistics.median(a / b for a, b in zip(rates["jaxalloc"], rates[name], strict=True))
-        print(
-            f"| {name} | {statistics.median(rates[name]):,.0f} | {ratio:.2f} | {costs[name]:,.0f} ({generations:,}) |"
-        )
-    print(f"\n{cores()} cores. Peak memory of jaxalloc, compilation included: {peak:.0f} MB.\n")
+        row(name, f"{statistics.median(rates[name]):,.0f}", f"{ratio:.2f}", f"{costs[name]:,.0f} ({generations:,})")
+    print(f"\n{cores()} cores. Peak memory of jaxalloc, compilation included: {peak:.0f} MB.")
 
 
 def multipliers() -> None:
-    print("| shape | separate against shared, median cost | separate wins | loses |\n|---|--:|--:|--:|")
+    heading("shape", "separate against shared, median cost", "separate wins", "equal", "loses")
     for tasks, processors, shape in ((20, 6, "automotive"), (40, 12, "automotive"), (41, 4, "pinned")):
         changes = []
         for seed in range(5):
@@ -64,16 +59,14 @@ def multipliers() -> None:
                 result = jaxalloc.solve(problem, method="ga", runs=RUNS, settings={"multipliers": kind})
                 medians.append(statistics.median(cost or np.inf for cost in result.stats["run_costs"]))
             changes.append(medians[1] / medians[0] - 1)
-        wins, losses = sum(change < 0 for change in changes), sum(change > 0 for change in changes)
-        print(f"| {tasks} × {processors} | {statistics.mean(changes):+.2%} | {wins} | {losses} |")
+        row(f"{tasks} × {processors}", f"{statistics.mean(changes):+.2%}", *signs(changes))
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: ArgumentParser) -> None:
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", choices=["speed", "multipliers"])
-    arguments = parser.parse_args()
-    if arguments.only != "multipliers":
-        speed(arguments.repeats)
-    if arguments.only != "speed":
+    options = parser.parse_args()
+    if options.only != "multipliers":
+        speed(options.repeats)
+    if options.only != "speed":
         multipliers()

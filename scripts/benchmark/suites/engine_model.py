@@ -1,15 +1,16 @@
-"""An Amalthea model by runnables, with labels as signals: its own mapping beside jaxalloc's. Prints Markdown.
+"""An Amalthea model by runnables, with labels as signals: its own mapping beside jaxalloc's.
 
 No core may be fuller than the fullest is under the model's mapping.
 """
 
-import argparse
 import dataclasses
 import math
 import warnings
+from argparse import ArgumentParser
 from fractions import Fraction
 
 import jaxalloc
+from benchmark.tables import heading, row
 from jaxalloc.formats.solutions import read_solution
 from jaxalloc.model.numbers import exact
 
@@ -17,30 +18,29 @@ SHARE_DIGITS = 12
 """The limit on utilisation is rounded up to so many, which is far less than the least step of a load."""
 
 
-def main() -> None:
+def main(parser: ArgumentParser) -> None:
     """Solve with any number of moves and with few, and print a row for each design."""
-    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", help="a model that maps each task to one core, such as waters2017_engine.amxmi")
     parser.add_argument("--seconds", type=float, default=60, help="the time limit of each search")
     parser.add_argument("--max-moves", type=int, default=50)
     parser.add_argument("--method", default="hybrid")
     parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
+    options = parser.parse_args()
     warnings.simplefilter("ignore", jaxalloc.InputWarning)
 
-    free = jaxalloc.read(arguments.model, amalthea="runnables,signals,ignore-affinities")
-    own_mapping = read_solution(arguments.model, free)
+    free = jaxalloc.read(options.model, amalthea="runnables,signals,ignore-affinities")
+    own_mapping = read_solution(options.model, free)
     own = jaxalloc.check(free, own_mapping)
     if not own.feasible:
         parser.error(f"the model's mapping is not feasible: {own.violations[0]}")
     limit = math.ceil(peak_load(free, own) * 10**SHARE_DIGITS) / 10**SHARE_DIGITS
     problem = dataclasses.replace(free, max_utilization=limit)
 
-    print(f"{len(problem.tasks):,} runnables, {len(problem.signals):,} signals, {arguments.seconds:g} s a search.\n")
-    print("| design | traffic, kB/s | peak load | moves |\n|---|--:|--:|--:|")
+    print(f"{len(problem.tasks):,} runnables, {len(problem.signals):,} signals, {options.seconds:g} s a search.")
+    heading("design", "traffic, kB/s", "peak load", "moves")
     print_row("the model's mapping", problem, own)
-    search = {"method": arguments.method, "seed": arguments.seed, "time_limit": arguments.seconds}
-    for label, max_moves in (("jaxalloc", None), (f"at most {arguments.max_moves} moves", arguments.max_moves)):
+    search = {"method": options.method, "seed": options.seed, "time_limit": options.seconds}
+    for label, max_moves in (("jaxalloc", None), (f"at most {options.max_moves} moves", options.max_moves)):
         print_row(label, problem, jaxalloc.solve(problem, current=own_mapping, max_moves=max_moves, **search))
 
 
@@ -53,11 +53,7 @@ def peak_load(problem: jaxalloc.Problem, design: jaxalloc.Solution) -> Fraction:
 def print_row(label: str, problem: jaxalloc.Problem, design: jaxalloc.Solution) -> None:
     """A design's traffic, peak load and moves."""
     if not design.feasible:
-        print(f"| {label} | none found | | |", flush=True)
+        row(label, "none found", "", "")
         return
     traffic, peak = design.breakdown["communication"], float(peak_load(problem, design))
-    print(f"| {label} | {traffic:,.1f} | {peak:.2%} | {len(design.moves):,} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+    row(label, f"{traffic:,.1f}", f"{peak:.2%}", f"{len(design.moves):,}")

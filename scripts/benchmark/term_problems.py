@@ -54,6 +54,7 @@ def change_of(problem: Problem, *, limited: bool) -> Options:
 
 
 TERMS: dict[str, Callable[[Problem, random.Random], tuple[Problem, Options]]] = {
+    "plain": lambda problem, rng: (problem, {}),
     "signals": lambda problem, rng: (with_signals(problem, rng), {}),
     "bus": lambda problem, rng: (with_bus(problem, rng), {}),
     "apart_zones": lambda problem, rng: (with_zones(problem, rng), {}),

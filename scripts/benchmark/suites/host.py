@@ -1,24 +1,22 @@
-"""Measure what the host does for one chunk of a batch on an accelerator, from 64 to 4,096 runs.
-
-python scripts/benchmark_host.py [--repeats N] [--profile]
+"""What the host does for one chunk of a batch on an accelerator, from 64 to 4,096 runs.
 
 The compiled call is replaced by one that hands back its state, so nothing compiles and all the time is the host's.
 Copies between the host and a real device are not in it. A chunk lasts about 100 ms.
 """
 
-import argparse
-import cProfile
 import dataclasses
-import pstats
 import statistics
 import time
-from collections.abc import Callable, Iterator
+from argparse import ArgumentParser
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
 import jaxalloc
+from benchmark.running import timed
+from benchmark.tables import heading, row
 from jaxalloc.experiments.engine.local import _SpareSnapshots
 from jaxalloc.kernels.ga import recording
 from jaxalloc.methods.preparation import Prepared
@@ -57,13 +55,7 @@ def search_of(runs: int, method: str, mixed: bool, time_limit: float | None) -> 
 
 
 def milliseconds(work: Callable[[], object], repeats: int) -> float:
-    def timings() -> Iterator[float]:
-        for _ in range(repeats):
-            began = time.process_time()
-            work()
-            yield time.process_time() - began
-
-    return 1000 * statistics.median(timings())
+    return 1000 * statistics.median(timed(work, clock=time.process_time)[1] for _ in range(repeats))
 
 
 def added_by_a_sweep(search: Any) -> None:
@@ -72,30 +64,17 @@ def added_by_a_sweep(search: Any) -> None:
     _SpareSnapshots().after_step(search, 0)
 
 
-def main(repeats: int, profile: bool) -> None:
+def main(parser: ArgumentParser) -> None:
+    parser.add_argument("--repeats", type=int, default=21, help="take the median of so many chunks")
+    repeats = parser.parse_args().repeats
     batch.Batch.call = idle_call
     Pace.steps = lambda _: 20
-    print("Milliseconds of the host for a chunk: `advance` + what a sweep adds.\n")
-    print(f"| runs | {' | '.join(f'{runs:,}' for runs in RUNS)} |\n|---|{'--:|' * len(RUNS)}")
-    profiler = cProfile.Profile()
+    print("Milliseconds of the host for a chunk: `advance` + what a sweep adds.")
+    heading("runs", *(f"{runs:,}" for runs in RUNS))
     for name, case in CASES.items():
         cells = []
         for runs in RUNS:
             search = search_of(runs, *case)
             added = milliseconds(lambda search=search: added_by_a_sweep(search), repeats)
             cells.append(f"{milliseconds(search.advance, repeats):.2f} + {added:.2f}")
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
-        with profiler:
-            for _ in range(repeats):
-                search.advance()
-                added_by_a_sweep(search)
-    if profile:
-        pstats.Stats(profiler).sort_stats("tottime").print_stats(12)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--repeats", type=int, default=21, help="take the median of so many chunks")
-    parser.add_argument("--profile", action="store_true", help="also show where the time of the largest batches goes")
-    given = parser.parse_args()
-    main(given.repeats, given.profile)
+        row(name, *cells)

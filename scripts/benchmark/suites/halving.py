@@ -1,15 +1,16 @@
 """Tune the GA by successive halving and by the whole grid, then compare the two winners on fresh seeds.
 
-Prints Markdown. The whole grid grows from the folder of the halved sweep, so no run is made twice.
+The whole grid grows from the folder of the halved sweep, so no run is made twice.
 """
 
-import argparse
 import tempfile
+from argparse import ArgumentParser
 
 import pandas as pd
 from scipy import stats
 
 import jaxalloc
+from benchmark.tables import heading, row
 
 RANGES = {
     "crossover_probability": {"min": 0.1, "max": 1},
@@ -20,11 +21,10 @@ RANGES = {
 FIRST_FRESH_SEED = 1000
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="2 problems and 8 settings, to see that it runs")
-    arguments = parser.parse_args()
-    count, samples, fresh_seeds = (2, 8, 3) if arguments.quick else (20, 64, 20)
+    options = parser.parse_args()
+    count, samples, fresh_seeds = (2, 8, 3) if options.quick else (20, 64, 20)
     problems = [jaxalloc.generate(17 + number % 8, 6, seed=number) for number in range(count)]
     common = {"method": "ga", "generations": 1000, "population_size": 50}
     tuning = {"seeds": 4, "grid": RANGES, "samples": samples}
@@ -41,11 +41,10 @@ def main() -> None:
     fresh["excess"] = fresh["cost"] / fresh.groupby("problem")["cost"].transform("min") - 1
     excess = {key: runs.set_index(["problem", "seed"])["excess"] for key, runs in fresh.groupby(list(RANGES))}
 
-    print(f"| chosen by | runs | place in the whole grid | mean excess on {fresh_seeds} fresh seeds | feasible |")
-    print("|---|--:|--:|--:|--:|")
+    heading("chosen by", "runs", "place in the whole grid", f"mean excess on {fresh_seeds} fresh seeds", "feasible")
     for (name, values), runs in zip(rivals.items(), (halved, whole, whole), strict=True):
-        figures = f"{excess[values].mean():.2%} | {excess[values].notna().mean():.0%}"
-        print(f"| {name} | {len(runs):,} | {order.index(values) + 1} | {figures} |")
+        figures = f"{excess[values].mean():.2%}", f"{excess[values].notna().mean():.0%}"
+        row(name, f"{len(runs):,}", order.index(values) + 1, *figures)
     print(f"\nHalving made {len(halved) / len(whole):.1%} of the runs. {verdict(*(excess[each] for each in winners))}")
 
 
@@ -55,7 +54,3 @@ def verdict(halving: pd.Series, whole: pd.Series) -> str:
     differences = (halving - whole).dropna()
     low, high = stats.ttest_1samp(differences, 0).confidence_interval()
     return f"Its winner's excess differs by {differences.mean():+.2%} (95% interval {low:+.2%} to {high:+.2%})."
-
-
-if __name__ == "__main__":
-    main()

@@ -1,4 +1,4 @@
-"""Other implementations of the paper's algorithm, for benchmark_ga.py.
+"""Other implementations of the paper's algorithm, for the suite `ga`.
 
 Each takes a `Case` and returns a function from (runs, generations) to the best feasible cost of each run.
 """

@@ -1,22 +1,22 @@
 """What a sweep costs beyond its searches: compiling, spreading over cores, and keeping many runs.
 
-python scripts/benchmark_sweep.py [--quick]      (Linux, at least 2 cores)
-
-Each measurement has a process of its own, with no compilation cache. docs/sweeps.md describes the method.
+It needs Linux and two cores. Each measurement has a process of its own, with no compilation cache.
 """
 
-import argparse
-import json
+import multiprocessing
 import os
 import resource
-import subprocess
-import sys
 import tempfile
-import time
+from argparse import ArgumentParser
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import jaxalloc
+from benchmark.running import timed
+from benchmark.tables import heading, row
 
+ALL_CORES = sorted(os.sched_getaffinity(0))
 SEEDS = 8
 GRID = {"crossover_probability": [0.6, 0.7], "elite_fraction": [0.05, 0.1]}
 SETTINGS = [dict(zip(GRID, (a, b), strict=True)) for a in GRID["crossover_probability"] for b in GRID["elite_fraction"]]
@@ -30,9 +30,8 @@ def problems(count: int) -> list[jaxalloc.Problem]:
 def timed_sweep(cases: list[jaxalloc.Problem], **options: Any) -> dict[str, float]:
     """Through a folder, so that storing and the tables count."""
     with tempfile.TemporaryDirectory() as folder:
-        began, used = time.perf_counter(), time.process_time()
-        runs = jaxalloc.sweep(cases, method="ga", out=folder, **options)
-        return {"seconds": time.perf_counter() - began, "cpu": time.process_time() - used, "runs": len(runs)}
+        runs, seconds = timed(jaxalloc.sweep, cases, method="ga", out=folder, **options)
+        return {"seconds": seconds, "runs": len(runs)}
 
 
 def cold(count: int, generations: int) -> dict[str, float]:
@@ -48,9 +47,7 @@ def cold(count: int, generations: int) -> dict[str, float]:
             jaxalloc.solve(problem, runs=runs, generations=1, **options)
         batch = jaxalloc.solve(problem, runs=SEEDS, generations=generations, **options)
         figures["single_shape"] += batch.stats["search_seconds"] * len(SETTINGS)
-        began = time.perf_counter()
-        jaxalloc.solve(problem, generations=generations, **options)
-        figures["loop"] += (time.perf_counter() - began) * len(SETTINGS) * SEEDS
+        figures["loop"] += timed(jaxalloc.solve, problem, generations=generations, **options)[1] * len(SETTINGS) * SEEDS
     return figures
 
 
@@ -68,48 +65,29 @@ def many(runs: int, generations: int, repeats: int) -> dict[str, float]:
     return figures | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
 
 
-def measure(what: str, *arguments: int, cores: int = 2) -> dict[str, float]:
-    chosen = sorted(os.sched_getaffinity(0))[:cores]
-    done = subprocess.run(
-        [sys.executable, __file__, "--child", json.dumps([what, *arguments])],
-        env=os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false", "JAX_PLATFORMS": "cpu"},
-        preexec_fn=lambda: os.sched_setaffinity(0, chosen),
-        stdout=subprocess.PIPE,
-        check=True,
-    )
-    return json.loads(done.stdout)
+def measure(what: Callable, *numbers: int, cores: int = 2) -> dict[str, float]:
+    """Call `what` in a fresh process, which inherits this one's choice of cores."""
+    os.sched_setaffinity(0, ALL_CORES[:cores])
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(what, *numbers).result()
 
 
-def report(count: int, generations: int, few: int) -> None:
-    def row(measure: str, measured: str) -> None:
-        print(f"| {measure} | {measured} |", flush=True)
+def main(parser: ArgumentParser) -> None:
+    parser.add_argument("--quick", action="store_true", help="a small version, to see that it runs")
+    count, generations, few = (4, 50, 100) if parser.parse_args().quick else (64, 2000, 10_000)
+    os.environ.update(JAX_ENABLE_COMPILATION_CACHE="false", JAX_PLATFORMS="cpu")
 
-    print("| measure | measured |\n|---|--:|")
-    whole = measure("cold", count, generations)
+    heading("measure", "measured")
+    whole = measure(cold, count, generations)
     rate = whole["runs"] * generations / whole["seconds"]
     size = f"{whole['runs']:,} runs of {generations:,} generations on {count} problems, from cold"
     row(size, f"{whole['seconds']:.1f} s, {rate:,.0f} generations a second")
     row("programs compiled", f"{whole['programs']}")
     row("share of the single-shape throughput", f"{whole['single_shape'] / whole['seconds']:.0%}")
     row("faster than a loop over `solve`", f"{whole['loop'] / whole['seconds']:.2f} times")
-    one, two = (measure("warm", count, generations, cores=cores)["seconds"] for cores in (1, 2))
+    one, two = (measure(warm, count, generations, cores=cores)["seconds"] for cores in (1, 2))
     row("2 cores against 1", f"{one / two:.2f} times")
-    small, large = measure("many", few, 10, 3), measure("many", 10 * few, 10, 1)
+    small, large = measure(many, few, 10, 3), measure(many, 10 * few, 10, 1)
     growth = f"{large['seconds'] / small['seconds']:.1f} times ({small['seconds']:.1f} s to {large['seconds']:.1f} s)"
     row(f"time, from {few:,} to {10 * few:,} runs of 10 generations", growth)
     row(f"peak memory for {10 * few:,} runs", f"{large['megabytes']:,.0f} MB")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--quick", action="store_true", help="a small version, to check the script")
-    parser.add_argument("--generations", type=int, default=2000)
-    parser.add_argument("--child", help=argparse.SUPPRESS)
-    given = parser.parse_args()
-    if given.child:
-        name, *numbers = json.loads(given.child)
-        print(json.dumps({"cold": cold, "warm": warm, "many": many}[name](*numbers)))
-    elif given.quick:
-        report(4, 50, 100)
-    else:
-        report(64, given.generations, 10_000)

@@ -1,0 +1,123 @@
+"""Ways to run and time a search: in this process, in a fresh one, or in a worker that holds another checkout.
+
+A worker imports this module before it knows its checkout, so jaxalloc is imported inside the functions.
+"""
+
+import dataclasses
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+THIS_CHECKOUT = Path(__file__).resolve().parents[2]
+WARM_UP_LIMITS = (0.25, 0.5, 1, 2, 4)
+NEGLIGIBLE_COMPILE_SECONDS = 0.15
+WORKER_PATIENCE_SECONDS = 300
+
+# A small process stands in between, since a child starts out with the peak memory of its parent.
+_MEASURED = (
+    "import resource, subprocess, sys; status = subprocess.run(sys.argv[1:]).returncode;"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr); sys.exit(status not in (0, 1))"
+)
+
+
+def timed(function: Callable, *arguments: Any, clock: Callable = time.monotonic, **options: Any) -> tuple[Any, float]:
+    """What a call returns, and the seconds that it took."""
+    began = clock()
+    return function(*arguments, **options), clock() - began
+
+
+def solve(problem: Any, *, warm_up: bool = True, **options: Any) -> Any:
+    """`jaxalloc.solve` with a time limit, none of which is spent on compiling. It works with every release."""
+    import jaxalloc
+    from jaxalloc.cli.cache import enable_compilation_cache
+
+    if "jax" not in sys.modules:
+        enable_compilation_cache()
+        import jax  # noqa: F401  Some releases do not search within a short limit unless JAX is loaded.
+
+    def attempt(**changes: Any) -> tuple[Any, bool]:
+        # A copy, since a problem remembers what earlier calls have worked out for it.
+        result = jaxalloc.solve(dataclasses.replace(problem), **options | changes)
+        _wait_until_idle()
+        return result, result.stats.get("compile_seconds", 0) > NEGLIGIBLE_COMPILE_SECONDS
+
+    # These runs are against the clock too, since a budget in generations may compile another program.
+    for limit in WARM_UP_LIMITS if warm_up and options.get("method", "hybrid") in ("hybrid", "ga") else ():
+        result, _ = attempt(time_limit=limit)
+        if result.status == "optimal" or result.stats.get("search_seconds") or limit >= options["time_limit"]:
+            break
+    result, compiled = attempt()
+    return attempt()[0] if compiled else result
+
+
+def _wait_until_idle() -> None:
+    """A compilation goes on in the background after the time limit, and would slow down the next run."""
+    while timed(time.sleep, 0.05, clock=time.process_time)[1] > 0.002:
+        pass
+
+
+class Command(NamedTuple):
+    result: dict[str, Any]
+    seconds: float
+    gigabytes: float
+
+
+def command(*arguments: object, **environment: str) -> Command:
+    """`jaxalloc solve` in a fresh process, as a user would run it, timed from start to exit."""
+    words = [sys.executable, "-m", "jaxalloc", "solve", "--json", *map(str, arguments)]
+    place = {"cwd": THIS_CHECKOUT, "env": os.environ | environment}
+    done, seconds = timed(subprocess.run, [sys.executable, "-c", _MEASURED, *words], capture_output=True, **place)
+    if done.returncode:
+        sys.exit(f"{' '.join(words)} failed:\n{done.stderr.decode()}")
+    return Command(json.loads(done.stdout), seconds, int(done.stderr.split()[-1]) / 2**20)
+
+
+def checked_cost(problem: Any, result: dict[str, Any]) -> float | None:
+    """The cost that a result claims, after this checkout has confirmed it."""
+    import jaxalloc
+
+    if result["cost"] is not None and (cost := jaxalloc.check(problem, result).cost) != result["cost"]:
+        sys.exit(f"A design for {problem.name} claims to cost {result['cost']}, but costs {cost}.")
+    return result["cost"]
+
+
+class Worker:
+    """A process that imports jaxalloc from one checkout, and keeps its compiled programs from run to run."""
+
+    def __init__(self, checkout: Path) -> None:
+        self._checkout = checkout.resolve()
+        self._start()
+
+    def solve(self, path: Path, **options: Any) -> dict[str, Any] | None:
+        """The result as JSON, or `None` if that checkout refuses the problem, fails on it or hangs."""
+        try:
+            return self._pool.apply_async(_solve_file, (self._checkout, path, options)).get(WORKER_PATIENCE_SECONDS)
+        except (RuntimeError, multiprocessing.TimeoutError) as error:
+            print(f"{self._checkout.name} on {path.stem}: {str(error) or 'no answer'}", file=sys.stderr)
+            if isinstance(error, multiprocessing.TimeoutError):
+                self._pool.terminate()
+                self._start()
+            return None
+
+    def _start(self) -> None:
+        self._pool = multiprocessing.get_context("spawn").Pool(1)
+
+
+def _solve_file(checkout: Path, path: Path, options: dict[str, Any]) -> dict[str, Any]:
+    sys.path[0] = os.environ["PYTHONPATH"] = str(checkout)
+    import jaxalloc
+
+    assert Path(jaxalloc.__file__).is_relative_to(checkout), jaxalloc.__file__
+    warnings.simplefilter("ignore", jaxalloc.InputWarning)
+    try:
+        return solve(jaxalloc.read(path), **options).to_dict()
+    except Exception as error:
+        # As text, since the parent may lack another release's class of error.
+        raise RuntimeError(f"{type(error).__name__}: {error}") from None
