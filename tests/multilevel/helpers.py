@@ -8,9 +8,9 @@ import numpy as np
 from jaxalloc import Link, Problem, Processor, Task
 from jaxalloc.form.request import Request
 from jaxalloc.methods.first_fit import first_fit
-from jaxalloc.methods.hybrid.multilevel.annealing import open_books
-from jaxalloc.methods.hybrid.multilevel.books import blank_books
+from jaxalloc.methods.hybrid.multilevel.annealing import compute_sums
 from jaxalloc.methods.hybrid.multilevel.search import MultilevelSearch
+from jaxalloc.methods.hybrid.multilevel.state import blank_state
 from jaxalloc.methods.hybrid.plan import Budget, plan, sizes_of
 from jaxalloc.methods.runs import best_of_runs
 from jaxalloc.methods.settings import HybridSettings
@@ -85,17 +85,17 @@ def mixed_problem(seed, tasks=40):
         ],
         links=[Link(pair, rng.randint(1, 9)) for pair in rng.sample(pairs, 2 * tasks)],
         distances=distances if rng.random() < 0.3 else [],
-        # Many rivals make the search walk a slot's tasks instead of a task's rivals.
+        # Many conflicts make the search walk a slot's tasks instead of a task's conflicts.
         apart=rng.sample(pairs, rng.choice([0, 10, len(pairs) * 2 // 3])),
     )
 
 
-def opened(level, catalog, slot_of, type_of, *, shopping=False):
-    books = blank_books(level, catalog, level.tasks if shopping else len(type_of))
-    books.slot_of[:], books.type_of[: len(type_of)] = slot_of, type_of
-    books.tally.owned, books.tally.shopping = len(type_of), shopping
-    open_books(level, catalog, books)
-    return books
+def state_of(level, catalog, slot_of, type_of, *, may_open=False):
+    state = blank_state(level, catalog, level.tasks if may_open else len(type_of))
+    state.slot_of[:], state.type_of[: len(type_of)] = slot_of, type_of
+    state.counters.owned, state.counters.may_open = len(type_of), may_open
+    compute_sums(level, catalog, state)
+    return state
 
 
 def some_types(catalog):

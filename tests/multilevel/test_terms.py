@@ -21,7 +21,7 @@ from jaxalloc.model.numbers import plain
 from jaxalloc.model.tables import Design
 from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
-from tests.multilevel.helpers import engine_for, graph, mixed_problem, opened, request_for, ring, search, some_types
+from tests.multilevel.helpers import engine_for, graph, mixed_problem, request_for, ring, search, some_types, state_of
 
 
 def prepared(problem, current=None, move_cost=0, max_moves=None):
@@ -57,9 +57,9 @@ def judged(problem, options, ready, design):
     return oracle.judge(problem, home, **options)
 
 
-@pytest.mark.parametrize("shopping", [False, True])
+@pytest.mark.parametrize("may_open", [False, True])
 @pytest.mark.parametrize("seed", range(10))
-def test_the_books_agree_with_the_oracle_on_a_contracted_level_and_on_the_finest(seed, shopping):
+def test_the_state_agrees_with_the_oracle_on_a_contracted_level_and_on_the_finest(seed, may_open):
     problem, options = with_every_term(seed)
     ready, rng = prepared(problem, **options), np.random.default_rng(seed)
     _, finest, catalog, _, unit = instance_of(ready.form)
@@ -67,11 +67,15 @@ def test_the_books_agree_with_the_oracle_on_a_contracted_level_and_on_the_finest
     assert label.max() < 35
     for level, cluster_of in ((finest, np.arange(finest.tasks)), (coarsening.contract(finest, label), label)):
         type_of = rng.permutation(some_types(catalog))[: level.tasks]
-        books = opened(level, catalog, rng.integers(len(type_of), size=level.tasks), type_of, shopping=shopping)
+        state = state_of(level, catalog, rng.integers(len(type_of), size=level.tasks), type_of, may_open=may_open)
         for progress in np.linspace(0, 1, 5):
-            anneal(level, catalog, books, Schedule(20.0, 1.0, 0.5, 0.0, 100.0, 1.0, 1.0), progress, 1e-6, 1e5)
-            cost, feasible, load = judged(problem, options, ready, Design(books.slot_of[cluster_of], books.type_of))
-            assert (books.tally.cost * unit, books.tally.feasible, books.tally.cut_load) == (cost, feasible, load)
+            anneal(level, catalog, state, Schedule(20.0, 1.0, 0.5, 0.0, 1.0, 1.0), progress, 1e-6, 1e5)
+            cost, feasible, load = judged(problem, options, ready, Design(state.slot_of[cluster_of], state.type_of))
+            assert (state.counters.cost * unit, state.counters.feasible, state.counters.cut_load) == (
+                cost,
+                feasible,
+                load,
+            )
 
 
 def test_tiny_problems_reach_the_optimum_of_brute_force_from_a_worse_start():

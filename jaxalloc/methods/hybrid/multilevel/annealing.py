@@ -1,198 +1,197 @@
-"""Simulated annealing on one level, with penalties that rise while their constraint is broken, and else fall."""
+"""Simulated annealing on one level. A limit may be broken, at a penalty that rises until it is met again."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxalloc.methods.hybrid.multilevel.books import (
+from jaxalloc.methods.hybrid.multilevel.catalog import Catalog
+from jaxalloc.methods.hybrid.multilevel.changes import NO_CHANGE, count_change, pair_parts, plus, task_parts
+from jaxalloc.methods.hybrid.multilevel.level import Level
+from jaxalloc.methods.hybrid.multilevel.state import (
     NONE,
-    Books,
+    State,
     activate,
+    add_to_slot,
     all_on,
     count_cut,
     degree,
     demand_of,
-    enter,
     keep_if_best,
     overload_penalty,
     random_below,
-    settle,
+    update_slot,
 )
-from jaxalloc.methods.hybrid.multilevel.catalog import Catalog
-from jaxalloc.methods.hybrid.multilevel.changes import NO_CHANGE, book, own_terms, pair_terms, plus
-from jaxalloc.methods.hybrid.multilevel.level import Level
 from jaxalloc.methods.hybrid.multilevel.steps import least_rise, linked_slot, random_slot, try_move, try_retype
 from jaxalloc.runtime.native import inlined, native_in_place, pasted
 from jaxalloc.runtime.references import by_reference
 
 EXPONENTIAL = -np.log((np.arange(4096) + 0.5) / 4096)
-"""Metropolis' rule accepts a rise with probability exp(-rise / T): that is, if it is below T times one of these."""
-ROAMING = 16
-"""One in so many steps of a task on the boundary aims at a random slot. For a special task it is one in two."""
+"""Quantiles of the exponential distribution. A rise is below T times a random one with probability exp(-rise / T)."""
+RANDOM_TARGET_ODDS = 16
+"""A task with a cut link usually aims at a neighbour's slot, but once in so many steps at a random one."""
+WEIGHT_SPEED = 15.0
+"""The logarithm of a penalty's weight can change by this much over a whole schedule."""
 FASTEST_RATE = 0.3
-"""The logarithm of a weight changes by no more in one pass."""
-HEAVIEST = 1e100
+"""In one pass, it changes by no more than this."""
+LARGEST_WEIGHT = 1e100
 WORK_A_PASS = 30
-"""Beside its steps."""
 
 
 class Schedule(NamedTuple):
-    """Progress runs from 0 to 1, and may go on beyond to mend what is still broken."""
+    """How the temperature and the penalties change as the progress of an annealing goes from 0 to 1."""
 
     hot: float
     cold: float
     """The temperature is hot * (cold / hot) ^ progress."""
     first_tolerance: float
     last_tolerance: float
-    """The share of passes that a constraint may end broken without its weight rising in the long run."""
-    agility: float
-    """By how much the logarithm of a weight can change over the whole schedule."""
-    lightest: float
-    """No weight falls below this."""
+    """A weight stays level in the long run if this share of the passes ends with its limit broken."""
+    least_weight: float
     cut_load_unit: float
-    """The load on the bus that counts as much as an overload of one mean demand."""
+    """An excess of this size in the limit over nets is penalized like an overload of one mean demand."""
 
 
 @native_in_place
-def open_books(level: Level, catalog: Catalog, books: Books) -> None:
-    """Work out all sums in blank books, from `slot_of`, `type_of`, `weight` and the number of slots owned."""
-    level, catalog, books = by_reference(level), by_reference(catalog), by_reference(books)
-    tally = books.tally
+def compute_sums(level: Level, catalog: Catalog, state: State) -> None:
+    """Compute all running sums of a blank state, whose design, weights and number of owned slots are set."""
+    level, catalog, state = by_reference(level), by_reference(catalog), by_reference(state)
+    counters = state.counters
     pairs = NO_CHANGE
-    for task in range(len(books.slot_of)):
-        enter(level, books, task, books.slot_of[task])
-    for task in range(len(books.slot_of)):
-        slot = books.slot_of[task]
-        entry = books.type_of[slot]
-        for resource in range(books.load.shape[1]):
-            books.load[slot, resource] += demand_of(level, task, entry, resource)
+    for task in range(len(state.slot_of)):
+        add_to_slot(level, state, task, state.slot_of[task])
+    for task in range(len(state.slot_of)):
+        slot = state.slot_of[task]
+        entry = state.type_of[slot]
+        for resource in range(state.load.shape[1]):
+            state.load[slot, resource] += demand_of(level, task, entry, resource)
         for link in range(level.links.first[task], level.links.first[task + 1]):
-            books.task[task].internal += level.links.weight[link]
-            if books.slot_of[level.links.column[link]] != slot:
-                count_cut(books, task, level.links.weight[link], 1)
-                tally.cost += 0 if len(catalog.distance) else level.links.weight[link] / 2
+            state.task[task].internal += level.links.weight[link]
+            if state.slot_of[level.links.column[link]] != slot:
+                count_cut(state, task, level.links.weight[link], 1)
+                counters.cost += 0 if len(catalog.distance) else level.links.weight[link] / 2
         for index in range(level.nets.first[task], level.nets.first[task + 1]):
             net = level.nets.column[index]
-            books.task[task].internal += level.net_cost[net]
-            books.net[net].sum += slot
-            books.net[net].squares += slot * slot
-        if level.special[task]:
-            book(books, own_terms(level, task, entry))
-            pairs = plus(pairs, pair_terms(level, catalog, books, task, slot, entry, NONE), 1)
-        if _is_restless(level, books, task):
-            activate(books, task)
+            state.task[task].internal += level.net_cost[net]
+            state.net[net].sum += slot
+            state.net[net].squares += slot * slot
+        if level.depends_on_slot[task]:
+            count_change(state, task_parts(level, task, entry))
+            pairs = plus(pairs, pair_parts(level, catalog, state, task, slot, entry, NONE), 1)
+        if _may_gain_uncut(level, state, task):
+            activate(state, task)
     # Each pair was counted from both ends.
-    tally.cost += pairs.cost / 2
-    tally.breaches += pairs.breaches // 2
-    for net in range(len(books.net)):
-        slot = books.slot_of[level.pins.column[level.pins.first[net]]]
-        if not all_on(level, books, net, slot, slot):
-            tally.cost += level.net_cost[net]
-            tally.cut_load += level.net_load[net]
+    counters.cost += pairs.cost / 2
+    counters.violations += pairs.violations // 2
+    for net in range(len(state.net)):
+        slot = state.slot_of[level.pins.column[level.pins.first[net]]]
+        if not all_on(level, state, net, slot, slot):
+            counters.cost += level.net_cost[net]
+            counters.cut_load += level.net_load[net]
             for pin in range(level.pins.first[net], level.pins.first[net + 1]):
-                count_cut(books, level.pins.column[pin], level.net_cost[net], 1)
-    for slot in range(tally.owned):
-        books.bought[books.type_of[slot]] += 1
-        tally.cost += catalog.price[books.type_of[slot]] if books.slot[slot].tasks else 0.0
-    for slot in range(tally.owned):
-        settle(level, catalog, books, slot, books.type_of[slot], books.load[slot])
-    keep_if_best(catalog, books)
+                count_cut(state, level.pins.column[pin], level.net_cost[net], 1)
+    for slot in range(counters.owned):
+        state.bought[state.type_of[slot]] += 1
+        counters.cost += catalog.price[state.type_of[slot]] if state.slot[slot].tasks else 0.0
+    for slot in range(counters.owned):
+        update_slot(level, catalog, state, slot, state.type_of[slot], state.load[slot])
+    keep_if_best(catalog, state)
 
 
 @native_in_place
 def anneal(
-    level: Level, catalog: Catalog, books: Books, schedule: Schedule, progress: float, pace: float, work: float
+    level: Level, catalog: Catalog, state: State, schedule: Schedule, progress: float, pace: float, work: float
 ) -> float:
-    """Make passes until so much work is done, at least one. Each unit adds `pace` to `progress`, which is returned."""
-    level, catalog, books = by_reference(level), by_reference(catalog), by_reference(books)
-    tally = books.tally
-    work_limit = tally.work + work
+    """Make whole passes until `work` is done, and return the new progress. Each unit of work adds `pace` to it."""
+    level, catalog, state = by_reference(level), by_reference(catalog), by_reference(state)
+    counters = state.counters
+    work_limit = counters.work + work
     while True:
-        share, work_before = min(progress, 1.0), tally.work
+        share, work_before = min(progress, 1.0), counters.work
         temperature = schedule.hot * (schedule.cold / schedule.hot) ** share
         tolerance = schedule.first_tolerance + share * (schedule.last_tolerance - schedule.first_tolerance)
-        _pass_over_tasks(level, catalog, books, temperature)
-        _pass_over_slots(level, catalog, books, temperature)
-        tally.work += WORK_A_PASS + tally.owned * (2 + books.load.shape[1])
-        tally.passes += 1
-        stride = pace * (tally.work - work_before)
-        rate = min(schedule.agility * stride, FASTEST_RATE)
-        _adapt_weights(level, catalog, books, schedule, np.exp(rate * (1 - tolerance)), np.exp(-rate * tolerance))
+        _pass_over_tasks(level, catalog, state, temperature)
+        _pass_over_slots(level, catalog, state, temperature)
+        counters.work += WORK_A_PASS + counters.owned * (2 + state.load.shape[1])
+        counters.passes += 1
+        stride = pace * (counters.work - work_before)
+        rate = min(WEIGHT_SPEED * stride, FASTEST_RATE)
+        _adapt_weights(level, catalog, state, schedule, np.exp(rate * (1 - tolerance)), np.exp(-rate * tolerance))
         progress += stride
-        if tally.work >= work_limit:
+        if counters.work >= work_limit:
             return progress
 
 
 @inlined
-def _is_restless(level: Level, books: Books, task: int) -> bool:
+def _may_gain_uncut(level: Level, state: State, task: int) -> bool:
     """Whether the task may gain by a move even if none of its links or nets is cut."""
-    record = books.task[task]
-    loose = degree(level, task) == 0 or record.internal == 0
-    return loose or level.special[task] or books.tally.shopping
+    loose = degree(level, task) == 0 or state.task[task].internal == 0
+    return loose or level.depends_on_slot[task] or state.counters.may_open
 
 
 @inlined
-def _allowance(books: Books, temperature: float) -> float:
-    return temperature * EXPONENTIAL[random_below(books, len(EXPONENTIAL))]
+def _allowance(state: State, temperature: float) -> float:
+    """Metropolis' rule: draw the largest rise in cost that the next step may cause."""
+    return temperature * EXPONENTIAL[random_below(state, len(EXPONENTIAL))]
 
 
 @pasted
-def _pass_over_tasks(level: Level, catalog: Catalog, books: Books, temperature: float) -> None:
-    """A step for each active task. Those that are neither on the boundary nor restless drop off the list."""
-    tally = books.tally
-    for index in range(tally.active - 1, -1, -1):
-        task = books.active[index]
-        record, source = books.task[task], books.slot_of[task]
-        tally.work += 3
-        if not (record.cut or _is_restless(level, books, task) or books.slot[source].overloaded):
+def _pass_over_tasks(level: Level, catalog: Catalog, state: State, temperature: float) -> None:
+    """Try one step for each active task. A task that has nothing to gain by moving stops being active."""
+    counters = state.counters
+    for index in range(counters.active - 1, -1, -1):
+        task = state.active[index]
+        record, source = state.task[task], state.slot_of[task]
+        counters.work += 3
+        if not (record.cut or _may_gain_uncut(level, state, task) or state.slot[source].overloaded):
             record.active = False
-            tally.active -= 1
-            books.active[index] = books.active[tally.active]
+            counters.active -= 1
+            state.active[index] = state.active[counters.active]
             continue
-        allowance = _allowance(books, temperature)
-        relief = books.slot[source].penalty + (catalog.price[books.type_of[source]] if tally.shopping else 0.0)
-        if least_rise(level, catalog, books, task) > allowance + relief:
+        allowance = _allowance(state, temperature)
+        relief = state.slot[source].penalty + (catalog.price[state.type_of[source]] if counters.may_open else 0.0)
+        if least_rise(level, catalog, state, task) > allowance + relief:
             continue
-        if record.cut and random_below(books, 2 if level.special[task] or tally.shopping else ROAMING):
-            target = linked_slot(level, books, task)
+        if record.cut and random_below(
+            state, 2 if level.depends_on_slot[task] or counters.may_open else RANDOM_TARGET_ODDS
+        ):
+            target = linked_slot(level, state, task)
         else:
-            target = random_slot(level, books, task)
-        tally.work += 6
+            target = random_slot(level, state, task)
+        counters.work += 6
         if target != source:
-            try_move(level, catalog, books, task, target, allowance)
+            try_move(level, catalog, state, task, target, allowance)
 
 
 @pasted
-def _pass_over_slots(level: Level, catalog: Catalog, books: Books, temperature: float) -> None:
-    """Try other types, and wake a task of each overloaded slot: it may have none on the boundary."""
-    for place in range(books.tally.owned):
-        slot = books.slots[place]
-        home = books.slot[slot]
+def _pass_over_slots(level: Level, catalog: Catalog, state: State, temperature: float) -> None:
+    """Try another type for each slot. Activate a task of each overloaded slot, since all of them may be inactive."""
+    for place in range(state.counters.owned):
+        slot = state.slots[place]
+        home = state.slot[slot]
         if home.overloaded:
-            activate(books, home.head)
-            home.head = books.task[home.head].next
-        # Pricing a new type walks the slot's particular tasks, so it is tried less often where they are many.
-        if len(catalog.price) > 1 and random_below(books, 4 + home.particular) < 4:
-            try_retype(level, catalog, books, slot, _allowance(books, temperature))
+            activate(state, home.head)
+            home.head = state.task[home.head].next
+        # The more of its tasks depend on the type, the longer a try takes, so it is made less often.
+        if len(catalog.price) > 1 and random_below(state, 4 + home.type_dependents) < 4:
+            try_retype(level, catalog, state, slot, _allowance(state, temperature))
 
 
 @pasted
-def _adapt_weights(level: Level, catalog: Catalog, books: Books, schedule: Schedule, up: float, down: float) -> None:
-    tally, lightest = books.tally, schedule.lightest
-    for slot in books.slots[: tally.owned]:
-        entry = books.type_of[slot]
-        for resource in range(books.load.shape[1]):
-            factor = up if books.load[slot, resource] > catalog.capacity[entry, resource] else down
-            books.weight[slot, resource] = _scaled(books.weight[slot, resource], factor, lightest)
-        books.slot[slot].penalty = overload_penalty(level, catalog, books, slot, entry, books.load[slot])
-    tally.breach_weight = _scaled(tally.breach_weight, up if tally.breaches else down, lightest)
-    tally.task_load_weight = _scaled(
-        tally.task_load_weight, up if tally.task_load > catalog.most_task_load else down, lightest / 100
-    )
-    factor = up if tally.cut_load > catalog.most_cut_load else down
-    tally.cut_load_weight = _scaled(tally.cut_load_weight, factor, lightest / schedule.cut_load_unit)
+def _adapt_weights(level: Level, catalog: Catalog, state: State, schedule: Schedule, up: float, down: float) -> None:
+    counters, least = state.counters, schedule.least_weight
+    for slot in state.slots[: counters.owned]:
+        entry = state.type_of[slot]
+        for resource in range(state.load.shape[1]):
+            factor = up if state.load[slot, resource] > catalog.capacity[entry, resource] else down
+            state.weight[slot, resource] = _scaled(state.weight[slot, resource], factor, least)
+        state.slot[slot].penalty = overload_penalty(level, catalog, state, slot, entry, state.load[slot])
+    counters.violation_weight = _scaled(counters.violation_weight, up if counters.violations else down, least)
+    factor = up if counters.task_load > catalog.most_task_load else down
+    counters.task_load_weight = _scaled(counters.task_load_weight, factor, least / 100)
+    factor = up if counters.cut_load > catalog.most_cut_load else down
+    counters.cut_load_weight = _scaled(counters.cut_load_weight, factor, least / schedule.cut_load_unit)
 
 
 @inlined
-def _scaled(weight: float, factor: float, lightest: float) -> float:
-    return min(max(weight * factor, lightest), HEAVIEST)
+def _scaled(weight: float, factor: float, least: float) -> float:
+    return min(max(weight * factor, least), LARGEST_WEIGHT)

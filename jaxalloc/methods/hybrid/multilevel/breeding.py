@@ -1,4 +1,4 @@
-"""Make jobs from a population. Importing this loads Numba."""
+"""The variation operators: turn a tactic and its parents into a job. Importing this loads Numba."""
 
 import functools
 import math
@@ -7,14 +7,14 @@ import numpy as np
 
 from jaxalloc.form import Form
 from jaxalloc.form.example import chain
-from jaxalloc.methods.hybrid.multilevel.cycle import Cycle, Plan
+from jaxalloc.methods.hybrid.multilevel.cycle import Cycle, CyclePlan
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
 from jaxalloc.methods.hybrid.multilevel.purchases import Market, with_purchase
 from jaxalloc.methods.hybrid.multilevel.tactics import CLUSTERS_A_SLOT, HEATS, ORIGINS, RATINGS, Tactic
 from jaxalloc.model.tables import Design
 
 SMALL_PROCESSOR = 6
-"""With fewer tasks than this on each, processors are best bought and sold within the annealing."""
+"""With fewer tasks than this on a processor, it pays to let the annealing open and close processors."""
 
 
 class Breeder:
@@ -23,15 +23,15 @@ class Breeder:
         self._market = Market(self.instance)
 
     def prior(self, best: Design | None, *, parents: int) -> np.ndarray:
-        """For `Tactics.draw`. `parents` is the number to choose from: 0 for an immigrant."""
+        """[choices, options] The odds of each option before any learning. An immigrant has 0 `parents`."""
         level, choice = self.instance.level, self._market.has_choice
         tied = bool(len(level.links.column) or len(level.net_cost))
         small = best is not None and level.tasks < SMALL_PROCESSOR * len(best.type_of)
         origin = [1, 2 * (tied and parents > 1), choice * (0.3 if small else 2), 0] if parents else [0, 0, 0, 1]
         heat = [1, 2, 2, 1] if parents else [0, 2, 3, 0.5]
         depth = [2, 2, 1, 0.5 if parents else 0]
-        shopping = [1, choice * (10 if small else 0.1), 0, 0]
-        return np.array([origin, heat, depth, np.ones(len(RATINGS)), shopping], float)
+        may_open = [1, choice * (10 if small else 0.1), 0, 0]
+        return np.array([origin, heat, depth, np.ones(len(RATINGS)), may_open], float)
 
     def job(
         self,
@@ -43,7 +43,7 @@ class Breeder:
         temperature: float,
         rng: np.random.Generator,
     ) -> Cycle:
-        """From the first parent, or from nothing if there is none."""
+        """A job that starts from the first parent, or from nothing if there is none."""
         origin, instance, market = ORIGINS[tactic.origin], self.instance, self._market
         if parents:
             side = parents[0].slot_of
@@ -55,13 +55,13 @@ class Breeder:
         else:
             side = np.full(instance.level.tasks, -1)
             start = Design(side, np.repeat(np.arange(instance.form.types), market.fresh(best, rng)))
-        plan = Plan(
+        plan = CyclePlan(
             start=start,
             side=side,
             clusters_a_slot=CLUSTERS_A_SLOT[tactic.depth],
             rating=RATINGS[tactic.rating],
             heat=HEATS[tactic.heat] * temperature,
-            shopping=bool(tactic.shopping),
+            may_open=bool(tactic.may_open),
             work=work,
             deadline=deadline,
         )
@@ -71,8 +71,6 @@ class Breeder:
 @functools.cache
 def compile_loops() -> None:
     """Run every compiled loop once, on a chain of a few tasks."""
-    job = Breeder(chain(40, per_processor=25)).job(
-        Tactic(ORIGINS.index("nothing"), 0, 0, 0, 0), [], None, 1000, math.inf, 1, np.random.default_rng(0)
-    )
-    for _ in job.steps:
+    breeder, immigrant = Breeder(chain(40, per_processor=25)), Tactic(ORIGINS.index("nothing"), 0, 0, 0, 0)
+    for _ in breeder.job(immigrant, [], None, 1000, math.inf, 1, np.random.default_rng(0)).steps:
         pass

@@ -1,31 +1,33 @@
-"""How a run divides its generations, its work or its time among jobs, and when it ends."""
+"""How a run divides its budget among jobs, and when it ends.
+
+Work is counted, in units of about the time to read one link. The size of a problem is its `Level.entries`.
+"""
 
 import math
 import time
 from typing import NamedTuple
 
+from jaxalloc.form.request import Request
 from jaxalloc.model.result import StopReason
 from jaxalloc.runtime.control import Control
 
 JOBS = 4
-"""In a generation, unless only the clock limits the run."""
-DEFAULT_WORK = 9e8
-"""Without a budget, for each of the `JOBS`. Beyond `DEFAULT_TASKS` tasks it grows in step with them."""
-DEFAULT_TASKS = 5000
+"""A generation has so many jobs, unless only the clock limits the run."""
+DEFAULT_WORK, DEFAULT_TASKS = 9e8, 5000
+"""Without a budget, a run does this work `JOBS` times over. Beyond these tasks, it grows in step with them."""
 FIRST_WORK = 100
-"""For each entry of the problem. The first generation is brief: it gives an early answer, and measures a pass."""
+"""A first job's work is this times the size. It is brief, to give an early answer and to measure a pass."""
 GIVEN_WORK = 1000
-"""For each entry of the problem, when the number of generations is given."""
+"""When the number of generations is given, each job's work is this times the size."""
 LENGTH_EXPONENT = 0.66
 """A budget of n passes is spent on jobs of about n ^ 0.66: more of it buys both longer jobs and more of them."""
 MOST_PASSES = 50_000
-PATIENCE = 12
-"""A run without a budget ends after so many generations with no gain, or as many as it took to its best design."""
-TIMED_PATIENCE = 500
+PATIENCE, TIMED_PATIENCE = 12, 500
+"""A run ends after so many generations with no gain, or as many as it took to reach its best design, if more."""
 
 
 class Spending(NamedTuple):
-    """What the generations so far have taken, for each of their jobs. All but the first are of the latest."""
+    """What one job of each generation has taken: its `work` in all so far, and the other figures in the latest."""
 
     work: float = 0.0
     fixed_work: float = 0.0
@@ -36,15 +38,14 @@ class Spending(NamedTuple):
 class Budget:
     """Only a run with a time limit and no number of generations reads the clock, so all others are reproducible."""
 
-    def __init__(
-        self, tasks: int, generations: int | None, control: Control, timed_jobs: int, effort: float = 1
-    ) -> None:
+    def __init__(self, request: Request, control: Control, timed_jobs: int) -> None:
+        tasks, generations = request.form.tasks, request.generations
         self.timed = generations is None and control.time_limit is not None
         self.jobs = timed_jobs if self.timed else JOBS
         self.spending = Spending()
         self._given, self._control = generations, control
-        self._default_work = effort * DEFAULT_WORK * max(1, tasks / DEFAULT_TASKS)
-        # Ranking the last designs, and naming the best, take a while.
+        self._default_work = request.effort * DEFAULT_WORK * max(1, tasks / DEFAULT_TASKS)
+        # These seconds are kept back to rank the last designs and to write out the best.
         self._reserve = 0.03 + 4e-6 * tasks
 
     def record(self, fixed_work: float, annealing_work: float, passes: float, seconds: float) -> None:
@@ -53,15 +54,15 @@ class Budget:
         self.spending = Spending(self.spending.work + work, fixed_work, annealing_work / passes, work / seconds)
 
     def progress(self, generation: int) -> float:
-        """From 0 to 1."""
+        """The share of the budget that is spent."""
         if self._given is not None:
             return min(generation / self._given, 1)
         return self.spending.work / (self.spending.work + self._work_left()) if generation else 0.0
 
     def work(self, generation: int, entries: int, steps: int | None) -> float:
-        """For the annealing of each job. Jobs grow longer as the run goes on, and the last take what is left.
+        """The work for the annealing of each job. Jobs grow longer as the run goes on, and the last take what is left.
 
-        `steps` is the user's number for each task. It holds once the first generation has measured a pass.
+        `steps` is the user's number of passes. It applies once the first generation has measured a pass.
         """
         if steps is not None and generation:
             return steps * self.spending.work_a_pass
@@ -76,7 +77,7 @@ class Budget:
         return max(work, fixed / 4)
 
     def planned_jobs(self, generation: int) -> float:
-        """About how many the whole run will make."""
+        """About how many jobs the whole run will make."""
         if self._given is not None or not generation:
             return self.jobs * (self._given or 1)
         return self.jobs * (self.spending.work + self._work_left()) / (self.spending.fixed_work + self._usual_work())
@@ -85,7 +86,7 @@ class Budget:
         """When jobs must be done, on the monotonic clock."""
         return time.monotonic() + self._control.remaining() - self._reserve if self.timed else math.inf
 
-    def spent(self, generation: int, best_generation: int) -> StopReason | None:
+    def stop_reason(self, generation: int, best_generation: int) -> StopReason | None:
         if self._given is not None:
             return "generations" if generation >= self._given else None
         stalled = generation - best_generation

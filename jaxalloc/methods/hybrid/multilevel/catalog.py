@@ -1,4 +1,4 @@
-"""What is for sale, and an index that finds the cheapest type for a load without a walk through the catalog."""
+"""The catalog as arrays, with an index that finds the cheapest type for a load without trying every type."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ MOST_HOPS = 24
 
 
 class Catalog(NamedTuple):
-    """The part of a problem that contraction leaves alone. A type's rank is its place in the order of price."""
+    """All that is the same on every level. A type's rank is its place in the order of price."""
 
     price: np.ndarray
     stock: np.ndarray
@@ -24,12 +24,13 @@ class Catalog(NamedTuple):
     """[types]"""
     most_cut_load: int
     most_task_load: int
+    """The bounds of the limit over nets and of the limit over tasks."""
     by_rank: np.ndarray
     """[ranks] The types that can be bought."""
     next_larger: np.ndarray
     """[ranks, resources] The next rank that has more of the resource."""
     first_holding: np.ndarray
-    """[resources, BUCKETS + 1] No lower rank holds a load of that bucket."""
+    """[resources, BUCKETS + 1] The lowest rank that may hold a load which falls in that bucket."""
     bucket_shift: np.ndarray
     """[resources] A load's bucket is `load >> shift`."""
 
@@ -64,9 +65,9 @@ def _next_larger(values: list[int]) -> list[int]:
 
 @subroutine
 def cheapest_holding(catalog: Catalog, load: np.ndarray, bought: np.ndarray, taken: int, ceiling: float) -> int:
-    """The cheapest type in stock that holds the load and costs less than `ceiling`; -1 if a few hops find none.
+    """The cheapest type in stock that holds the load and costs less than `ceiling`, or -1 if a few hops find none.
 
-    One more processor of the type `taken` counts as bought.
+    Each hop skips the types that lack a resource too. One more processor of the type `taken` counts as bought.
     """
     rank = 0
     for resource in range(len(load)):

@@ -1,23 +1,23 @@
-"""What a move would change, term by term. Prices and overloads are left to the steps."""
+"""Delta evaluation: how a move would change each part of the form. `steps` adds the prices and the overloads."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxalloc.methods.hybrid.multilevel.books import NONE, Books, all_on, degree
 from jaxalloc.methods.hybrid.multilevel.catalog import Catalog
 from jaxalloc.methods.hybrid.multilevel.level import Level
+from jaxalloc.methods.hybrid.multilevel.state import NONE, State, all_on, degree, is_forbidden
 from jaxalloc.runtime.native import inlined, pasted, subroutine
 
 BISECTION_STEPS = 8
-"""About what it takes to look a task up among another's rivals."""
+"""About so many steps of a binary search find one task among the conflicts of another."""
 
 
 class Change(NamedTuple):
-    """Of the fields of the tally that have these names."""
+    """What is to be added to the state's counters of the same names."""
 
     cost: float
-    breaches: int
+    violations: int
     cut_load: int
     task_load: int
 
@@ -29,21 +29,21 @@ NO_CHANGE = Change(0.0, 0, 0, 0)
 def plus(first: Change, second: Change, sign: int) -> Change:
     return Change(
         first.cost + sign * second.cost,
-        first.breaches + sign * second.breaches,
+        first.violations + sign * second.violations,
         first.cut_load + sign * second.cut_load,
         first.task_load + sign * second.task_load,
     )
 
 
 @inlined
-def penalized(catalog: Catalog, books: Books, change: Change) -> float:
-    """The change in money, with that of the penalties on breaches, on the bus and on moves."""
-    tally = books.tally
-    total = change.cost + tally.breach_weight * change.breaches
+def penalized(catalog: Catalog, state: State, change: Change) -> float:
+    """The change in cost plus the change in the penalties for the limits."""
+    counters = state.counters
+    total = change.cost + counters.violation_weight * change.violations
     if change.cut_load:
-        total += tally.cut_load_weight * _more_excess(tally.cut_load - catalog.most_cut_load, change.cut_load)
+        total += counters.cut_load_weight * _more_excess(counters.cut_load - catalog.most_cut_load, change.cut_load)
     if change.task_load:
-        total += tally.task_load_weight * _more_excess(tally.task_load - catalog.most_task_load, change.task_load)
+        total += counters.task_load_weight * _more_excess(counters.task_load - catalog.most_task_load, change.task_load)
     return total
 
 
@@ -53,96 +53,91 @@ def _more_excess(excess: int, change: int) -> int:
 
 
 @inlined
-def book(books: Books, change: Change) -> None:
-    books.tally.cost += change.cost
-    books.tally.breaches += change.breaches
-    books.tally.cut_load += change.cut_load
-    books.tally.task_load += change.task_load
+def count_change(state: State, change: Change) -> None:
+    state.counters.cost += change.cost
+    state.counters.violations += change.violations
+    state.counters.cut_load += change.cut_load
+    state.counters.task_load += change.task_load
 
 
 @subroutine
-def move_change(level: Level, catalog: Catalog, books: Books, task: int, target: int, entry: int, moved: int) -> Change:
-    """For the task going to the slot `target`, of type `entry`. `moved` is a task that is only relabelled, or NONE."""
-    source = books.slot_of[task]
+def move_change(level: Level, catalog: Catalog, state: State, task: int, target: int, entry: int, moved: int) -> Change:
+    """The change if the task goes to slot `target`, of type `entry`. `moved` is a relabelled task, or NONE."""
+    source = state.slot_of[task]
     cost, cut_load = 0.0, 0
     if not len(catalog.distance):
         for link in range(level.links.first[task], level.links.first[task + 1]):
-            slot = books.slot_of[level.links.column[link]]
+            slot = state.slot_of[level.links.column[link]]
             cost += level.links.weight[link] * (int(slot == source) - int(slot == target))
     for index in range(level.nets.first[task], level.nets.first[task + 1]):
         net = level.nets.column[index]
-        cut = int(all_on(level, books, net, source, source)) - int(all_on(level, books, net, target, source))
+        cut = int(all_on(level, state, net, source, source)) - int(all_on(level, state, net, target, source))
         cost += cut * level.net_cost[net]
         cut_load += cut * level.net_load[net]
-    books.tally.work += 2 + degree(level, task)
+    state.counters.work += 2 + degree(level, task)
     change = Change(cost, 0, cut_load, 0)
-    if level.special[task]:
-        change = plus(change, standing(level, catalog, books, task, target, entry, moved), 1)
-        change = plus(change, standing(level, catalog, books, task, source, books.type_of[source], moved), -1)
+    if level.depends_on_slot[task]:
+        change = plus(change, parts_on_slot(level, catalog, state, task, target, entry, moved), 1)
+        change = plus(change, parts_on_slot(level, catalog, state, task, source, state.type_of[source], moved), -1)
     return change
 
 
 @inlined
-def standing(level: Level, catalog: Catalog, books: Books, task: int, slot: int, entry: int, moved: int) -> Change:
-    """What a special task would pay on a slot of type `entry`, but for nets, and links without distances."""
-    books.tally.work += 4
-    return plus(own_terms(level, task, entry), pair_terms(level, catalog, books, task, slot, entry, moved), 1)
+def parts_on_slot(level: Level, catalog: Catalog, state: State, task: int, slot: int, entry: int, moved: int) -> Change:
+    """What the task would add on this slot, leaving out what depends only on which links and nets are cut."""
+    state.counters.work += 4
+    return plus(task_parts(level, task, entry), pair_parts(level, catalog, state, task, slot, entry, moved), 1)
 
 
 @inlined
-def own_terms(level: Level, task: int, entry: int) -> Change:
-    cost, breaches, cut_load, task_load = NO_CHANGE
-    if level.placement_cost.shape[1]:
-        cost += level.placement_cost[task, entry]
-    if level.forbidden.shape[1]:
-        breaches += level.forbidden[task, entry]
-    if level.task_load.shape[1]:
-        task_load += level.task_load[task, entry]
-    return Change(cost, breaches, cut_load, task_load)
+def task_parts(level: Level, task: int, entry: int) -> Change:
+    cost = level.placement_cost[task, entry] if level.placement_cost.shape[1] else 0.0
+    task_load = level.task_load[task, entry] if level.task_load.shape[1] else 0
+    return Change(cost, int(is_forbidden(level, task, entry)), 0, task_load)
 
 
 @subroutine
-def pair_terms(level: Level, catalog: Catalog, books: Books, task: int, slot: int, entry: int, moved: int) -> Change:
-    cost, breaches, cut_load, task_load = NO_CHANGE
+def pair_parts(level: Level, catalog: Catalog, state: State, task: int, slot: int, entry: int, moved: int) -> Change:
+    cost, violations = 0.0, 0
     if len(catalog.distance):
         for link in range(level.links.first[task], level.links.first[task + 1]):
-            there = books.slot_of[level.links.column[link]]
-            cost += (there != slot) * level.links.weight[link] * catalog.distance[entry, books.type_of[there]]
-        books.tally.work += degree(level, task)
+            there = state.slot_of[level.links.column[link]]
+            cost += (there != slot) * level.links.weight[link] * catalog.distance[entry, state.type_of[there]]
+        state.counters.work += degree(level, task)
     for pair in range(level.sharing.first[task], level.sharing.first[task + 1]):
-        cost += level.sharing.weight[pair] * (books.slot_of[level.sharing.column[pair]] == slot)
-        books.tally.work += 1
+        cost += level.sharing.weight[pair] * (state.slot_of[level.sharing.column[pair]] == slot)
+        state.counters.work += 1
     for pair in range(level.zone_conflicts.first[task], level.zone_conflicts.first[task + 1]):
-        there = books.slot_of[level.zone_conflicts.column[pair]]
-        breaches += there == slot or catalog.zone_of[books.type_of[there]] == catalog.zone_of[entry]
-        books.tally.work += 1
-    return Change(cost, breaches + _rivals_on(level, books, task, slot, moved), cut_load, task_load)
+        there = state.slot_of[level.zone_conflicts.column[pair]]
+        violations += there == slot or catalog.zone_of[state.type_of[there]] == catalog.zone_of[entry]
+        state.counters.work += 1
+    return Change(cost, violations + _conflicts_on(level, state, task, slot, moved), 0, 0)
 
 
 @pasted
-def _rivals_on(level: Level, books: Books, task: int, slot: int, moved: int) -> int:
-    """How many tasks on the slot must be apart from this one. It walks the rivals or the slot, whichever is quicker."""
+def _conflicts_on(level: Level, state: State, task: int, slot: int, moved: int) -> int:
+    """How many tasks on the slot conflict with this one. It walks its conflicts or the slot, whichever is quicker."""
     begin, end = level.conflicts.first[task], level.conflicts.first[task + 1]
-    home, found = books.slot[slot], 0
+    home, found = state.slot[slot], 0
     if end - begin <= BISECTION_STEPS * (home.tasks + 1):
         for pair in range(begin, end):
-            found += books.slot_of[level.conflicts.column[pair]] == slot
-        books.tally.work += end - begin
+            found += state.slot_of[level.conflicts.column[pair]] == slot
+        state.counters.work += end - begin
         return found
-    # The rings do not yet know of the task that was relabelled.
+    # A task that was only relabelled is not in the slot's list yet, so it is looked at last.
     member = home.head
     for index in range(home.tasks + 1):
         other = member if index < home.tasks else moved
-        if other != NONE and books.slot_of[other] == slot:
-            found += _holds(level.conflicts.column, begin, end, other)
-        member = books.task[member].next
-    books.tally.work += 4 * BISECTION_STEPS * (home.tasks + 1)
+        if other != NONE and state.slot_of[other] == slot:
+            found += _contains(level.conflicts.column, begin, end, other)
+        member = state.task[member].next
+    state.counters.work += 4 * BISECTION_STEPS * (home.tasks + 1)
     return found
 
 
 @inlined
-def _holds(values: np.ndarray, begin: int, end: int, wanted: int) -> bool:
-    """Whether it is among `values[begin:end]`, which rise and are not empty."""
+def _contains(values: np.ndarray, begin: int, end: int, wanted: int) -> bool:
+    """Binary search for `wanted` in `values[begin:end]`, which must be sorted and not empty."""
     length = end - begin
     while length > 1:
         half = length >> 1

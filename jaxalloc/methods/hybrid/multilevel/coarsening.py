@@ -1,6 +1,6 @@
-"""Cluster tasks that are closely tied, and contract each cluster to one task of a coarser level.
+"""Coarsening: cluster tasks by size-constrained label propagation, and contract each cluster to one coarser task.
 
-A design of the coarse level costs exactly what it does when each task takes the place of its cluster.
+A tie is a link or a net. A coarse design costs exactly as much as the design that puts each task where its cluster is.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from jaxalloc.methods.hybrid.multilevel import rows
 from jaxalloc.methods.hybrid.multilevel.level import Level, unit_of
 from jaxalloc.methods.hybrid.multilevel.rows import Rows
 from jaxalloc.methods.hybrid.multilevel.tactics import Rating
+from jaxalloc.model.tables import sum_by
 from jaxalloc.runtime.native import inlined, native_in_place, pasted
 from jaxalloc.runtime.references import by_reference
 
@@ -27,14 +28,14 @@ def cluster(
     """[tasks] The cluster of each task, numbered from 0.
 
     Args:
-        side: [tasks] Only tasks of one side are joined.
+        side: [tasks] Only tasks with the same number here are joined.
         largest: [resources] The most that a cluster may demand.
     """
     tasks = level.tasks
     blocks = -(-tasks // SHUFFLED_BLOCK)
     order = (rng.permutation(blocks)[:, None] * SHUFFLED_BLOCK + rng.permutation(SHUFFLED_BLOCK)).ravel()
     order, leader = order[order < tasks], np.arange(tasks)
-    # All the load on the bus counts as much as all the money in links and nets.
+    # The limit over nets is scaled so that, in all, it ties tasks as strongly as the costs do.
     load_price = max(level.net_cost.sum() + level.links.weight.sum() / 2, 1) / max(level.net_load.sum(), 1)
     net_weight = level.net_cost + load_price * level.net_load
     net_tie = net_weight / np.maximum(level.pins.sizes - 1, 1)
@@ -52,9 +53,9 @@ def cluster(
 
 
 def contract(level: Level, label: np.ndarray) -> Level:
-    """Demands, costs and moves add up, and a type is forbidden to a cluster if it is to any member."""
+    """The level whose tasks are the clusters. Amounts add up, and a type is forbidden if it is to any member."""
     clusters = int(label.max()) + 1
-    members = rows.grouped(label, clusters)
+    members = rows.transposed(rows.singletons(label), clusters)
 
     def gathered(values: np.ndarray, operation: np.ufunc = np.add) -> np.ndarray:
         if not values.size:
@@ -66,7 +67,8 @@ def contract(level: Level, label: np.ndarray) -> Level:
 
     demand = gathered(level.demand)
     size = demand.min(axis=1)
-    pins, net_cost, net_load = _contracted_nets(level, label)
+    pins = rows.merged(level.pins, rows.singletons(np.arange(len(level.net_cost))), label, diagonal=True)
+    pins, net_cost, net_load = distinct_nets(pins, level.net_cost, level.net_load, len(label))
     return Level(
         demand=demand,
         size=size,
@@ -74,8 +76,8 @@ def contract(level: Level, label: np.ndarray) -> Level:
         forbidden=gathered(level.forbidden, np.logical_or),
         placement_cost=gathered(level.placement_cost),
         task_load=gathered(level.task_load),
-        particular=gathered(level.particular, np.logical_or),
-        special=gathered(level.special, np.logical_or),
+        depends_on_type=gathered(level.depends_on_type, np.logical_or),
+        depends_on_slot=gathered(level.depends_on_slot, np.logical_or),
         links=pairs(level.links),
         conflicts=rows.transposed(pairs(level.conflicts), clusters),
         zone_conflicts=pairs(level.zone_conflicts),
@@ -88,25 +90,16 @@ def contract(level: Level, label: np.ndarray) -> Level:
 
 
 def distinct_nets(pins: Rows, cost: np.ndarray, load: np.ndarray, tasks: int) -> tuple[Rows, np.ndarray, np.ndarray]:
-    """Drop the nets that cannot be cut, and make one of those with the same pins. No net may repeat a pin."""
+    """Drop the nets that cannot be cut, and merge those with the same pins. No net may repeat a pin."""
+    if not len(cost):
+        return pins, cost, load
     # A net's fingerprint is the sum of a random 64-bit number for each pin.
     marks = np.random.default_rng(0).integers(2**64, size=tasks, dtype=np.uint64)
     running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(marks[pins.column])])
     live = np.flatnonzero(pins.sizes > 1)
     _, kept, same_as = np.unique(np.diff(running[pins.first])[live], return_index=True, return_inverse=True)
-    summed_load = np.zeros(len(kept), np.int64)
-    np.add.at(summed_load, same_as, load[live])
-    chosen = rows.rows_of(np.arange(len(kept) + 1), live[kept])
-    pins = rows.merged(pins, chosen, np.arange(tasks, dtype=np.int64), diagonal=True)
-    return pins, np.bincount(same_as, cost[live], len(kept)).astype(float), summed_load
-
-
-def _contracted_nets(level: Level, label: np.ndarray) -> tuple[Rows, np.ndarray, np.ndarray]:
-    if not (nets := len(level.net_cost)):
-        return level.pins, level.net_cost, level.net_load
-    each_alone = rows.rows_of(np.arange(nets + 1), np.arange(nets))
-    pins = rows.merged(level.pins, each_alone, label, diagonal=True)
-    return distinct_nets(pins, level.net_cost, level.net_load, len(label))
+    pins = rows.merged(pins, rows.singletons(live[kept]), np.arange(tasks, dtype=np.int64), diagonal=True)
+    return pins, sum_by(same_as, cost[live], len(kept)), sum_by(same_as, load[live], len(kept))
 
 
 @native_in_place
@@ -122,7 +115,7 @@ def _join(
 ) -> None:
     """Each task that is still alone joins the cluster with the best rating, tie / bulk, among those it may join.
 
-    A cluster's figures stand at the index of its leader.
+    A cluster is known by one of its tasks, the leader, at whose index its size, bulk and forbidden types are kept.
     """
     level = by_reference(level)
     leader, size, bulk, forbidden, joined = clusters

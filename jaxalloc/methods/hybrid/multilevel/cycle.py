@@ -1,4 +1,4 @@
-"""One job: coarsen the problem, and anneal a design on each level from the coarsest back to the finest (a V-cycle)."""
+"""One job, a V-cycle: coarsen the problem, then anneal a design on each level from the coarsest to the finest."""
 
 import math
 import time
@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalloc.methods.hybrid.multilevel import coarsening
-from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal, open_books
-from jaxalloc.methods.hybrid.multilevel.books import Books, blank_books
+from jaxalloc.methods.hybrid.multilevel.annealing import Schedule, anneal, compute_sums
 from jaxalloc.methods.hybrid.multilevel.instance import Instance
 from jaxalloc.methods.hybrid.multilevel.level import Level
 from jaxalloc.methods.hybrid.multilevel.purchases import placed
+from jaxalloc.methods.hybrid.multilevel.state import State, blank_state
 from jaxalloc.methods.hybrid.multilevel.tactics import Rating
 from jaxalloc.methods.hybrid.multilevel.temperatures import schedule_for
 from jaxalloc.model.tables import Design
@@ -21,55 +21,61 @@ WORK_A_CALL = 5_000_000
 """A compiled call returns after about so much work: some hundredths of a second."""
 WORK_A_LEVEL = 150_000
 WORK_AN_ENTRY = 14
-"""What it takes to build a level and open its books, in the units in which the annealing counts."""
+"""The work of building a level and its search state: a fixed part, and a part that grows with its size."""
 LEAST_SHRINKAGE = 0.9
+"""Coarsening ends when a new level would keep more than this share of the tasks."""
 FEWEST_SLOTS = 10
-"""Fewer processors are coarsened for as if they were so many: a handful of clusters cannot be balanced."""
-MENDING_PASSES = 40
-MENDING_SHARE = 0.1
+"""Coarsening assumes at least so many processors, since a handful of clusters cannot be balanced."""
+REPAIR_PASSES = 40
+REPAIR_SHARE = 0.1
 LEVEL_EXPONENT = 0.6
 """A level's share of the work is in proportion to its tasks to this power."""
-SHOPPING_WEIGHT = 2.0
-"""While shopping, an overload starts at so many times the price of capacity."""
+MAY_OPEN_WEIGHT = 2.0
+"""If steps may open processors, an overload at first costs so many times the price of the missing capacity."""
 
 
-class Plan(NamedTuple):
+class CyclePlan(NamedTuple):
     start: Design
-    """Tasks with slot -1 are placed on the coarsest level. Its processors are the purchase, even if they are empty."""
+    """Its processors are the purchase, even if they are empty. Tasks with slot -1 are placed on the coarsest level."""
     side: np.ndarray
-    """[tasks] Only tasks of one side are contracted. Those of a side share their slot in `start`."""
+    """[tasks] Only tasks with the same number here are contracted. They must share their slot in `start`."""
     clusters_a_slot: float
     """Coarsening aims at about so many clusters for each processor."""
     rating: Rating
     heat: float
     """Multiplies the temperatures."""
-    shopping: bool
+    may_open: bool
+    """Whether steps may open and close processors, and change their types."""
     work: float
     """For the annealing, on all levels together."""
-    deadline: float = math.inf
-    """On the monotonic clock. The schedule is hurried if it would end later."""
+    deadline: float
+    """On the monotonic clock. The annealing cools faster if it would end later."""
+
+
+class Weights(NamedTuple):
+    """The weights of the penalties at the end of one level, with which the next level starts."""
+
+    capacity: np.ndarray
+    """[slots, resources] In money for one unit of the resource."""
+    cut_load: float
+    task_load: float
 
 
 class Cycle:
-    """`steps` yields every few hundredths of a second, so that the caller can pause or give up."""
+    """Iterate over `steps` to run it. That yields every few hundredths of a second, so the caller can pause or stop."""
 
-    def __init__(self, instance: Instance, plan: Plan, rng: np.random.Generator) -> None:
+    def __init__(self, instance: Instance, plan: CyclePlan, rng: np.random.Generator) -> None:
         self.instance, self.plan, self._rng = instance, plan, rng
         self.fixed_work = self.annealing_work = self.passes = 0
         self.multiplier = 0.0
-        self._finest: Books | None = None
+        self.finest: State | None = None
         self.steps = self._steps()
 
-    @property
-    def has_design(self) -> bool:
-        """Whether the finest level is reached."""
-        return self._finest is not None
-
     def design(self) -> Design:
-        """The best feasible design so far, or else the present one. Some of its slots may be empty."""
-        books = self._finest
-        assert books is not None
-        return _best(books) if books.tally.best_cost < math.inf else Design(books.slot_of, books.type_of)
+        """The best feasible design so far, or else the present one. The finest level must have been reached."""
+        state = self.finest
+        assert state is not None
+        return _best(state) if state.counters.best_cost < math.inf else Design(state.slot_of, state.type_of)
 
     def _steps(self) -> Iterator[None]:
         plan, catalog = self.plan, self.instance.catalog
@@ -84,19 +90,19 @@ class Cycle:
         price, weights = catalog.price[design.type_of].sum(), None
         while levels:
             level = levels.pop()
-            schedule = schedule_for(level, catalog, price, plan.heat, shopping=plan.shopping, finest=not levels)
-            books = self._open(level, design, schedule, weights, plan.shopping)
+            schedule = schedule_for(level, catalog, price, plan.heat, may_open=plan.may_open, finest=not levels)
+            state = self._state(level, design, schedule, weights, plan.may_open)
             if not levels:
-                self._finest = books
+                self.finest = state
             share, shares_left = shares[len(levels)], shares[: len(levels) + 1].sum()
-            seconds = (plan.deadline - time.monotonic()) * share / (shares_left + MENDING_SHARE * shares[0])
-            yield from self._anneal(level, books, schedule, plan.work * share / shares.sum(), seconds)
-            design, weights = _carried(level, books)
+            seconds = (plan.deadline - time.monotonic()) * share / (shares_left + REPAIR_SHARE * shares[0])
+            yield from self._anneal(level, state, schedule, plan.work * share / shares.sum(), seconds)
+            design, weights = _carried_over(level, state)
             if levels:
                 design = Design(design.slot_of[labels.pop()], design.type_of)
-        self.passes = books.tally.passes
-        yield from self._mend(level, books, schedule)
-        weight = books.weight[books.slots[: books.tally.owned]].mean(axis=0).max()
+        self.passes = state.counters.passes
+        yield from self._repair(level, state, schedule)
+        weight = state.weight[state.slots[: state.counters.owned]].mean(axis=0).max()
         self.multiplier = float(weight) * float(self.instance.money_unit)
 
     def _coarser_levels(self) -> Iterator[tuple[Level, np.ndarray]]:
@@ -112,85 +118,70 @@ class Cycle:
             level, side = coarsening.contract(level, label), _of_clusters(side, label)
             yield level, label
 
-    def _open(
-        self, level: Level, design: Design, schedule: Schedule, weights: "Weights | None", shopping: bool
-    ) -> Books:
+    def _state(
+        self, level: Level, design: Design, schedule: Schedule, weights: Weights | None, may_open: bool
+    ) -> State:
         catalog, owned = self.instance.catalog, len(design.type_of)
-        slots = min(self.instance.slots, 2 * owned + level.tasks // 4 + 8) if shopping else owned
-        books = blank_books(level, catalog, slots)
-        books.slot_of[:], books.type_of[:owned] = design
-        tally = books.tally
-        tally.owned, tally.shopping, tally.random = owned, shopping, self._rng.integers(2**63)
+        slots = min(self.instance.slots, 2 * owned + level.tasks // 4 + 8) if may_open else owned
+        state = blank_state(level, catalog, slots)
+        state.slot_of[:], state.type_of[:owned] = design
+        counters = state.counters
+        counters.owned, counters.may_open, counters.random = owned, may_open, self._rng.integers(2**63)
         first = schedule.hot
-        if shopping:
-            first += SHOPPING_WEIGHT * catalog.price[design.type_of].sum() / level.tasks
-        books.weight[:] = first
-        tally.breach_weight, tally.cut_load_weight, tally.task_load_weight = (
-            10 * first,
-            first / schedule.cut_load_unit,
-            first,
-        )
+        if may_open:
+            first += MAY_OPEN_WEIGHT * catalog.price[design.type_of].sum() / level.tasks
+        state.weight[:] = counters.task_load_weight = first
+        counters.violation_weight, counters.cut_load_weight = 10 * first, first / schedule.cut_load_unit
         if weights is not None:
-            books.weight[:owned] = weights.capacity * level.unit
-            tally.cut_load_weight, tally.task_load_weight = weights.cut_load, weights.task_load
-        open_books(level, catalog, books)
+            state.weight[:owned] = weights.capacity * level.unit
+            counters.cut_load_weight, counters.task_load_weight = weights.cut_load, weights.task_load
+        compute_sums(level, catalog, state)
         self.fixed_work += WORK_A_LEVEL + WORK_AN_ENTRY * (level.entries + 4 * level.tasks)
-        return books
+        return state
 
-    def _anneal(self, level: Level, books: Books, schedule: Schedule, work: float, seconds: float) -> Iterator[None]:
+    def _anneal(self, level: Level, state: State, schedule: Schedule, work: float, seconds: float) -> Iterator[None]:
         began, progress, left = time.monotonic(), 0.0, work
         while progress < 1:
-            pace = float((1 - progress) / left)
-            progress = anneal(
-                level, self.instance.catalog, books, schedule, progress, pace, float(min(left, WORK_A_CALL))
-            )
+            pace, chunk = float((1 - progress) / left), float(min(left, WORK_A_CALL))
+            progress = anneal(level, self.instance.catalog, state, schedule, progress, pace, chunk)
             yield
             taken = max(time.monotonic() - began, 1e-6)
-            left = max(min(work - books.tally.work, books.tally.work * (seconds - taken) / taken), 1.0)
-        self.annealing_work += books.tally.work
+            left = max(min(work - state.counters.work, state.counters.work * (seconds - taken) / taken), 1.0)
+        self.annealing_work += state.counters.work
 
-    def _mend(self, level: Level, books: Books, schedule: Schedule) -> Iterator[None]:
-        """Go on at the last temperature with rising weights while a constraint is broken: at last by buying more."""
+    def _repair(self, level: Level, state: State, schedule: Schedule) -> Iterator[None]:
+        """While a limit is broken, go on at the last temperature with rising weights. If that fails, buy more."""
         catalog = self.instance.catalog
-        for shopping in (self.plan.shopping, True):
-            if shopping != books.tally.shopping:
-                if books.tally.best_cost < math.inf:
+        for may_open in (self.plan.may_open, True):
+            if may_open != state.counters.may_open:
+                if state.counters.best_cost < math.inf:
                     return
-                design, weights = _carried(level, books)
-                self._finest = books = self._open(level, design, schedule, weights, shopping)
-            work = books.tally.work
-            for _ in range(MENDING_PASSES):
-                if books.tally.feasible:
+                design, weights = _carried_over(level, state)
+                self.finest = state = self._state(level, design, schedule, weights, may_open)
+            work = state.counters.work
+            for _ in range(REPAIR_PASSES):
+                if state.counters.feasible:
                     break
-                anneal(level, catalog, books, schedule._replace(last_tolerance=0.0), 1.0, 1.0, 0.0)
+                anneal(level, catalog, state, schedule._replace(last_tolerance=0.0), 1.0, 1.0, 0.0)
                 yield
-            self.fixed_work += books.tally.work - work
+            self.fixed_work += state.counters.work - work
 
 
-class Weights(NamedTuple):
-    """What one level has learnt of the penalties, for the next."""
-
-    capacity: np.ndarray
-    """[slots, resources] In money for one unit of the resource."""
-    cut_load: float
-    task_load: float
-
-
-def _carried(level: Level, books: Books) -> tuple[Design, Weights]:
-    """The design to go on from, with its slots numbered from 0."""
-    tally = books.tally
-    slot_of, type_of, owned = books.slot_of, books.type_of, books.slots[: tally.owned]
-    if tally.best_cost < tally.cost + books.slot["penalty"].sum():
-        slot_of, type_of = _best(books)
-        owned = np.unique(slot_of) if tally.shopping else owned
+def _carried_over(level: Level, state: State) -> tuple[Design, Weights]:
+    """The design and the weights to go on from: the best feasible design, if it beats the present one."""
+    counters = state.counters
+    slot_of, type_of, owned = state.slot_of, state.type_of, state.slots[: counters.owned]
+    if counters.best_cost < counters.cost + state.slot["penalty"].sum():
+        slot_of, type_of = _best(state)
+        owned = np.unique(slot_of) if counters.may_open else owned
     number = np.zeros(len(type_of), np.int64)
     number[owned] = np.arange(len(owned))
-    weights = Weights(books.weight[owned] / level.unit, tally.cut_load_weight, tally.task_load_weight)
+    weights = Weights(state.weight[owned] / level.unit, counters.cut_load_weight, counters.task_load_weight)
     return Design(number[slot_of], type_of[owned]), weights
 
 
-def _best(books: Books) -> Design:
-    return Design(*np.split(books.best, [len(books.slot_of)]))
+def _best(state: State) -> Design:
+    return Design(*np.split(state.best, [len(state.slot_of)]))
 
 
 def _of_clusters(values: np.ndarray, label: np.ndarray) -> np.ndarray:

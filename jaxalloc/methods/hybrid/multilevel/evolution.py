@@ -1,4 +1,4 @@
-"""One run: a small population of designs, which jobs improve generation by generation."""
+"""One run of the memetic algorithm: a small population of designs, which jobs improve generation by generation."""
 
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from jaxalloc.methods.hybrid.multilevel.cycle import Cycle
 
 FOUNDING_SHARE = 0.25
-"""Of the budget, for designs that start from nothing. A large design keeps the overall shape that it first takes."""
+"""In this first share of the budget most jobs start from nothing, since a large design keeps its first shape."""
 LARGEST_POPULATION = 24
 MOST_HISTORY_ROWS = 128
 
@@ -40,23 +40,22 @@ class Evolution:
     """Nothing changes between `breed` and `absorb`, so a run that resumes breeds the same generation again."""
 
     def __init__(self, request: Request, control: Control, timed_jobs: int) -> None:
-        form = request.form
         self.request = request
         self.jobs: list[Job] = []
-        self._budget = Budget(form.tasks, request.generations, control, timed_jobs, request.effort)
+        self._budget = Budget(request, control, timed_jobs)
         self._settings = HybridSettings(**request.settings)
         self._tactics = Tactics(self._settings.learning_rate)
         self._members = [] if request.start is None else [self._member(request.start)]
-        """The best first."""
+        """The population, with the best design first."""
         self._generation = self._best_generation = 0
         self._seconds_to_best = 0.0
         self._history: list[list[float]] = []
-        self._note(multiplier=0.0)
+        self._add_to_history(multiplier=0.0)
 
     def stop_reason(self) -> StopReason | None:
         if self._members and self._members[0].merit <= (0, self.request.lower_bound):
             return "proved"
-        return self._budget.spent(self._generation, self._best_generation)
+        return self._budget.stop_reason(self._generation, self._best_generation)
 
     def progress(self) -> float:
         return self._budget.progress(self._generation)
@@ -64,11 +63,8 @@ class Evolution:
     def breed(self, breeder: "Breeder") -> list["Cycle"]:
         members, budget = self._members, self._budget
         best = members[0].design if members else None
-        work, deadline = (
-            budget.work(self._generation, breeder.instance.level.entries, self._settings.steps),
-            budget.deadline(),
-        )
-        temperature = self._settings.temperature
+        work = budget.work(self._generation, breeder.instance.level.entries, self._settings.steps)
+        deadline, temperature = budget.deadline(), self._settings.temperature
         for index in range(budget.jobs):
             rng = np.random.default_rng([self.request.seed, self._generation, index])
             parents = self._parents(index, rng)
@@ -99,11 +95,11 @@ class Evolution:
         self._members, self.jobs = members[: self._population_size()], []
         if before is None or members[0].merit < before:
             self._best_generation, self._seconds_to_best = self._generation, seconds
-        self._note(multiplier)
+        self._add_to_history(multiplier)
 
     def outcome(self, timing: dict[str, float]) -> Outcome:
         """Jobs that are under way count too, once they have reached the finest level."""
-        under_way = [self._member(job.cycle.design()) for job in self.jobs if job.cycle.has_design]
+        under_way = [self._member(job.cycle.design()) for job in self.jobs if job.cycle.finest is not None]
         best = min([*self._members[:1], *under_way], key=lambda member: member.merit, default=None)
         stats: dict[str, Any] = {"generations": self._generation, "generations_to_best": self._best_generation}
         stats |= {"seconds_to_best": self._seconds_to_best, **timing}
@@ -142,13 +138,13 @@ class Evolution:
         return seconds
 
     def _member(self, design: Design) -> Member:
-        """Without its empty slots."""
+        """The design without its empty slots, and its exact merit."""
         used = np.bincount(design.slot_of, minlength=len(design.type_of)) > 0
         design = Design((np.cumsum(used) - 1)[design.slot_of], design.type_of[used].astype(np.int64))
         return Member(self.request.form.merit(design), design)
 
     def _parents(self, index: int, rng: np.random.Generator) -> list[Member]:
-        """Up to two, each the better of two drawn at random; none for an immigrant."""
+        """Choose up to two parents, each by a binary tournament. An immigrant has none."""
         members = self._members
         founding = self.progress() < FOUNDING_SHARE
         # Even while the population is founded some jobs go on from the best design, which may be a good start.
@@ -164,8 +160,8 @@ class Evolution:
         size = self._settings.population_size or planned
         return max(2, round(size * min(1, (1 - self.progress()) / (1 - FOUNDING_SHARE))))
 
-    def _note(self, multiplier: float) -> None:
-        """The history has generations at even steps, which widen as the run grows, and then the latest."""
+    def _add_to_history(self, multiplier: float) -> None:
+        """Add this generation to the history, and thin the older rows out to even steps once there are too many."""
         cost = math.nan
         if self._members and not self._members[0].merit.violation:
             cost = float(self._members[0].merit.cost * self.request.form.money_unit)

@@ -1,4 +1,4 @@
-"""From the form to the finest level and the catalog."""
+"""Convert a form to the arrays that the compiled loops read: the finest level, and the catalog."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -29,7 +29,7 @@ class Instance(NamedTuple):
     slots: int
     """The most processors that a design can have."""
     money_unit: Fraction
-    """What 1 in the level and the catalog is to the user."""
+    """What an amount of 1 in the level and the catalog is worth in the user's money."""
 
 
 def instance_of(exact: Form) -> Instance:
@@ -81,10 +81,10 @@ def _level(form: Form, parts: Parts, money: Money, link_cost: np.ndarray) -> Lev
         sharing = rows.symmetric(pairs.ends[~pairs.joined], money(pairs.weight[~pairs.joined]), tasks)
     pins, net_cost, net_load = _nets(parts, money, tasks)
 
-    particular = forbidden.any(axis=1) | placement_cost.any(axis=1) | task_load.any(axis=1) | (zones.sizes > 0)
-    particular |= (demand != demand[:, :1]).any(axis=(1, 2))
+    depends_on_type = forbidden.any(axis=1) | placement_cost.any(axis=1) | task_load.any(axis=1) | (zones.sizes > 0)
+    depends_on_type |= (demand != demand[:, :1]).any(axis=(1, 2))
     if form.distance is not None:
-        particular |= links.sizes > 0
+        depends_on_type |= links.sizes > 0
     size = demand.min(axis=1)
     return Level(
         demand=demand,
@@ -93,8 +93,8 @@ def _level(form: Form, parts: Parts, money: Money, link_cost: np.ndarray) -> Lev
         forbidden=forbidden,
         placement_cost=placement_cost,
         task_load=task_load,
-        particular=particular,
-        special=particular | (conflicts.sizes > 0) | (sharing.sizes > 0),
+        depends_on_type=depends_on_type,
+        depends_on_slot=depends_on_type | (conflicts.sizes > 0) | (sharing.sizes > 0),
         links=links,
         conflicts=conflicts,
         zone_conflicts=zones,

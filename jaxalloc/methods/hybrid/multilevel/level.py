@@ -1,4 +1,4 @@
-"""The tasks of a problem, or clusters of them, in the form that the compiled loops take."""
+"""One level of the hierarchy: the problem's tasks, or clusters of them, as arrays for the compiled loops."""
 
 from typing import NamedTuple
 
@@ -25,15 +25,16 @@ class Level(NamedTuple):
     """[tasks, types]"""
     task_load: np.ndarray
     """[tasks, types] What the task adds there to the limit over tasks."""
-    particular: np.ndarray
-    """[tasks] Whether anything but capacity makes one type differ from another for this task."""
-    special: np.ndarray
-    """[tasks] Whether it is particular, or has an entry in `conflicts` or `sharing`."""
+    depends_on_type: np.ndarray
+    """[tasks] Whether the task's demand, costs or limits depend on the type of its processor."""
+    depends_on_slot: np.ndarray
+    """[tasks] Whether it depends on the type, or on its companions through `conflicts` or `sharing`."""
     links: Rows
     conflicts: Rows
-    """Each row is in rising order."""
+    """The tasks that may not share a processor with each task, in rising order."""
     zone_conflicts: Rows
     sharing: Rows
+    """The pairs that cost something if they share a processor."""
     pins: Rows
     """The tasks of each net. A net is cut unless they all share a processor."""
     nets: Rows
@@ -48,15 +49,15 @@ class Level(NamedTuple):
 
     @property
     def entries(self) -> int:
-        """A measure of the time to build the level. Form and rivals are read in order, and so count for less."""
+        """The size of the level, as a measure of time. Arrays that are read in order count for less."""
         sparse = (self.links, self.zone_conflicts, self.sharing, self.pins, self.nets)
-        form = self.demand.size + self.forbidden.size + self.placement_cost.size + self.task_load.size
-        return self.tasks + sum(len(rows.column) for rows in sparse) + (form + len(self.conflicts.column)) // 8
+        dense = self.demand.size + self.forbidden.size + self.placement_cost.size + self.task_load.size
+        return self.tasks + sum(len(rows.column) for rows in sparse) + (dense + len(self.conflicts.column)) // 8
 
     def ties(self, net_weight: np.ndarray) -> np.ndarray:
         """[tasks] The weight of each task's links and nets."""
         in_nets = np.bincount(self.pins.column, np.repeat(net_weight, self.pins.sizes), self.tasks)
-        return self.links.sums + in_nets
+        return np.bincount(self.links.row, self.links.weight, self.tasks) + in_nets
 
 
 def unit_of(size: np.ndarray) -> np.ndarray:

@@ -1,32 +1,48 @@
-"""What to buy, and where to put the tasks that have no processor yet.
+"""Choose the processors that a job starts with, and place the tasks that have none.
 
-Moving one task seldom earns back a price, so a job may start from another purchase: a cheap cover of the demand.
+Moving one task seldom saves a whole processor's price, so a job may start from another purchase. That is a cover: a
+cheap set of processors whose capacities add up to the total demand and a little slack. It is found by annealing.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxalloc.methods.hybrid.multilevel.catalog import Catalog
 from jaxalloc.methods.hybrid.multilevel.instance import Instance
 from jaxalloc.methods.hybrid.multilevel.level import Level
+from jaxalloc.methods.hybrid.multilevel.state import is_forbidden
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.native import inlined, native_in_place
 from jaxalloc.runtime.references import by_reference
 
 COVER_STEPS = 20_000
 SHORTFALL_PRICE = 3.0
-"""While a cover is sought, capacity that is lacking costs so many times what the whole purchase pays for capacity."""
+"""In the search for a cover, missing capacity costs so many times what the purchase pays for as much capacity."""
 CANDIDATES = 32
 """A task without a processor looks at no more slots than these."""
 
 
+class Cover(NamedTuple):
+    """The state of the search for a cover. The first four fields are as in `Market`."""
+
+    price: np.ndarray
+    supply: np.ndarray
+    needed: np.ndarray
+    count: np.ndarray
+    bought: np.ndarray
+    lacking: np.ndarray
+    """[resources] The share of the demand that `bought` does not cover."""
+
+
 class Market:
-    """A purchase is a count for each type."""
+    """Proposes purchases. A purchase is an array of how many processors of each type are bought."""
 
     def __init__(self, instance: Instance) -> None:
         level, catalog, fits = instance.level, instance.catalog, instance.form.fits
         self.slots, self.price, self.stock = instance.slots, catalog.price, catalog.stock
         self.count = np.minimum(catalog.stock, fits.sum(axis=0))
-        """[types] No more are of any use."""
+        """[types] The most processors of each type that can be of use."""
         demand = level.size.sum(axis=0, dtype=float)
         self.supply = np.minimum(np.where(demand > 0, catalog.capacity / np.maximum(demand, 1), 2.0), 2.0)
         """[types, resources] The share of the whole demand that one processor holds."""
@@ -42,14 +58,14 @@ class Market:
         self._tasks, self._ties = level.tasks, level.links.weight.sum() / 2 + level.net_cost.sum()
 
     def available(self, design: Design, rng: np.random.Generator) -> np.ndarray:
-        """The design's purchase without what is not in stock, and with all that is on offer if it is free."""
+        """The design's purchase without what is not in stock, or with all that is on offer if nothing has a price."""
         purchase = np.minimum(self._purchase_of(design), self.stock)
         if not self.has_choice:
             purchase = np.maximum(purchase, self.count)
         return purchase if 0 < purchase.sum() <= self.slots else self.fresh(None, rng)
 
     def fresh(self, best: Design | None, rng: np.random.Generator) -> np.ndarray:
-        """A cheap cover with a random slack, and no more of it than the best design needs."""
+        """A cheap cover with a random slack, which is at most a little more than that of the best design."""
         known = self._greedy() if best is None else np.minimum(self._purchase_of(best), self.count)
         if self._slack(known) < 0:
             known = self._greedy()
@@ -58,19 +74,19 @@ class Market:
         # The smaller the tasks are beside a processor, the tighter they can be packed.
         grain = known.sum() / self._tasks
         slack = min(max(self._slack(known), 0) * rng.uniform(0, 1.5), grain * 10 ** rng.uniform(-2.5, -0.5))
-        return self.cover(known, slack, self._surcharge(known, rng), COVER_STEPS, rng)
+        return self._cover(known, slack, self._surcharge(known, rng), COVER_STEPS, rng)
 
     def neighbour(self, design: Design, rng: np.random.Generator) -> np.ndarray:
-        """A few trades away. The cheapest covers often cannot be packed, so some of the present slack must remain."""
+        """A cover near the design's. It keeps some of the slack, since the cheapest covers often cannot be packed."""
         purchase = self._purchase_of(design)
         grain = purchase.sum() / self._tasks
         slack = max(self._slack(purchase), 0) * rng.uniform(0, 1.3) + grain * 10 ** rng.uniform(-4, -1)
-        return self.cover(purchase, slack, self._surcharge(purchase, rng), int(10 ** rng.uniform(1.5, 3.7)), rng)
+        return self._cover(purchase, slack, self._surcharge(purchase, rng), int(10 ** rng.uniform(1.5, 3.7)), rng)
 
-    def cover(
+    def _cover(
         self, purchase: np.ndarray, slack: float, surcharge: float, steps: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """A cheap purchase with that slack, by annealing from the given one; that itself if none is found.
+        """Anneal from `purchase` to a cheap cover with this slack. If none is found, return `purchase`.
 
         `surcharge` is added to each price, and stands for the links that one more processor would cut.
         """
@@ -87,8 +103,8 @@ class Market:
         offers = for_sale[(rng.random((steps, 2)) ** 2 * len(for_sale)).astype(int)]
         heat = total / max(bought.sum(), 1) * np.geomspace(0.1, 0.003, steps)
         draws = (offers, rng.random((steps, 3)), heat * rng.exponential(size=steps))
-        stock = (self.needed, self.count, bought, held, best)
-        _anneal_cover(price, supply, SHORTFALL_PRICE * total, self.slots, stock, 1 - bought @ supply, draws)
+        cover = Cover(price, supply, self.needed, self.count, bought, lacking=1 - bought @ supply)
+        _anneal_cover(cover, held, int(bought.sum()), self.slots, SHORTFALL_PRICE * total, draws, best)
         return best
 
     def _purchase_of(self, design: Design) -> np.ndarray:
@@ -118,7 +134,7 @@ class Market:
 
 
 def with_purchase(design: Design, purchase: np.ndarray, market: Market, rng: np.random.Generator) -> Design:
-    """The design on other processors. New ones replace those that go, size for size; tasks left over get slot -1."""
+    """The design on another purchase. New processors replace old ones in order of size. Tasks left over get slot -1."""
     slot_of, type_of = design
     order = np.lexsort((rng.random(len(type_of)), type_of))
     number = np.arange(len(order)) - np.searchsorted(type_of[order], type_of[order])
@@ -137,39 +153,30 @@ def with_purchase(design: Design, purchase: np.ndarray, market: Market, rng: np.
 
 
 def placed(level: Level, catalog: Catalog, design: Design, slots: int, rng: np.random.Generator) -> Design:
-    """Give each task with slot -1 a roomy processor, the largest task first. Links are left to the annealing."""
+    """Worst-fit decreasing: put each task with slot -1 on a roomy processor. Links are left to the annealing."""
     slot_of = design.slot_of.copy()
-    homeless = np.flatnonzero(slot_of < 0)
-    if not len(homeless):
+    unplaced = np.flatnonzero(slot_of < 0)
+    if not len(unplaced):
         return design
-    bulk = (level.size[homeless] / level.unit).sum(axis=1) * rng.uniform(0.7, 1.3, len(homeless))
+    bulk = (level.size[unplaced] / level.unit).sum(axis=1) * rng.uniform(0.7, 1.3, len(unplaced))
     type_of, owned = np.zeros(slots, np.int64), len(design.type_of)
     type_of[:owned] = design.type_of
     load = np.zeros((slots, len(level.unit)), np.int64)
     np.add.at(load, slot_of[slot_of >= 0], level.size[slot_of >= 0])
     left = catalog.stock - np.bincount(design.type_of, minlength=len(catalog.stock))
-    order = homeless[np.argsort(-bulk)]
+    order = unplaced[np.argsort(-bulk)]
     owned = _place(level, catalog, order, rng.random(len(order)), slot_of, type_of, owned, load, left)
     return Design(slot_of, type_of[:owned])
 
 
 @native_in_place
 def _anneal_cover(
-    price: np.ndarray,
-    supply: np.ndarray,
-    shortfall_price: float,
-    slots: int,
-    stock: tuple[np.ndarray, ...],
-    lacking: np.ndarray,
-    draws: tuple[np.ndarray, ...],
+    cover: Cover, held: np.ndarray, processors: int, slots: int, shortfall_price: float, draws: tuple, best: np.ndarray
 ) -> None:
-    """A step drops up to two processors and adds up to two. `held` lists the types of those that are bought."""
-    needed, count, bought, held, best = stock
+    """A step drops up to two processors and adds up to two. `held[:processors]` lists the types of those bought."""
+    _, _, needed, count, bought, lacking = cover
     offers, chances, allowances = draws
-    processors = 0
-    for copies in bought:
-        processors += copies
-    # Prices count from that of the first purchase.
+    # What is paid is counted relative to the price of the first purchase.
     paid, best_paid = 0.0, np.inf
     for step in range(len(allowances)):
         shape = int(chances[step, 2] * 16)
@@ -179,12 +186,12 @@ def _anneal_cover(
             continue
         dropped, added = (held[places[0]], held[places[1]]), (offers[step, 0], offers[step, 1])
         before = _shortfall(lacking)
-        rise = _trade(price, supply, bought, lacking, dropped, drops, added, adds)
+        rise = _trade(cover, dropped, drops, added, adds)
         valid = True
         for entry in (dropped[0], dropped[1], added[0], added[1]):
             valid &= needed[entry] <= bought[entry] <= count[entry]
         if not valid or rise + shortfall_price * (_shortfall(lacking) - before) > allowances[step]:
-            _trade(price, supply, bought, lacking, added, adds, dropped, drops)
+            _trade(cover, added, adds, dropped, drops)
             continue
         for index in range(drops):
             processors -= 1
@@ -208,17 +215,9 @@ def _shortfall(lacking: np.ndarray) -> float:
 
 
 @inlined
-def _trade(
-    price: np.ndarray,
-    supply: np.ndarray,
-    bought: np.ndarray,
-    lacking: np.ndarray,
-    dropped: tuple[int, int],
-    drops: int,
-    added: tuple[int, int],
-    adds: int,
-) -> float:
-    """Returns the change in price."""
+def _trade(cover: Cover, dropped: tuple[int, int], drops: int, added: tuple[int, int], adds: int) -> float:
+    """Drop the first `drops` types of `dropped`, add the first `adds` of `added`, and return the change in price."""
+    price, supply, _, _, bought, lacking = cover
     rise = 0.0
     for index in range(drops + adds):
         entry, sign = (dropped[index], -1) if index < drops else (added[index - drops], 1)
@@ -241,15 +240,14 @@ def _place(
     load: np.ndarray,
     left: np.ndarray,
 ) -> int:
-    """A processor is bought only for a task that may use none of those it looks at. Returns the number owned."""
+    """Return how many slots are owned in the end. One is state_of only for a task that may use no owned one."""
     level, catalog = by_reference(level), by_reference(catalog)
-    restricted = level.forbidden.shape[1] > 0
     for index in range(len(order)):
         task, first = order[index], int(chances[index] * owned)
         best, best_room, seen = -1, -np.inf, 0
         for offset in range(owned):
             slot = (first + offset) % owned
-            if restricted and level.forbidden[task, type_of[slot]]:
+            if is_forbidden(level, task, type_of[slot]):
                 continue
             room = np.inf
             for resource in range(len(level.unit)):
@@ -263,7 +261,7 @@ def _place(
                 break
         if best < 0 and owned < len(type_of):
             for entry in catalog.by_rank:
-                if left[entry] > 0 and not (restricted and level.forbidden[task, entry]):
+                if left[entry] > 0 and not is_forbidden(level, task, entry):
                     best, type_of[owned] = owned, entry
                     left[entry] -= 1
                     owned += 1

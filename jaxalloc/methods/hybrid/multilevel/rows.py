@@ -1,4 +1,4 @@
-"""Sparse matrices in compressed rows (CSR): a task's links, its rivals, a net's pins."""
+"""Sparse matrices in compressed rows (CSR), such as the links of each task or the pins of each net."""
 
 from typing import NamedTuple
 
@@ -23,14 +23,9 @@ class Rows(NamedTuple):
         """[entries] The row of each entry."""
         return np.repeat(np.arange(len(self.first) - 1, dtype=np.int64), self.sizes)
 
-    @property
-    def sums(self) -> np.ndarray:
-        """[rows] The weight of each row."""
-        return np.bincount(self.row, self.weight, len(self.first) - 1)
-
 
 def rows_of(first: np.ndarray, column: np.ndarray, weight: np.ndarray | None = None) -> Rows:
-    """In the one set of array types that the loops are compiled for."""
+    """Rows with the array types that the loops are compiled for. Weights are 1 by default."""
     weight = np.ones(len(column)) if weight is None else weight
     return Rows(np.array(first, np.int64), np.array(column, np.int64), np.array(weight, np.float64))
 
@@ -39,9 +34,9 @@ def empty(rows: int, entries: int = 0) -> Rows:
     return Rows(np.zeros(rows + 1, np.int64), np.empty(entries, np.int64), np.empty(entries))
 
 
-def grouped(label: np.ndarray, groups: int) -> Rows:
-    """Row `g` lists the indices whose label is `g`."""
-    return transposed(rows_of(np.arange(len(label) + 1), label), groups)
+def singletons(column: np.ndarray) -> Rows:
+    """Row `i` has the one entry `column[i]`."""
+    return rows_of(np.arange(len(column) + 1), column)
 
 
 def symmetric(pairs: np.ndarray, weight: np.ndarray | None, tasks: int) -> Rows:
@@ -72,7 +67,7 @@ def merged(rows: Rows, groups: Rows, label: np.ndarray, *, diagonal: bool) -> Ro
 
 @native_in_place
 def _transpose(rows: Rows, result: Rows) -> None:
-    # `first` first holds the end of each row, and is counted down to its beginning as the row fills.
+    # A counting sort. `first` at first holds the end of each row, and counts down as the row fills.
     for column in rows.column:
         result.first[column] += 1
     for column in range(1, len(result.first)):

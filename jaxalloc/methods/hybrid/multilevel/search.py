@@ -1,4 +1,4 @@
-"""Runs side by side. Their jobs take turns on threads, and nothing runs between calls of `advance`."""
+"""The engine's entry point. It advances several runs side by side, by giving their jobs turns on threads."""
 
 import collections
 import functools
@@ -25,7 +25,7 @@ WORKING_BYTES = 2**30
 
 
 class MultilevelSearch:
-    """Any requests can share a search: the loops are compiled once, for all problems."""
+    """Any requests can share a search, since the loops are compiled for all shapes. Only `advance` runs jobs."""
 
     def __init__(self, requests: Sequence[Request], control: Control, *, width: int | None = None) -> None:
         if width is None:
@@ -33,7 +33,7 @@ class MultilevelSearch:
         self._control = control
         affordable = WORKING_BYTES // max(_job_bytes(request.form) for request in requests)
         self._threads = min(cores(), max(2, affordable))
-        # Against the clock, a generation fills the machine. Otherwise it is the same everywhere, and so is the result.
+        # Under a time limit, a generation has a job for each thread. Otherwise results do not depend on the threads.
         self._runs = [Evolution(request, control, -(-self._threads // len(requests))) for request in requests]
         self._preparation: Future[list[Breeder]] | None = None
         self._queue: collections.deque[Cycle] = collections.deque()
@@ -78,7 +78,7 @@ class MultilevelSearch:
         return [run.history() for run in self._runs]
 
     def snapshot(self) -> list[Snapshot]:
-        """As of the last whole generation."""
+        """The state of each run after its last whole generation."""
         return [run.snapshot(self._seconds) for run in self._runs]
 
     def restore(self, snapshots: Sequence[Snapshot]) -> None:
@@ -97,7 +97,7 @@ class MultilevelSearch:
             self._compile_seconds += time.monotonic() - began
 
     def _work(self, until: float) -> None:
-        """Take jobs from the front. One that is not done goes back there, so few hold their memory at a time."""
+        """Run jobs until that time. An unfinished job returns to the front, so that few jobs hold memory at once."""
         while True:
             try:
                 job = self._queue.popleft()
@@ -118,7 +118,7 @@ def _prepare(problems: list[Form]) -> list["Breeder"]:
 
 
 def _job_bytes(form: Form) -> int:
-    """All levels together are a few times the finest."""
+    """An estimate of the memory of one job, whose levels together take a few times as much as the finest."""
     over_tasks = len(of_kind(form.parts, OverTasks))
     typed = form.demand.nbytes + form.allowed.size * (1 + 8 * over_tasks)
     return 2 * typed + 600 * form.tasks + 75 * sum(len(part.tasks) for part in form.parts)

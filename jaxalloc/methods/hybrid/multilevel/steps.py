@@ -1,48 +1,58 @@
-"""The steps of the annealing. Each is made if it raises cost plus penalties by no more than a given allowance."""
+"""The neighbourhood of the annealing: move a task, swap two tasks, or change the types of processors.
+
+A step is made if it raises the cost plus the penalties by no more than the `allowance` that Metropolis' rule drew.
+"""
 
 import numpy as np
 
-from jaxalloc.methods.hybrid.multilevel.books import (
+from jaxalloc.methods.hybrid.multilevel.catalog import Catalog, cheapest_holding
+from jaxalloc.methods.hybrid.multilevel.changes import (
+    NO_CHANGE,
+    count_change,
+    move_change,
+    parts_on_slot,
+    penalized,
+    plus,
+)
+from jaxalloc.methods.hybrid.multilevel.level import Level
+from jaxalloc.methods.hybrid.multilevel.state import (
     NONE,
-    Books,
+    State,
     demand_of,
+    is_forbidden,
     keep_if_best,
     move_task,
     overload_penalty,
     random_below,
     relabel,
-    settle,
+    update_slot,
 )
-from jaxalloc.methods.hybrid.multilevel.catalog import Catalog, cheapest_holding
-from jaxalloc.methods.hybrid.multilevel.changes import NO_CHANGE, book, move_change, penalized, plus, standing
-from jaxalloc.methods.hybrid.multilevel.level import Level
 from jaxalloc.runtime.native import inlined, subroutine
 
-PARTNERS = 6
-SHOPPING_PARTNERS = 3
+PARTNERS, MAY_OPEN_PARTNERS = 6, 3
 """How many tasks of the target are tried for a swap when a move alone does not pay."""
 DRAWS = 8
-"""How often a slot or a type is drawn in the hope of one that the task may use."""
+"""A random slot or type is drawn up to so many times, until it is one that the task may use."""
 
 
 @inlined
-def linked_slot(level: Level, books: Books, task: int) -> int:
+def linked_slot(level: Level, state: State, task: int) -> int:
     """Another slot that one of the task's links or nets leads to, or its own if there is none."""
-    source = books.slot_of[task]
+    source = state.slot_of[task]
     links = level.links.first[task + 1] - level.links.first[task]
     ties = links + level.nets.first[task + 1] - level.nets.first[task]
-    tie = random_below(books, ties)
+    tie = random_below(state, ties)
     for _ in range(ties):
         if tie < links:
-            slot = books.slot_of[level.links.column[level.links.first[task] + tie]]
+            slot = state.slot_of[level.links.column[level.links.first[task] + tie]]
         else:
             net = level.nets.column[level.nets.first[task] + tie - links]
             others = level.pins.first[net + 1] - level.pins.first[net] - 1
-            # The mean slot of the other pins. Only if they all share it can this move join the net.
-            slot = (books.net[net].sum - source) // others
-            if books.net[net].squares != others * slot * slot + source * source:
-                slot = books.slot_of[level.pins.column[level.pins.first[net] + random_below(books, others + 1)]]
-        books.tally.work += 1
+            # If all the other pins share a slot, it is their mean, and going there uncuts the net.
+            slot = (state.net[net].sum - source) // others
+            if state.net[net].squares != others * slot * slot + source * source:
+                slot = state.slot_of[level.pins.column[level.pins.first[net] + random_below(state, others + 1)]]
+        state.counters.work += 1
         if slot != source:
             return slot
         tie = tie + 1 if tie + 1 < ties else 0
@@ -50,122 +60,120 @@ def linked_slot(level: Level, books: Books, task: int) -> int:
 
 
 @inlined
-def random_slot(level: Level, books: Books, task: int) -> int:
-    """One that is owned and, with luck, allowed. While shopping, it may be an empty one to be bought."""
-    tally = books.tally
-    may_buy = tally.shopping and tally.owned < len(books.slots)
-    slot = books.slot_of[task]
+def random_slot(level: Level, state: State, task: int) -> int:
+    """A random owned slot, usually of an allowed type. If steps may open processors, it is sometimes a new one."""
+    counters = state.counters
+    may_buy = counters.may_open and counters.owned < len(state.slots)
+    slot = state.slot_of[task]
     for _ in range(DRAWS):
-        place = random_below(books, tally.owned + may_buy * (1 + tally.owned // 16))
-        slot = books.slots[min(place, tally.owned)]
-        if place >= tally.owned or not (level.forbidden.shape[1] and level.forbidden[task, books.type_of[slot]]):
+        place = random_below(state, counters.owned + may_buy * (1 + counters.owned // 16))
+        slot = state.slots[min(place, counters.owned)]
+        if place >= counters.owned or not is_forbidden(level, task, state.type_of[slot]):
             break
     return slot
 
 
 @subroutine
-def _type_to_buy(level: Level, catalog: Catalog, books: Books, task: int) -> int:
-    """For a new processor that is to hold the task alone, or NONE."""
-    if not level.particular[task]:
-        return cheapest_holding(catalog, level.size[task], books.bought, NONE, np.inf)
+def _type_to_buy(level: Level, catalog: Catalog, state: State, task: int) -> int:
+    """The type of a new processor that is to hold the task alone, or NONE if none is found."""
+    if not level.depends_on_type[task]:
+        return cheapest_holding(catalog, level.size[task], state.bought, NONE, np.inf)
     for _ in range(DRAWS):
-        entry = random_below(books, len(catalog.price))
-        if books.bought[entry] < catalog.stock[entry] and not (
-            level.forbidden.shape[1] and level.forbidden[task, entry]
-        ):
+        entry = random_below(state, len(catalog.price))
+        if state.bought[entry] < catalog.stock[entry] and not is_forbidden(level, task, entry):
             return entry
     return NONE
 
 
 @inlined
-def _outlay(
-    level: Level, catalog: Catalog, books: Books, slot: int, entry: int, gained: int, lost: int, taken: int, side: int
+def _slot_change(
+    level: Level, catalog: Catalog, state: State, slot: int, entry: int, gained: int, lost: int, taken: int, side: int
 ) -> tuple[int, float, float]:
-    """The slot's type, and the changes of its price and penalty, if it gains one task and loses one, or NONE.
+    """The slot's new type, and the changes in its price and penalty, if it gains and loses a task. Either may be NONE.
 
-    Its load is left in `books.trial[side]`. While shopping, a slot with no particular task takes the type that suits
-    that load best, given that the step's other slot takes one of the type `taken`.
+    Its new load is left in `state.trial[side]`. If steps may open processors and none of its tasks depends on the type,
+    it takes the cheapest type that holds this load. `taken` is the type that the step's other slot takes.
     """
-    home, load = books.slot[slot], books.trial[side]
+    home, load = state.slot[slot], state.trial[side]
     for resource in range(len(load)):
-        load[resource] = books.load[slot, resource]
+        load[resource] = state.load[slot, resource]
         if gained != NONE:
             load[resource] += demand_of(level, gained, entry, resource)
         if lost != NONE:
             load[resource] -= demand_of(level, lost, entry, resource)
     paid = catalog.price[entry] if home.tasks else 0.0
-    books.tally.work += 2 + len(load)
+    state.counters.work += 2 + len(load)
     if gained == NONE and home.tasks == 1:
         return entry, -paid, -home.penalty
-    penalty = overload_penalty(level, catalog, books, slot, entry, load)
-    if books.tally.shopping and not home.particular and (gained == NONE or not level.particular[gained]):
-        books.tally.work += 8
-        better = cheapest_holding(catalog, load, books.bought, taken, catalog.price[entry] + penalty)
+    penalty = overload_penalty(level, catalog, state, slot, entry, load)
+    if state.counters.may_open and not home.type_dependents and (gained == NONE or not level.depends_on_type[gained]):
+        state.counters.work += 8
+        better = cheapest_holding(catalog, load, state.bought, taken, catalog.price[entry] + penalty)
         if better != NONE:
             entry, penalty = better, 0.0
     return entry, catalog.price[entry] - paid, penalty - home.penalty
 
 
 @subroutine
-def try_move(level: Level, catalog: Catalog, books: Books, task: int, target: int, allowance: float) -> None:
+def try_move(level: Level, catalog: Catalog, state: State, task: int, target: int, allowance: float) -> None:
     """Move the task to the slot `target`, or else swap it with one of the tasks there."""
-    tally, source, there = books.tally, books.slot_of[task], books.slot[target]
-    entry = books.type_of[target] if there.place < tally.owned else _type_to_buy(level, catalog, books, task)
+    counters, source, there = state.counters, state.slot_of[task], state.slot[target]
+    entry = state.type_of[target] if there.place < counters.owned else _type_to_buy(level, catalog, state, task)
     if entry == NONE:
         return
-    own = move_change(level, catalog, books, task, target, entry, NONE)
-    own_rise = penalized(catalog, books, own)
-    # One half of a good swap is good by itself, unless the swap is good for its loads. It is found from that half.
-    promising = own_rise <= allowance + books.slot[source].penalty
-    if not (promising or tally.shopping):
+    own = move_change(level, catalog, state, task, target, entry, NONE)
+    own_rise = penalized(catalog, state, own)
+    # Try swaps only if the move alone is nearly acceptable. A swap that we skip is still found from its other task.
+    promising = own_rise <= allowance + state.slot[source].penalty
+    if not (promising or counters.may_open):
         return
     partner = NONE
-    for attempt in range(1 + promising * min(SHOPPING_PARTNERS if tally.shopping else PARTNERS, there.tasks)):
+    for attempt in range(1 + promising * min(MAY_OPEN_PARTNERS if counters.may_open else PARTNERS, there.tasks)):
         if attempt:
             partner = there.head
-            there.head = books.task[partner].next
-        new_entry, price, penalty = _outlay(level, catalog, books, target, entry, task, partner, NONE, 1)
-        old_entry, source_price, source_penalty = _outlay(
-            level, catalog, books, source, books.type_of[source], partner, task, new_entry, 0
+            there.head = state.task[partner].next
+        new_entry, price, penalty = _slot_change(level, catalog, state, target, entry, task, partner, NONE, 1)
+        old_entry, source_price, source_penalty = _slot_change(
+            level, catalog, state, source, state.type_of[source], partner, task, new_entry, 0
         )
         price += source_price
-        rise = penalty + source_penalty + (price if tally.shopping else 0.0)
+        rise = penalty + source_penalty + (price if counters.may_open else 0.0)
         change = own
         if partner != NONE:
-            if rise + own_rise + least_rise(level, catalog, books, partner) > allowance:
+            if rise + own_rise + least_rise(level, catalog, state, partner) > allowance:
                 continue
-            relabel(level, books, task, target)
-            change = plus(own, move_change(level, catalog, books, partner, source, books.type_of[source], task), 1)
-            relabel(level, books, task, source)
-        if rise + penalized(catalog, books, change) <= allowance:
+            relabel(level, state, task, target)
+            change = plus(own, move_change(level, catalog, state, partner, source, state.type_of[source], task), 1)
+            relabel(level, state, task, source)
+        if rise + penalized(catalog, state, change) <= allowance:
             for side in range(2 if partner != NONE else 1):
-                move_task(level, books, partner if side else task, source if side else target)
+                move_task(level, state, partner if side else task, source if side else target)
             for side in range(1, -1, -1):
                 slot, final_entry = (target, new_entry) if side else (source, old_entry)
-                settle(level, catalog, books, slot, final_entry, books.trial[side])
-            book(books, change)
-            tally.cost += price
-            keep_if_best(catalog, books)
+                update_slot(level, catalog, state, slot, final_entry, state.trial[side])
+            count_change(state, change)
+            counters.cost += price
+            keep_if_best(catalog, state)
             return
 
 
 @inlined
-def least_rise(level: Level, catalog: Catalog, books: Books, task: int) -> float:
-    """No move of the task changes the cost by less, prices and overloads conflicts: it can join only what is cut."""
-    if level.special[task] or books.tally.cut_load > catalog.most_cut_load:
+def least_rise(level: Level, catalog: Catalog, state: State, task: int) -> float:
+    """A lower bound on the change in cost when the task moves, leaving out prices and overloads."""
+    if level.depends_on_slot[task] or state.counters.cut_load > catalog.most_cut_load:
         return -np.inf
-    return books.task[task].internal - books.task[task].external
+    return state.task[task].internal - state.task[task].external
 
 
 @subroutine
-def try_retype(level: Level, catalog: Catalog, books: Books, slot: int, allowance: float) -> None:
-    """Let the slot trade types with another, or while shopping perhaps take a type that is in stock."""
-    tally, old_entry = books.tally, books.type_of[slot]
-    other = books.slots[random_below(books, tally.owned)]
-    new_entry = books.type_of[other]
-    if tally.shopping and random_below(books, 2):
-        other, new_entry = NONE, random_below(books, len(catalog.price))
-        if books.bought[new_entry] >= catalog.stock[new_entry]:
+def try_retype(level: Level, catalog: Catalog, state: State, slot: int, allowance: float) -> None:
+    """Let the slot trade types with another, or, if steps may open processors, take one that is in stock."""
+    counters, old_entry = state.counters, state.type_of[slot]
+    other = state.slots[random_below(state, counters.owned)]
+    new_entry = state.type_of[other]
+    if counters.may_open and random_below(state, 2):
+        other, new_entry = NONE, random_below(state, len(catalog.price))
+        if state.bought[new_entry] >= catalog.stock[new_entry]:
             return
     if new_entry == old_entry:
         return
@@ -173,28 +181,28 @@ def try_retype(level: Level, catalog: Catalog, books: Books, slot: int, allowanc
     sides = 1 if other == NONE else 2
     for side in range(sides):
         each, before, after = (other, new_entry, old_entry) if side else (slot, old_entry, new_entry)
-        home, load = books.slot[each], books.trial[side]
+        home, load = state.slot[each], state.trial[side]
         for resource in range(len(load)):
-            load[resource] = books.load[each, resource]
+            load[resource] = state.load[each, resource]
         task = home.head
-        for _ in range(home.tasks if home.particular else 0):
-            if level.particular[task]:
-                change = plus(change, standing(level, catalog, books, task, each, after, NONE), 1)
-                change = plus(change, standing(level, catalog, books, task, each, before, NONE), -1)
+        for _ in range(home.tasks if home.type_dependents else 0):
+            if level.depends_on_type[task]:
+                change = plus(change, parts_on_slot(level, catalog, state, task, each, after, NONE), 1)
+                change = plus(change, parts_on_slot(level, catalog, state, task, each, before, NONE), -1)
                 for resource in range(len(load)):
                     load[resource] += demand_of(level, task, after, resource) - demand_of(level, task, before, resource)
-            task = books.task[task].next
-            tally.work += 1
+            task = state.task[task].next
+            counters.work += 1
         price += catalog.price[after] - catalog.price[before] if home.tasks else 0.0
-        penalty += overload_penalty(level, catalog, books, each, after, load) - home.penalty
-        # The second slot is priced with the first one's new type in place.
-        books.type_of[slot] = new_entry
-    books.type_of[slot] = old_entry
-    tally.work += 10
-    if penalized(catalog, books, change) + penalty + (price if tally.shopping else 0.0) <= allowance:
+        penalty += overload_penalty(level, catalog, state, each, after, load) - home.penalty
+        # The second slot is evaluated with the first one's new type in place.
+        state.type_of[slot] = new_entry
+    state.type_of[slot] = old_entry
+    counters.work += 10
+    if penalized(catalog, state, change) + penalty + (price if counters.may_open else 0.0) <= allowance:
         for side in range(sides):
             each, after = (other, old_entry) if side else (slot, new_entry)
-            settle(level, catalog, books, each, after, books.trial[side])
-        book(books, change)
-        tally.cost += price
-        keep_if_best(catalog, books)
+            update_slot(level, catalog, state, each, after, state.trial[side])
+        count_change(state, change)
+        counters.cost += price
+        keep_if_best(catalog, state)

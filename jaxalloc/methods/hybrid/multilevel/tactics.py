@@ -1,11 +1,11 @@
-"""Operator selection: a bandit for each choice that a job makes, which favours what has improved designs."""
+"""Adaptive operator selection: each choice that a job makes is a bandit, which favours what has improved designs."""
 
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 ORIGINS = ("cycle", "recombination", "purchase", "nothing")
-"""A job starts from one parent, from one while it respects the cuts of two, from one on other processors, or anew."""
+"""A job starts from a parent, from a parent with the cuts of a second, from a parent on other processors, or anew."""
 HEATS = (0.3, 0.55, 1.0, 1.7)
 CLUSTERS_A_SLOT = (1.5, 4.0, 16.0, np.inf)
 Rating = Literal["size", "size, loosest first", "ties", "members"]
@@ -15,7 +15,7 @@ OPTIONS = 4
 GREED = 2
 """An option's odds grow with this power of its mean reward."""
 MEMORY = 0.97
-"""What is left of the counts after each job, since what pays changes as a run goes on."""
+"""The counts fade by this factor after each job, since the best options change as a run goes on."""
 
 
 class Tactic(NamedTuple):
@@ -25,7 +25,7 @@ class Tactic(NamedTuple):
     heat: int
     depth: int
     rating: int
-    shopping: int
+    may_open: int
 
 
 class Tactics:

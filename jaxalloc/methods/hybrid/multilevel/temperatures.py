@@ -1,4 +1,4 @@
-"""The annealing schedule of a level, from the problem's own numbers."""
+"""Choose the cooling schedule of a level from the size of its costs, so that no temperature needs tuning."""
 
 import numpy as np
 
@@ -15,33 +15,31 @@ FINE_COOLING = 4.0
 COARSE_COOLING = 2.0
 """A coarse level need not freeze: the next one starts warm again."""
 TOLERANCE = 0.5
-SHOPPING_TOLERANCE = 0.1
-"""Lower, or an overload would stand in for capacity that has to be bought in the end."""
-AGILITY = 15.0
-LIGHTEST = 0.3
+MAY_OPEN_TOLERANCE = 0.1
+"""Where processors can be state_of, overloads are tolerated less, or they would replace capacity that is needed."""
+LEAST_WEIGHT = 0.3
 """The least weight of a penalty, as a share of the last temperature."""
 
 
 def schedule_for(
-    level: Level, catalog: Catalog, purchase_price: float, heat: float, *, shopping: bool, finest: bool
+    level: Level, catalog: Catalog, purchase_price: float, heat: float, *, may_open: bool, finest: bool
 ) -> Schedule:
-    """It cools from the largest stake to below the smallest. Only the finest level has to end feasible."""
+    """Cool from the largest kind of stake to below the smallest. Only the finest level has to end feasible."""
     stakes = [TIE_HEAT * _typical(_tie_norms(level, catalog))]
     if level.placement_cost.shape[1] > 1:
         sample = np.sort(level.placement_cost[:: 1 + level.tasks // 500], axis=1)
         stakes.append(PLACEMENT_HEAT * _typical(sample[:, min(2, sample.shape[1] - 1)] - sample[:, 0]))
-    if shopping or not any(stakes):
+    if may_open or not any(stakes):
         stakes.append(PRICE_HEAT * purchase_price / level.tasks)
     stakes = [float(stake * heat) for stake in stakes if stake > 0] or [heat]
     cold = min(stakes) / (FINE_COOLING if finest else COARSE_COOLING)
-    tolerance = SHOPPING_TOLERANCE if shopping else TOLERANCE
+    tolerance = MAY_OPEN_TOLERANCE if may_open else TOLERANCE
     return Schedule(
         hot=max(stakes),
         cold=cold,
         first_tolerance=tolerance,
         last_tolerance=0.0 if finest else tolerance,
-        agility=AGILITY,
-        lightest=LIGHTEST * cold,
+        least_weight=LEAST_WEIGHT * cold,
         cut_load_unit=max(float(level.net_load.sum()) / level.tasks, 1.0),
     )
 
@@ -55,6 +53,6 @@ def _tie_norms(level: Level, catalog: Catalog) -> np.ndarray:
 
 
 def _typical(stakes: np.ndarray) -> float:
-    """The geometric mean of those that are positive, which a few huge ones do not sway."""
+    """The geometric mean of the positive stakes, which a few huge ones do not sway."""
     positive = stakes[stakes > 0]
     return float(np.exp(np.log(positive).mean())) if len(positive) else 0.0

@@ -9,39 +9,39 @@ from jaxalloc.methods.hybrid.multilevel.instance import instance_of
 from jaxalloc.methods.hybrid.multilevel.tactics import RATINGS
 from jaxalloc.terms.lowering import lowered
 from tests import oracle
-from tests.multilevel.helpers import mixed_problem, opened, some_types
+from tests.multilevel.helpers import mixed_problem, some_types, state_of
 
-SUMS = ("cost", "feasible", "overloaded", "breaches", "cut_load", "task_load")
+SUMS = ("cost", "feasible", "overloaded", "violations", "cut_load", "task_load")
 
 
-@pytest.mark.parametrize("shopping", [False, True])
+@pytest.mark.parametrize("may_open", [False, True])
 @pytest.mark.parametrize("seed", range(16))
-def test_the_books_agree_with_the_oracle_all_through_an_annealing(seed, shopping):
+def test_the_state_agrees_with_the_oracle_all_through_an_annealing(seed, may_open):
     problem = mixed_problem(seed)
     _, level, catalog, _, unit = instance_of(lowered(problem).form)
     type_of = some_types(catalog)
     slot_of = np.random.default_rng(seed).integers(len(type_of), size=level.tasks)
-    books = opened(level, catalog, slot_of, type_of, shopping=shopping)
-    schedule = Schedule(20.0, 1.0, 0.5, 0.0, 100.0, 1.0, 1.0)
+    state = state_of(level, catalog, slot_of, type_of, may_open=may_open)
+    schedule = Schedule(20.0, 1.0, 0.5, 0.0, 1.0, 1.0)
     costs = set()
     for progress in np.linspace(0, 1, 12):
-        anneal(level, catalog, books, schedule, progress, 1e-6, 5e4)
-        cost, feasible = oracle.cost_of(problem, books.slot_of.tolist(), books.type_of)
-        assert (books.tally.cost * unit, books.tally.feasible) == (cost, feasible)
+        anneal(level, catalog, state, schedule, progress, 1e-6, 5e4)
+        cost, feasible = oracle.cost_of(problem, state.slot_of.tolist(), state.type_of)
+        assert (state.counters.cost * unit, state.counters.feasible) == (cost, feasible)
         costs.add(cost)
 
-        used, slot_of = np.unique(books.slot_of, return_inverse=True)
-        fresh = opened(level, catalog, slot_of, books.type_of[used])
-        assert [books.tally[name] for name in SUMS] == [fresh.tally[name] for name in SUMS]
+        used, slot_of = np.unique(state.slot_of, return_inverse=True)
+        fresh = state_of(level, catalog, slot_of, state.type_of[used])
+        assert [state.counters[name] for name in SUMS] == [fresh.counters[name] for name in SUMS]
         for name in ("internal", "external", "cut"):
-            assert books.task[name].tolist() == fresh.task[name].tolist()
-        assert books.task["active"][books.task["cut"] > 0].all()
-        owned = books.slots[: books.tally.owned]
-        assert books.bought.tolist() == np.bincount(books.type_of[owned], minlength=5).tolist()
+            assert state.task[name].tolist() == fresh.task[name].tolist()
+        assert state.task["active"][state.task["cut"] > 0].all()
+        owned = state.slots[: state.counters.owned]
+        assert state.bought.tolist() == np.bincount(state.type_of[owned], minlength=5).tolist()
     assert len(costs) > 3
-    if books.tally.best_cost < np.inf:
-        best_slots, best_types = np.split(books.best, [level.tasks])
-        assert oracle.cost_of(problem, best_slots.tolist(), best_types) == (books.tally.best_cost * unit, True)
+    if state.counters.best_cost < np.inf:
+        best_slots, best_types = np.split(state.best, [level.tasks])
+        assert oracle.cost_of(problem, best_slots.tolist(), best_types) == (state.counters.best_cost * unit, True)
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -59,8 +59,10 @@ def test_a_design_of_a_contracted_level_costs_what_it_does_on_the_problem(seed):
     assert (cluster_of[first] != cluster_of[second]).all()
     for _ in range(10):
         slot_of = rng.integers(len(type_of), size=level.tasks)
-        tally = opened(level, catalog, slot_of, type_of).tally
-        assert (tally.cost * unit, tally.feasible) == oracle.cost_of(problem, slot_of[cluster_of].tolist(), type_of)
+        counters = state_of(level, catalog, slot_of, type_of).counters
+        assert (counters.cost * unit, counters.feasible) == oracle.cost_of(
+            problem, slot_of[cluster_of].tolist(), type_of
+        )
 
 
 def test_only_tasks_of_one_side_are_joined():
