@@ -15,7 +15,7 @@ from jaxalloc.exact import patterns
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.patterns import grid, knapsack, pricing, search, simplex
 from jaxalloc.exact.patterns.budget import Budget
-from jaxalloc.exact.patterns.packing import Packing
+from jaxalloc.exact.patterns.packing import Packing, Subproblem
 from jaxalloc.form.request import Request
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.runtime.control import Control
@@ -70,7 +70,7 @@ def test_pricing_agrees_with_trying_every_set(monkeypatch, seed):
     pricer, entries = pricing.Pricer(packing, rng), list(range(form.types))
     dual = (packing.arrays.alone.mean(axis=0) * rng.uniform(0, 1.2, packing.classes)).astype(np.int64)
     dual += rng.integers(packing.top // (4 if seed % 3 else 400), size=packing.classes)
-    pricer.weigh(entries, dual, packing.size, unlimited())
+    pricer.tune_surrogate(entries, dual, packing.size, unlimited())
     for entry in entries:
         if not (gains := every_pattern(packing, entry, dual)):
             continue
@@ -79,12 +79,13 @@ def test_pricing_agrees_with_trying_every_set(monkeypatch, seed):
         assert len(listed) == sum(gain > threshold[entry] for gain in gains.values())
         assert all(gains[tuple(sorted(row[2 : 2 + row[1]]))] == row[0] for row in listed.tolist())
         assert pricer.list_all(entry, dual, threshold, len(listed) - 1, unlimited()) is None
-        priced = pricer.search([entry], dual, packing.size, threshold, 1.0, unlimited())
+        subproblem = Subproblem(dual, packing.size, threshold)
+        priced = pricer.search([entry], subproblem, 1.0, unlimited())
         assert priced.best[entry] == priced.most[entry] == most
         for steps in (1, 300, 1000, 3000):
-            pricer._run(entry, dual, packing.most, threshold, False, steps, listed, unlimited())
+            pricer._run(entry, subproblem._replace(stock=packing.most), False, steps, listed, unlimited())
             assert pricer._space.state[knapsack.BEST] <= most <= pricer._space.state[knapsack.LEVEL]
-        for pattern, gain in pricer.climb(priced.patterns, dual, packing.size, threshold, unlimited()):
+        for pattern, gain in pricer.climb(priced.patterns, subproblem, unlimited()):
             assert not pattern.members or gains[pattern.members] == gain
             assert pattern == packing.pattern(entry, list(pattern.members))
         if not packing.linked:
@@ -108,7 +109,7 @@ def test_the_bound_never_exceeds_the_optimum(work):
 
 def test_the_bound_holds_when_every_search_is_cut_short(monkeypatch):
     run = pricing.Pricer._run
-    monkeypatch.setattr(pricing.Pricer, "_run", lambda *a: run(*a[:6], 150, *a[7:]))
+    monkeypatch.setattr(pricing.Pricer, "_run", lambda *a: run(*a[:4], 150, *a[5:]))
     monkeypatch.setattr(grid, "MOST_CELLS", 0)
     bounds = [(in_money(t, after(patterns.improve, t, 0.02).bound), best) for t, best in known_problems()[::2] if best]
     assert all(bound <= best for bound, best in bounds)

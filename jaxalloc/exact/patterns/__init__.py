@@ -1,10 +1,10 @@
-"""Column generation: a bound and designs from patterns, each of which is one processor with its tasks.
+"""Column generation (Gilmore and Gomory): a lower bound and designs from patterns. A pattern is one processor's tasks.
 
-`work` is in nominal seconds of one core. It is counted from steps and never read from the clock, so the same call
-gives the same answer. Run the functions through `Incumbent.attempt`: like every exact search they raise `Stopped`
-when the time is up, and leave the best design and bound so far in the incumbent.
+A linear program, the `master`, chooses among the known patterns, and `pricing` finds new ones that would lower its
+cost. `generation` alternates the two, `rounding` makes designs of the result, and `tree` proves the best one optimal.
 
-Importing this package loads neither Numba nor SciPy.
+`work` is counted, as in `Budget`. Run the functions through `Incumbent.attempt`: they raise `Stopped` when the time is
+up, and leave the best design and bound so far in the incumbent. Importing this package loads neither Numba nor SciPy.
 """
 
 import functools
@@ -24,7 +24,7 @@ from jaxalloc.form.request import Request
 from jaxalloc.runtime.control import Control, in_background
 
 MOST_CLASSES = 6000
-# A master program with more rows is slow, so parts of the design are solved first, for as long as that pays.
+# With more classes the master program is slow, so a few processors at a time are solved first, while that pays.
 FEW_CLASSES = 250
 MOST_CELLS = 4_000_000
 # With more tasks than this on a typical processor, packing is easy and patterns are slow.
@@ -34,12 +34,12 @@ FEW_LINKED_TASKS = 64
 MOST_LINKED_TASKS = 256
 MOST_LINKED_TASKS_A_PROCESSOR = 12
 MOST_BRANCHED_TASKS = 512
-# With nothing to buy and more tasks than this on a processor, the first bound is nearly the last, and designs are poor.
+# With no prices and more tasks than this on a processor, the first bound hardly rises and the designs are poor.
 MOST_ASSIGNED_TASKS_A_PROCESSOR = 8
 
 
 def applies(form: Form) -> bool:
-    """Whether `improve` can do anything for these form."""
+    """Whether `improve` can do anything for this problem."""
     return prices_links(form) or _packs(form)
 
 
@@ -52,7 +52,7 @@ def prices_links(form: Form) -> bool:
 
 
 def can_close(form: Form) -> bool:
-    """Whether `close` can do anything for these form."""
+    """Whether `close` can do anything for this problem."""
     if form.others:
         return False
     if len(form.link_cost):
@@ -63,8 +63,8 @@ def can_close(form: Form) -> bool:
 def improve(best: Incumbent, work: float) -> float:
     """Raise the bound and seek better designs, while more work is likely to pay. Returns the work spent.
 
-    `best` need not hold a design. Where `prices_links` is false, links are left out: the bound is that on purchase
-    and execution plus the default one on communication, and the design is a start for a search that knows links.
+    `best` need not hold a design. Where `prices_links` is false, links are left out: the bound then adds a simple
+    bound on their cost, and the design is a start for a search that knows links.
     """
     form, budget = best.form, Budget(work, best.checkpoint)
     if best.proved or not applies(form):
@@ -73,15 +73,13 @@ def improve(best: Incumbent, work: float) -> float:
     from jaxalloc.exact.patterns.search import Search
 
     if prices_links(form):
-        search = Search(best, _relaxed(form, links=True))
-        search.start(budget)
+        search = Search(best, _relaxed(form, links=True), budget)
         search.generate(budget.share(0.9))
         search.round(budget.share(0.3))
         if can_close(form) and search.root.is_tight():
             search.branch(budget)
         return budget.spent
-    search = Search(best, _relaxed(form, links=False), _least_communication(form))
-    search.start(budget)
+    search = Search(best, _relaxed(form, links=False), budget, left_out=_least_link_cost(form))
     if not form.price.any() and _tasks_a_processor(form) > MOST_ASSIGNED_TASKS_A_PROCESSOR:
         return budget.spent
     if search.packing.classes > FEW_CLASSES:
@@ -106,8 +104,7 @@ def close(best: Incumbent, work: float) -> float:
     best.checkpoint()
     from jaxalloc.exact.patterns.search import Search
 
-    search = Search(best, best.form)
-    search.start(budget)
+    search = Search(best, best.form, budget)
     search.generate(budget)
     search.round(budget.share(0.2))
     search.branch(budget)
@@ -116,22 +113,21 @@ def close(best: Incumbent, work: float) -> float:
 
 @functools.cache
 def loading() -> "Future[None]":
-    """Begin `warm_up` in the background, once. A control can wait for it, and give up at its limit."""
-    return in_background(warm_up)
+    """Begin to load the kernels in the background, once. A control can wait for it, and give up at its limit."""
+    return in_background(_warm_up)
 
 
-def warm_up() -> None:
+def _warm_up() -> None:
     """Load the libraries and the kernels. The first call after installing compiles them, and cannot be interrupted."""
     best = Incumbent(Request(chain(4, per_processor=3)), Control())
     from jaxalloc.exact.patterns.listing import try_all
     from jaxalloc.exact.patterns.search import Search
 
-    search, budget = Search(best, best.form), Budget(1, best.checkpoint)
-    search.start(budget)
-    root = search.root
+    budget = Budget(1, best.checkpoint)
+    root = Search(best, best.form, budget).root
     assert root.proof is not None
-    search.pricer.climb([Pattern(0, (), 0)], root.centre.task, search.order.stock, search.packing.price, budget)
-    try_all(root.master, search.pricer, root.proof, 0, lambda: 0, lambda plan: None, budget)
+    root.pricer.climb([Pattern(0, (), 0)], root.master.subproblem(root.centre), budget)
+    try_all(root.master, root.pricer, root.proof, 0, lambda: 0, lambda selection: None, budget)
 
 
 def _packs(form: Form) -> bool:
@@ -160,7 +156,8 @@ def _relaxed(form: Form, *, links: bool) -> Form:
     return form.without(*form.others, None if links else form.links)
 
 
-def _least_communication(form: Form) -> int:
+def _least_link_cost(form: Form) -> int:
+    """A lower bound on the cost of the cut links."""
     if not len(form.link_cost):
         return 0
     doubled = cut_links(form)

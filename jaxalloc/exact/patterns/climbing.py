@@ -1,44 +1,32 @@
-"""Heuristic pricing: local search on the tasks of one processor, from many starts in one call."""
+"""Heuristic pricing: hill climbing on the set of tasks of one processor, from many starts in one call."""
 
 import numpy as np
 
-from jaxalloc.exact.patterns.packing import Arrays
+from jaxalloc.exact.patterns.packing import Arrays, Subproblem
 from jaxalloc.runtime.native import native
 
 MOST_EXCHANGES = 12
 
 
 @native
-def climb(
-    arrays: Arrays,
-    dual: np.ndarray,
-    stock: np.ndarray,
-    threshold: np.ndarray,
-    entries: np.ndarray,
-    keep_first: bool,
-    patterns: np.ndarray,
-) -> int:
+def climb(arrays: Arrays, subproblem: Subproblem, entries: np.ndarray, keep_first: bool, patterns: np.ndarray) -> int:
     """Raise the gain of each pattern by adding, dropping and exchanging tasks. Returns the steps taken.
 
-    The task added is the one that offers most for the largest share that it takes of any resource left, which keeps
-    the resources in balance. A pattern that ends above its threshold lowers its tasks' values by that excess for the
-    later ones, so that they do not all compete for the same few tasks.
+    It adds the task with the most value for its size, which is the largest share that it takes of a resource's room.
+    That keeps the resources in balance. When a pattern ends above its threshold, the excess is taken off its tasks'
+    values for the later patterns, so that they do not all compete for the same few tasks.
 
     Args:
-        stock: [classes] How many of each class a pattern may hold.
-        threshold: [entries]
-        entries: [patterns]
+        entries: [patterns] The type of each.
         keep_first: Never remove the first member.
         patterns: [patterns, 2 + longest] Each one's gain at `dual`, its length and its members. Changed in place.
-            A start must have no two tasks that are apart. Those of its members that do not fit are dropped.
+            A start must have no two tasks that conflict. Those of its members that do not fit are dropped.
     """
-    link_start, link_to, link_cost, clash = arrays.link_start, arrays.link_to, arrays.link_cost, arrays.clash
+    dual, stock, threshold = subproblem
+    link_start, link_to, link_cost, conflict = arrays.link_start, arrays.link_to, arrays.link_cost, arrays.conflict
     classes, resources = arrays.demand.shape[1:]
-    in_stock, active = np.empty(classes, np.int64), 0
-    for i in range(classes):
-        if stock[i] > 0:
-            in_stock[active] = i
-            active += 1
+    in_stock = np.flatnonzero(stock > 0)
+    # `offer` is what a task would add now, `spare` its copies left, and `blocked` how many members it conflicts with.
     discount, offer = np.zeros(classes, np.int64), np.zeros(classes, np.int64)
     spare, blocked, fitting = np.zeros(classes, np.int64), np.zeros(classes, np.int64), np.zeros(classes, np.int64)
     to_link, per_room = np.zeros(classes, np.int64), np.empty(resources, np.float64)
@@ -47,12 +35,12 @@ def climb(
         entry, members = entries[number], patterns[number, 2:]
         demand, alone = arrays.demand[entry % len(arrays.demand)], arrays.alone[entry % len(arrays.alone)]
         room, usable = arrays.capacity[entry].copy(), 0
-        for i in in_stock[:active]:
+        for i in in_stock:
             offer[i], spare[i], blocked[i] = dual[i] - discount[i] - alone[i], stock[i], 0
             if arrays.fits[entry, i]:
                 fitting[usable] = i
                 usable += 1
-        steps += 3 * active
+        steps += 3 * len(in_stock)
         given, read, length, gain, exchanges, coming = patterns[number, 1], 0, 0, 0, 0, -1
         while True:
             # Choose one change: the next member of the start, the second half of an exchange, or a new move.
@@ -90,7 +78,7 @@ def climb(
                         to_link[link_to[link]] = link_cost[link]
                     for i in fitting[:usable]:
                         change = offer[i] - to_link[i] - offer[out]
-                        if change > best_change and spare[i] > 0 and blocked[i] == clash[out, i]:
+                        if change > best_change and spare[i] > 0 and blocked[i] == conflict[out, i]:
                             fits = True
                             for r in range(resources):
                                 fits &= demand[i, r] <= room[r] + demand[out, r]
@@ -115,7 +103,7 @@ def climb(
             for link in range(link_start[task], link_start[task + 1]):
                 offer[link_to[link]] += sign * link_cost[link]
             for i in fitting[:usable]:
-                blocked[i] += sign * clash[task, i]
+                blocked[i] += sign * conflict[task, i]
             steps += usable + 10
 
         excess = max(0, gain - threshold[entry])

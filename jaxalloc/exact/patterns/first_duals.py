@@ -1,11 +1,10 @@
-"""Duals to start from: those of a small linear program in which tasks may be split over processors."""
+"""A warm start for column generation: the duals of a small linear program in which tasks may be split."""
 
 import numpy as np
 
 from jaxalloc.exact.patterns.budget import Budget
-from jaxalloc.exact.patterns.master import ARTIFICIAL_COST, TOP_COST, Duals, Order
+from jaxalloc.exact.patterns.master import Duals, Order, always_feasible
 from jaxalloc.exact.patterns.packing import DUAL_BITS, Packing, Pattern, total_cost
-from jaxalloc.exact.patterns.simplex import LinearProgram
 
 MOST_VARIABLES = 50_000
 
@@ -16,7 +15,7 @@ def first_duals(packing: Packing, order: Order, budget: Budget) -> tuple[Duals, 
     Where costs or demands depend on the entry, each class is assigned to entries. Otherwise, or if that is too large,
     only the total demand for each resource is covered. Links are left out.
     """
-    arrays, unit = packing.arrays, packing.top / TOP_COST
+    arrays, unit = packing.arrays, packing.program_unit
     typed = len(arrays.demand) > 1 or len(arrays.alone) > 1
     solved = _assigned(packing, order, budget) if typed and arrays.fits.sum() <= MOST_VARIABLES else None
     task, worth = solved or _covered(packing, order, budget)
@@ -28,27 +27,26 @@ def first_duals(packing: Packing, order: Order, budget: Budget) -> tuple[Duals, 
     return Duals(whole(task), -whole(scarcity), np.zeros(0, np.int64)), worth + 1e-9
 
 
-def shared_out(packing: Packing, plan: list[Pattern], needs: int) -> Duals:
-    """Duals for a problem with links: a known plan's prices shared out by size, and its other costs by each task's."""
-    arrays, purchase = packing.arrays, sum(int(packing.price[pattern.entry]) for pattern in plan)
+def shared_out(packing: Packing, selection: list[Pattern]) -> Duals:
+    """Duals for a problem with links: a design's prices shared out by size, and its other costs by `Arrays.alone`."""
+    arrays, purchase = packing.arrays, sum(int(packing.price[pattern.entry]) for pattern in selection)
     size = (arrays.demand / np.maximum(arrays.capacity.max(axis=0), 1)).mean(axis=0).sum(axis=1)
     alone = arrays.alone.mean(axis=0)
     task = purchase * size / (size @ packing.size or 1)
-    task += (total_cost(plan) - purchase) * alone / (alone @ packing.size or 1)
+    task += (total_cost(selection) - purchase) * alone / (alone @ packing.size or 1)
     task = np.minimum(task, packing.top << DUAL_BITS).astype(np.int64)
-    return Duals(task, np.zeros(len(packing.price), np.int64), np.zeros(needs, np.int64))
+    return Duals(task, np.zeros(len(packing.price), np.int64), np.zeros(0, np.int64))
 
 
 def _covered(packing: Packing, order: Order, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
-    """Rows: each resource's total demand, then each entry's count."""
-    arrays, unit = packing.arrays, packing.top / TOP_COST
+    """Cover the total demand. There is a row for each resource, and then one for each entry's count."""
+    arrays, unit = packing.arrays, packing.program_unit
     entries, resources = arrays.capacity.shape
     scale = np.maximum(arrays.capacity.max(axis=0), 1)
     demand, capacity = arrays.demand.min(axis=0) / scale, arrays.capacity / scale
     total = order.stock @ demand
-    program = LinearProgram(np.append(total, np.zeros(entries)), np.append(np.full(resources, np.inf), order.most))
-    each, rows = np.arange(entries), np.arange(resources)
-    program.add(np.full(resources, float(ARTIFICIAL_COST * TOP_COST)), rows, rows, np.ones(resources))
+    lower, upper = np.append(total, np.zeros(entries)), np.append(np.full(resources, np.inf), order.most)
+    program, each, rows = always_feasible(lower, upper, resources), np.arange(entries), np.arange(resources)
     program.add(
         packing.price / unit,
         np.append(each.repeat(resources), each),
@@ -61,14 +59,13 @@ def _covered(packing: Packing, order: Order, budget: Budget) -> tuple[np.ndarray
 
 
 def _assigned(packing: Packing, order: Order, budget: Budget) -> tuple[np.ndarray, np.ndarray] | None:
-    """Rows: each class, then each resource of each entry, as a share of one processor."""
-    arrays, unit, classes = packing.arrays, packing.top / TOP_COST, packing.classes
+    """Assign classes to entries. The rows are the classes, each entry's resources, and each entry's count."""
+    arrays, unit, classes = packing.arrays, packing.program_unit, packing.classes
     entries, resources = arrays.capacity.shape
     limits = entries * resources
     lower = np.concatenate([order.stock, np.zeros(limits + entries)])
-    program = LinearProgram(lower, np.concatenate([order.stock, np.full(limits, np.inf), order.most]))
-    rows, each = np.arange(classes), np.arange(entries)
-    program.add(np.full(classes, float(ARTIFICIAL_COST * TOP_COST)), rows, rows, np.ones(classes))
+    upper = np.concatenate([order.stock, np.full(limits, np.inf), order.most])
+    program, each = always_feasible(lower, upper, classes), np.arange(entries)
     program.add(
         packing.price / unit,
         np.append(each.repeat(resources), each),

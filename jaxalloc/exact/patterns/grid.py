@@ -1,9 +1,9 @@
-"""Limits on the gain of a pattern, by dynamic programming over every load up to the capacity.
+"""Pricing by dynamic programming, over the grid of every load up to the capacity:
 
     best[load] = max(best[load], best[load - demand] + profit)        for one bundle of equal tasks after another
 
-Branch and bound is at its worst when every task is worth about its size, which is how column generation ends on
-tasks of small whole sizes. This takes the same time at any duals. It leaves out conflicts, which only raises limits.
+Branch and bound is slowest when every task is worth about its size, which is how column generation ends on tasks of
+small whole sizes. This takes the same time at any duals. It ignores conflicts, so its gains are upper bounds.
 """
 
 import math
@@ -15,7 +15,7 @@ from jaxalloc.exact.patterns.packing import Packing, Pattern
 
 MOST_CELLS = 300_000
 MOST_CHOICES = 100_000_000
-# Nominal seconds.
+# The work of each step, in nominal seconds.
 BUNDLE = 8e-6
 CELL = 2e-9
 TRACE = 3e-6
@@ -60,13 +60,13 @@ def _traced(packing: Packing, entry: int, bundles: list[tuple[int, int]], taken:
         beside = room - copies * arrays.demand[entry % len(arrays.demand), i]
         if min(index := tuple(beside.tolist())) >= 0 and choice[index]:
             room = beside
-            if arrays.fits[entry, i] and not arrays.clash[i, members].any():
+            if arrays.fits[entry, i] and not arrays.conflict[i, members].any():
                 members += [i] * copies
     return packing.pattern(entry, members)
 
 
 def _groups(packing: Packing, entries: list[int]) -> list[list[int]]:
-    """Entries that share a grid: as many of the smallest as fit in one, unless demands or costs depend on the entry."""
+    """Group the entries by grid. As many of the smallest as fit share one, unless demands or costs differ by entry."""
     arrays = packing.arrays
     small = [entry for entry in entries if _cells(arrays.capacity[entry]) <= MOST_CELLS]
     if len(arrays.demand) > 1 or len(arrays.alone) > 1:
@@ -80,11 +80,11 @@ def _groups(packing: Packing, entries: list[int]) -> list[list[int]]:
 
 
 def _cells(capacity: np.ndarray) -> int:
-    # Doubling for a resource of no capacity too keeps the number of axes within what NumPy takes.
+    # A resource with no capacity counts as 2 cells, so that a grid never has more axes than NumPy allows.
     return math.prod(max(2, each + 1) for each in capacity.tolist())
 
 
 def _bundles(copies: int) -> list[int]:
-    """1, 2, 4, ... and a remainder: some of these add up to any number up to `copies`."""
+    """Binary splitting into 1, 2, 4, ... and a remainder. Any number up to `copies` is a sum of some of these."""
     powers = [1 << bit for bit in range((copies + 1).bit_length() - 1)]
     return powers + ([copies - sum(powers)] if copies > sum(powers) else [])

@@ -19,14 +19,14 @@ from jaxalloc.exact.patterns.packing import Arrays
 from jaxalloc.runtime.native import native
 
 NO_SIZE_RATIO = 1 << 62
-# How far one pass goes towards making two linked candidates equally attractive.
+# A link's profit is shifted between its ends by this share of what would make them equally attractive.
 EVENING = 0.75
-# The places in `Workspace.state`.
+# The indices in `Workspace.state`.
 NODES, STEPS, DEPTH, GAIN, RECORDED, BEST, LEVEL, ROOT_BOUND, SURROGATE_ROOM, BULK_ROOM = range(10)
 
 
 class Workspace(NamedTuple):
-    """All that a search remembers, so that it can return for a look at the clock and go on."""
+    """All that a search remembers, so that it can pause for a check of the time limit and then go on."""
 
     state: np.ndarray
     room: np.ndarray
@@ -66,9 +66,9 @@ def branch_and_bound(
 ) -> bool:
     """Search the non-empty patterns of one entry that gain more than `threshold`. Returns whether it has ended.
 
-    To begin, zero the state but for SURROGATE_ROOM. At the end RECORDED patterns were found, of which the best gains
-    BEST, and none that was skipped gains more than LEVEL. After half of `most_steps`, that level rises steadily to the
-    root's bound, so the search ends in time and still gives a bound.
+    Before the first call, set SURROGATE_ROOM and zero the rest of the state. In the end, RECORDED counts the patterns
+    found, BEST is their best gain, and no pattern that was skipped gains more than LEVEL. After half of `most_steps`,
+    that level rises steadily to the root's bound, so the search ends in time and still gives a bound.
 
     Args:
         stock: [classes] How many of each class a pattern may hold.
@@ -78,7 +78,7 @@ def branch_and_bound(
         pause_at: Return at this many steps, to be called again.
         found: [patterns, 2 + longest] Receives each pattern's gain, its length and its members.
     """
-    demand, clash = arrays.demand[entry % len(arrays.demand)], arrays.clash
+    demand, conflict = arrays.demand[entry % len(arrays.demand)], arrays.conflict
     link_start, link_to, link_cost, bulk = arrays.link_start, arrays.link_to, arrays.link_cost, arrays.bulk
     state, room, by_class, by_link, stack = space
     classes, resources = demand.shape
@@ -108,13 +108,13 @@ def branch_and_bound(
         node, depth, steps = state[NODES], state[DEPTH], 12
         first, last = head[depth], tail[depth]
 
-        # Profits, and the candidates by falling profit for their size. Without links these never change.
+        # Compute profits, and sort the candidates by falling profit for their size. Without links, once is enough.
         if linked or node == 1:
             for at in range(first, last):
                 seen_at[candidate[at]] = node
             arcs = 0
             for at in range(first, last):
-                # Half of a fractional knapsack of the neighbours that fit beside this candidate.
+                # Its links add at most half the value of a fractional knapsack of the neighbours that fit beside it.
                 i, own_arcs = candidate[at], arcs
                 kept, beside, rate = 0, state[BULK_ROOM] - bulk[i], 0
                 for link in range(link_start[i], link_start[i + 1]):
@@ -188,7 +188,7 @@ def branch_and_bound(
             i, taken, end = candidate[first], copies[first], last
             for at in range(first + 1, last):
                 j = candidate[at]
-                if clash[i, j] or profit[j] - multiplier * size[j] <= hopeless:
+                if conflict[i, j] or profit[j] - multiplier * size[j] <= hopeless:
                     continue
                 most = copies[at]
                 for r in range(resources):

@@ -1,4 +1,4 @@
-"""Try every design that is within a small slack of a bound, by listing the patterns that it could use.
+"""Enumeration by reduced cost: list the patterns that a design near the bound could use, and try every such design.
 
 Let no pattern of entry p gain more than gain[p] at some duals. A design then costs at least the Lagrangian bound of
 those duals, plus the reduced costs of its patterns, gain[p] - gain(pattern), none of which is negative. So a design
@@ -14,12 +14,12 @@ from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.master import Duals, Master
 from jaxalloc.exact.patterns.packing import Pattern
 from jaxalloc.exact.patterns.partition import Columns, Walk
-from jaxalloc.exact.patterns.pricing import CALL, Pricer
+from jaxalloc.exact.patterns.pricing import CALL_WORK, Pricer
 
 MOST_CELLS = 12_000_000
 SIGNATURE_BITS = 63
 STEPS_A_CALL = 50_000_000
-# Nominal seconds.
+# The work of each step, in nominal seconds.
 STEP = 1.5e-9
 CELL = 40e-9
 
@@ -30,10 +30,10 @@ def try_all(
     proof: tuple[Duals, np.ndarray],
     slack: int,
     most_cost: Callable[[], int],
-    on_plan: Callable[[list[Pattern]], None],
+    on_design: Callable[[list[Pattern]], None],
     budget: Budget,
 ) -> bool:
-    """Report each plan of the master's order that is within `slack` of the bound, and costs at most `most_cost()`.
+    """Report each design for the master's order that is within `slack` of the bound, and costs at most `most_cost()`.
 
     Returns whether that is done. If not, there were too many patterns, or the budget ran out.
     """
@@ -56,8 +56,8 @@ def try_all(
         status, depth, steps = partition.partition(columns, walk, packing.classes, depth, slack, most_cost(), steps)
         if status == partition.FOUND:
             chosen = walk.live[walk.levels[partition.CURSOR, : depth + 1]]
-            on_plan([_pattern(columns, at, packing.classes) for at in chosen.tolist()])
-        budget.spend(10 * CALL + steps * STEP)
+            on_design([_pattern(columns, at, packing.classes) for at in chosen.tolist()])
+        budget.spend(10 * CALL_WORK + steps * STEP)
         if status == partition.FINISHED:
             return True
     return False
@@ -67,7 +67,7 @@ def _listed(
     master: Master, pricer: Pricer, proof: tuple[Duals, np.ndarray], slack: int, budget: Budget
 ) -> Columns | None:
     packing, order, (duals, gain) = master.packing, master.order, proof
-    # The bound buys none of an entry that is optional and does not pay, so each one bought adds its loss.
+    # The bound leaves out an optional entry that does not pay, so its loss is part of each pattern's reduced cost.
     level = gain + np.maximum(master.net_prices(duals) - gain, 0) * (order.fewest == 0)
     room, found = MOST_CELLS // (packing.longest + 2), [np.zeros((0, packing.longest + 2), np.int64)]
     entries: list[int] = []
@@ -94,7 +94,7 @@ def _listed(
     signature = np.zeros(len(rows), np.int64)
     np.add.at(signature, owner[first][uses_up], 1 << row[uses_up])
     reduced_cost = level[entry_of] - gains
-    budget.spend(20 * CALL + CELL * cells.size)
+    budget.spend(20 * CALL_WORK + CELL * cells.size)
     return Columns(
         start, row.astype(np.int32), copies.astype(np.int32), reduced_cost, reduced_cost // lengths, cost, signature
     )

@@ -1,4 +1,4 @@
-"""The master program: a choice of patterns, in fractions, that holds every task. And the bound that any duals give."""
+"""The restricted master program, which chooses patterns in fractions to hold every task, and its Lagrangian bound."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -6,25 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalloc.exact.patterns.budget import Budget
-from jaxalloc.exact.patterns.packing import DUAL_BITS, Packing, Pattern, flattened
+from jaxalloc.exact.patterns.packing import DUAL_BITS, TOP_COST, Packing, Pattern, Subproblem, flattened
 from jaxalloc.exact.patterns.simplex import LinearProgram
 from jaxalloc.exact.purchase_bound import Need
 
 SUPPLY_BITS = 20
-# The largest single cost, as the linear program sees it.
-TOP_COST = 1024
 # An artificial column meets one row at this multiple of the largest single cost, so the program is always feasible.
 ARTIFICIAL_COST = 2 ** (DUAL_BITS - 1)
-COLUMNS_A_ROW = 4
-SPARE_COLUMNS = 400
+# Patterns are forgotten when there are far more than this many for each row, plus the spare ones.
+COLUMNS_A_ROW, SPARE_COLUMNS = 4, 400
 USED = 1e-6
-# Nominal seconds.
+# The work of adding patterns, in nominal seconds.
 ADDING = 150e-6
 ADDING_MEMBER = 0.4e-6
 
 
 class Order(NamedTuple):
-    """What is to be placed, and on what."""
+    """As in cutting stock, the order to be filled: the tasks to be placed, and the processors that may be bought."""
 
     stock: np.ndarray
     """[classes] The number of tasks."""
@@ -45,7 +43,7 @@ class Order(NamedTuple):
         return Order(self.stock - placed, np.maximum(self.fewest - bought, 0), self.most - bought)
 
     def split(self, entry: int, number: int) -> tuple["Order", "Order"]:
-        """With at most `number` processors of the entry, and with more."""
+        """The two branches: with at most `number` processors of the entry, and with more."""
         chosen = np.arange(len(self.most)) == entry
         return (
             self._replace(most=np.where(chosen, number, self.most)),
@@ -67,7 +65,7 @@ class Duals(NamedTuple):
         return Duals(*(own + (share * (far - own)).astype(np.int64) for own, far in zip(self, other, strict=True)))
 
 
-class Relaxed(NamedTuple):
+class Optimum(NamedTuple):
     """An optimum of the master program."""
 
     value: float
@@ -79,7 +77,7 @@ class Relaxed(NamedTuple):
 
 
 class Master:
-    """Rows: one for each class in stock, one for each entry that can be bought, and one for each need.
+    """It has a row for each class in stock, for each entry that can be bought, and for each need.
 
     Without links, a task that is held twice can be taken off one processor, so the rows of classes are inequalities.
 
@@ -91,23 +89,20 @@ class Master:
         self.packing, self.order = packing, order
         self.patterns: list[Pattern] = []
         self._known: set[Pattern] = set()
-        self._unit = packing.top / TOP_COST
         self._classes = np.flatnonzero(order.stock)
         self._entries = np.flatnonzero(order.most)
         self._row_of_class, self._row_of_entry = np.full(packing.classes, -1), np.full(len(order.most), -1)
         self._row_of_class[self._classes] = np.arange(len(self._classes))
         self._row_of_entry[self._entries] = len(self._classes) + np.arange(len(self._entries))
         self._first_need = len(self._classes) + len(self._entries)
-        # Shares of each need's amount, rounded up.
+        # What each entry supplies, as a share of each need's amount, rounded up.
         supply = [[-((-each << SUPPLY_BITS) // need.amount) for each in need.supply] for need in needs]
         self._supply = np.array(supply, np.int64).reshape(len(needs), len(order.most))
         self.rows = self._first_need + len(needs)
-        self._program = LinearProgram(*self._row_bounds())
-        rows = np.arange(self.rows)
-        self._program.add(np.full(self.rows, float(ARTIFICIAL_COST * TOP_COST)), rows, rows, np.ones(self.rows))
+        self._program = always_feasible(*self._row_bounds(), self.rows)
 
     def add(self, patterns: Iterable[Pattern], budget: Budget) -> int:
-        """Returns how many were new. All must be within the order."""
+        """Add patterns, which must be within the order. Returns how many of them were new."""
         new = [pattern for pattern in dict.fromkeys(patterns) if pattern.members and pattern not in self._known]
         if not new:
             return 0
@@ -117,7 +112,7 @@ class Master:
         columns, entries = np.arange(len(new)), np.array([pattern.entry for pattern in new])
         need, supplier = np.nonzero(self._supply[:, entries])
         self._program.add(
-            np.array([pattern.cost for pattern in new]) / self._unit,
+            np.array([pattern.cost for pattern in new]) / self.packing.program_unit,
             np.concatenate([columns.repeat(lengths), columns, supplier]),
             np.concatenate([self._row_of_class[members], self._row_of_entry[entries], self._first_need + need]),
             np.append(np.ones(len(members) + len(new)), self._supply[need, entries[supplier]] / 2**SUPPLY_BITS),
@@ -132,21 +127,21 @@ class Master:
         left = np.full(self.rows, np.inf)
         left[: len(self._classes)] = order.stock[self._classes]
         if not self.packing.linked:
-            # Without the classes that are all placed, such a pattern is still a good one.
+            # A pattern stays allowed if it holds a class that is used up, since those tasks can simply be dropped.
             left[left == 0] = np.inf
         allowed = np.ones(len(program.cost), bool)
         allowed[program.column[program.value > left[program.row]]] = False
         allowed[: self.rows] = True
         program.allow(allowed)
 
-    def solve(self, budget: Budget) -> Relaxed | None:
+    def solve(self, budget: Budget) -> Optimum | None:
         if (solved := self._program.solve(budget)) is None:
             return None
         amounts = solved.amounts[self.rows :]
         used = np.flatnonzero(amounts > USED)
         used = used[np.argsort(-amounts[used], kind="stable")]
-        relaxed = Relaxed(
-            solved.value * self._unit,
+        relaxed = Optimum(
+            solved.value * self.packing.program_unit,
             self._duals(solved.duals),
             [(self.patterns[at], amount) for at, amount in zip(used.tolist(), amounts[used].tolist(), strict=True)],
             np.bincount([self.patterns[at].entry for at in used.tolist()], amounts[used], len(self.order.most)),
@@ -165,6 +160,9 @@ class Master:
     def thresholds(self, duals: Duals) -> np.ndarray:
         """[entries] A pattern has a negative reduced cost if it gains more than this."""
         return self.net_prices(duals) - duals.entry
+
+    def subproblem(self, duals: Duals) -> Subproblem:
+        return Subproblem(duals.task, self.order.stock, self.thresholds(duals))
 
     def bound(self, duals: Duals, gain: np.ndarray, *, scale: bool = True) -> int:
         """No design within the order costs less, if no pattern of entry p gains more than `gain[p]` at `duals`.
@@ -205,7 +203,7 @@ class Master:
 
     def _duals(self, values: np.ndarray) -> Duals:
         limit = float(self.packing.top << DUAL_BITS)
-        whole = np.append(np.clip(np.nan_to_num(values) * self._unit, -limit, limit).astype(np.int64), 0)
+        whole = np.append(np.clip(np.nan_to_num(values) * self.packing.program_unit, -limit, limit).astype(np.int64), 0)
         task = whole[self._row_of_class] * (self.order.stock > 0)
         return Duals(task, whole[self._row_of_entry], np.maximum(whole[self._first_need : -1], 0))
 
@@ -217,6 +215,13 @@ class Master:
         self._program.keep(kept)
         self.patterns = [pattern for pattern, keep in zip(self.patterns, kept[self.rows :], strict=True) if keep]
         self._known = set(self.patterns)
+
+
+def always_feasible(lower: np.ndarray, upper: np.ndarray, rows: int) -> LinearProgram:
+    """A program with these bounds on its rows, and an artificial column for each of the first `rows`."""
+    program, each = LinearProgram(lower, upper), np.arange(rows)
+    program.add(np.full(rows, float(ARTIFICIAL_COST * TOP_COST)), each, each, np.ones(rows))
+    return program
 
 
 def most_fractional(bought: np.ndarray, price: np.ndarray) -> int | None:

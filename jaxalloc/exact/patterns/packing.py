@@ -1,8 +1,8 @@
 """A problem as column generation sees it: classes of equal tasks, and numbers that fit in 64 bits.
 
-Without distances, the cost of a design is a sum over its processors: the price, execution, and half of each link that
-leaves the processor. Whatever is rounded here is rounded down. More sets of tasks then fit and each costs less, so a
-bound for this problem holds for the real one.
+Tasks that no part tells from each other form a class, and an entry is a type of processor. Without distances, a
+design's cost is a sum over its processors: the price, the costs over tasks, and half of each link that leaves it. All
+rounding here is downwards. More sets of tasks then fit and each costs less, so a bound holds for the real problem too.
 """
 
 from typing import NamedTuple
@@ -22,6 +22,8 @@ SIZE_BITS = 19
 MONEY_BITS = 42
 # A dual value is at most 2^DUAL_BITS times the largest single cost.
 DUAL_BITS = 6
+# Linear programs count money in a unit in which the largest single cost is this.
+TOP_COST = 1024
 
 
 class Pattern(NamedTuple):
@@ -31,6 +33,16 @@ class Pattern(NamedTuple):
     members: tuple[int, ...]
     """The class of each task, sorted."""
     cost: int
+
+
+class Subproblem(NamedTuple):
+    """What pricing is asked for: patterns of entry `p` that gain more than `threshold[p]`."""
+
+    dual: np.ndarray
+    """[classes] What one task of each class is worth."""
+    stock: np.ndarray
+    """[classes] How many tasks of each class may be used."""
+    threshold: np.ndarray
 
 
 class Arrays(NamedTuple):
@@ -44,8 +56,8 @@ class Arrays(NamedTuple):
     """[entries, classes]"""
     alone: np.ndarray
     """[entries or 1, classes] What a task costs if none of its neighbours is beside it."""
-    clash: np.ndarray
-    """[classes, classes] Whether two different classes are apart."""
+    conflict: np.ndarray
+    """[classes, classes] Whether two different classes conflict."""
     link_start: np.ndarray
     """[classes + 1] Where each class's links begin. They are sorted by falling cost for the neighbour's bulk."""
     link_to: np.ndarray
@@ -58,15 +70,13 @@ class Arrays(NamedTuple):
 
 
 class Packing:
-    """Money is in a unit of its own here, 2^-shift of the form' unit.
+    """Money is in a unit of its own here, 2^-shift of the form's unit. The form's distances are not read.
 
     Args:
-        form: Their distances are not read.
         ceiling: The cost of a known design. No single cost needs to count for more.
 
     Attributes:
-        tasks_of: The tasks of each class.
-        size: [classes] How many there are.
+        size: [classes] How many tasks each class has.
         most: [classes] How many may share a processor.
         longest: No pattern has more tasks.
         top: The largest single cost.
@@ -77,26 +87,26 @@ class Packing:
         self.class_of = class_of = task_classes(form)
         self.size = np.bincount(class_of)
         self.classes = len(self.size)
-        self.tasks_of = np.split(np.argsort(class_of, kind="stable"), np.cumsum(self.size)[:-1])
-        first = np.array([tasks[0] for tasks in self.tasks_of])
+        first = np.unique(class_of, return_index=True)[1]
 
-        clash = np.zeros((self.classes,) * 2, bool)
+        conflict = np.zeros((self.classes,) * 2, bool)
         one, other = class_of[form.conflict_pairs].T
-        clash[one, other] = clash[other, one] = True
-        self.most = np.where(clash.diagonal(), 1, self.size)
-        clash[one[one == other], one[one == other]] = False
+        conflict[one, other] = conflict[other, one] = True
+        self.most = np.where(conflict.diagonal(), 1, self.size)
+        conflict[one[one == other], one[one == other]] = False
 
         def capped(money: np.ndarray) -> np.ndarray:
             return money if ceiling is None or ceiling >= money.max(initial=0) else np.minimum(money, ceiling)
 
         price, links = capped(form.price), capped(form.link_cost)
-        execution = (
-            np.zeros((1, self.classes), int) if form.placement_cost is None else capped(form.placement_cost[first].T)
-        )
+        placement = np.zeros((1, self.classes), int)
+        if form.placement_cost is not None:
+            placement = capped(form.placement_cost[first].T)
         ends = class_of[form.link_ends].ravel()
-        top = max(1, int(price.max()), int(execution.max()) + int(sum_by(ends, links.repeat(2), self.classes).max()))
+        top = max(1, int(price.max()), int(placement.max()) + int(sum_by(ends, links.repeat(2), self.classes).max()))
         self.shift = min(MONEY_BITS, 60 - DUAL_BITS - form.tasks.bit_length()) - top.bit_length()
         self.top, self.price = self.scaled(top), _shifted(price, self.shift)
+        self.program_unit = self.top / TOP_COST
         half = _shifted(links, self.shift - 1).repeat(2)
 
         bits = [int(most).bit_length() for most in form.capacity.max(axis=0)]
@@ -111,8 +121,8 @@ class Packing:
             capacity=_narrowed(form.capacity, shifts),
             demand=_narrowed(demand, shifts),
             fits=np.ascontiguousarray(form.fits[first].T),
-            alone=_shifted(execution, self.shift) + sum_by(ends, half, self.classes),
-            clash=clash,
+            alone=_shifted(placement, self.shift) + sum_by(ends, half, self.classes),
+            conflict=conflict,
             link_start=np.searchsorted(ends[order], np.arange(self.classes + 1)),
             link_to=neighbour[order],
             link_cost=2 * half[order],
@@ -123,11 +133,11 @@ class Packing:
         self.longest = int(np.searchsorted(smallest_first, self.arrays.bulk_capacity.max(), side="right"))
 
     def scaled(self, money: int) -> int:
-        """An amount of the form' money in this unit, rounded down."""
+        """An amount of the form's money in this unit, rounded down."""
         return money << self.shift if self.shift >= 0 else money >> -self.shift
 
     def in_money(self, bound: int) -> int:
-        """A bound in the form' money. Costs are whole there, so it is rounded up."""
+        """A bound in the form's money. Costs are whole there, so it is rounded up."""
         return -(-bound >> self.shift) if self.shift >= 0 else bound << -self.shift
 
     def pattern(self, entry: int, members: list[int]) -> Pattern:
@@ -151,7 +161,7 @@ class Packing:
         members, lengths = flattened(patterns)
         slots = np.arange(len(patterns)).repeat(lengths)
         slot_of = np.empty(len(slots), np.int64)
-        slot_of[np.concatenate(self.tasks_of)] = slots[np.argsort(members, kind="stable")]
+        slot_of[np.argsort(self.class_of, kind="stable")] = slots[np.argsort(members, kind="stable")]
         return Design(slot_of, np.array([pattern.entry for pattern in patterns]))
 
 
@@ -176,7 +186,7 @@ def _narrowed(amounts: np.ndarray, shifts: list[int]) -> np.ndarray:
 
 
 def _by_class_and_ratio(owner: np.ndarray, cost: np.ndarray, bulk: np.ndarray) -> np.ndarray:
-    """The order of links by owner, then by falling cost / bulk, exactly: unequal ratios differ by 2^(-2 SIZE_BITS)."""
+    """Sort links by owner, then by falling cost / bulk. The shift is wide enough to keep unequal ratios unequal."""
     keys = [
         (each, size > 0, -((value << 2 * SIZE_BITS) // max(size, 1)))
         for each, value, size in zip(owner.tolist(), cost.tolist(), bulk.tolist(), strict=True)

@@ -18,7 +18,7 @@ NEVER = 1 << 62
 
 
 class Columns(NamedTuple):
-    """Patterns by rising reduced cost."""
+    """The listed patterns as a sparse matrix, in order of rising reduced cost."""
 
     start: np.ndarray
     """[patterns + 1] Where each one's rows begin. Its entry comes last."""
@@ -33,7 +33,7 @@ class Columns(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """Where the search stands, so that it can return and go on."""
+    """Where the search stands, so that it can pause and go on."""
 
     stock: np.ndarray
     """[rows]"""
@@ -91,7 +91,7 @@ def partition(
             # Every choice with this pattern has been tried.
             live[cursor] = -1
 
-        # The next pattern that uses the row.
+        # Find the next pattern that uses the row.
         chosen = -1
         while chosen < 0 and cursor + 1 < tail and reduced_cost[live[cursor + 1]] <= allowance:
             cursor += 1
@@ -113,6 +113,7 @@ def partition(
                 return FOUND, depth, steps
             continue
 
+        # Go one level deeper, with the patterns that still fit beside the chosen one.
         end = tail
         for at in range(head, tail):
             other = live[at]

@@ -1,4 +1,4 @@
-"""Patterns that pay at given dual values, and limits on what any pattern can gain."""
+"""The pricing subproblem: find patterns that pay at given duals, and prove how much any pattern can gain at most."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,21 @@ import numpy as np
 from jaxalloc.exact.patterns import knapsack
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.climbing import climb
-from jaxalloc.exact.patterns.packing import SIZE_BITS, Packing, Pattern
+from jaxalloc.exact.patterns.packing import SIZE_BITS, Packing, Pattern, Subproblem
 
-# Nominal seconds.
+# The work of each step, in nominal seconds.
 SEARCH_STEP = 2.5e-9
 CLIMB_STEP = 1.4e-9
-CALL = 25e-6
+CALL_WORK = 25e-6
 PATTERN = 3e-6
-WEIGHING_CELL = 40e-9
+TUNING_CELL = 40e-9
 
 # A kernel cannot be interrupted, so one call is kept to a fraction of a second.
 STEPS_A_CALL = 30_000_000
 CLIMB_CELLS = 400_000
 PATTERNS_A_SEARCH = 6
 WEIGHT_BITS = 16
-WEIGHING_ROUNDS = 8
+TUNING_ROUNDS = 8
 
 
 class Priced(NamedTuple):
@@ -33,10 +33,7 @@ class Priced(NamedTuple):
 
 
 class Pricer:
-    """Runs the kernels. A pattern's gain is the dual value of its tasks, less all its cost but the price.
-
-    In each method, `stock` [classes] is how many tasks of each class are still to be placed.
-    """
+    """Runs the kernels. A pattern's gain is the dual value of its tasks, less all its cost but the price."""
 
     def __init__(self, packing: Packing, rng: np.random.Generator) -> None:
         self.packing, self.rng, arrays = packing, rng, packing.arrays
@@ -49,66 +46,52 @@ class Pricer:
         self._sizes: dict[int, tuple[np.ndarray, int]] = {}
 
     def climb(
-        self,
-        starts: list[Pattern],
-        dual: np.ndarray,
-        stock: np.ndarray,
-        threshold: np.ndarray,
-        budget: Budget,
-        *,
-        keep_first: bool = False,
+        self, starts: list[Pattern], subproblem: Subproblem, budget: Budget, *, keep_first: bool = False
     ) -> list[tuple[Pattern, int]]:
-        """What local search makes of each start, with its gain."""
-        packing = self.packing
+        """What hill climbing makes of each start, with its gain."""
         results: list[tuple[Pattern, int]] = []
-        stock = np.minimum(stock, packing.most)
-        batch = max(1, CLIMB_CELLS // int(np.count_nonzero(stock) + 1))
+        subproblem = self._within_conflicts(subproblem)
+        batch = max(1, CLIMB_CELLS // int(np.count_nonzero(subproblem.stock) + 1))
         for first in range(0, len(starts), batch):
             some = starts[first : first + batch]
             rows = np.empty((len(some), self._width), np.int64)
             for row, start in zip(rows, some, strict=True):
                 row[1 : 2 + len(start.members)] = len(start.members), *start.members
             entries = np.array([start.entry for start in some])
-            steps = climb(packing.arrays, dual, stock, threshold, entries, keep_first, rows)
-            results += zip(self._patterns(entries, rows, dual), rows[:, 0].tolist(), strict=True)
-            budget.spend(3 * CALL + steps * CLIMB_STEP + 2 * PATTERN * len(some))
+            steps = climb(self.packing.arrays, subproblem, entries, keep_first, rows)
+            results += zip(self._patterns(entries, rows, subproblem.dual), rows[:, 0].tolist(), strict=True)
+            budget.spend(3 * CALL_WORK + steps * CLIMB_STEP + 2 * PATTERN * len(some))
         return results
 
-    def search(
-        self,
-        entries: list[int],
-        dual: np.ndarray,
-        stock: np.ndarray,
-        threshold: np.ndarray,
-        work: float,
-        budget: Budget,
-    ) -> Priced:
-        """Branch and bound on each of `entries`, with about `work` for all. What one leaves goes to the larger."""
+    def search(self, entries: list[int], subproblem: Subproblem, work: float, budget: Budget) -> Priced:
+        """Branch and bound on each of `entries`, smallest first. Each gets an equal share of the `work` still left."""
+        dual, stock, threshold = subproblem = self._within_conflicts(subproblem)
         best, most, patterns = threshold.copy(), threshold.copy(), []
         rows = np.empty((PATTERNS_A_SEARCH, self._width), np.int64)
-        stock, steps_left = np.minimum(stock, self.packing.most), work / SEARCH_STEP
+        steps_left = work / SEARCH_STEP
         least_steps = 10.0 * len(stock) + 100.0 * np.count_nonzero(stock) + 2000
         state, capacity = self._space.state, self.packing.arrays.bulk_capacity.tolist()
         for done, entry in enumerate(sorted(entries, key=capacity.__getitem__)):
             allowed = max(steps_left / (len(entries) - done), least_steps)
-            self._run(entry, dual, stock, threshold, False, allowed, rows, budget)
+            self._run(entry, subproblem, False, allowed, rows, budget)
             number, best[entry], most[entry] = state[knapsack.RECORDED], state[knapsack.BEST], state[knapsack.LEVEL]
             if number:
                 patterns += self._patterns(np.full(len(rows), entry)[:number], rows[:number], dual)
-                budget.spend(2 * CALL)
+                budget.spend(2 * CALL_WORK)
             steps_left -= state[knapsack.STEPS]
         return Priced(patterns, best, most)
 
     def list_all(
         self, entry: int, dual: np.ndarray, threshold: np.ndarray, most: int, budget: Budget
     ) -> np.ndarray | None:
-        """Rows of gain, length and members: all patterns above the threshold, unless that is too many or too slow."""
+        """All patterns above the threshold, as rows of gain, length and members. `None` if too many or too slow."""
         rows = np.empty((most, self._width), np.int64)
-        self._run(entry, dual, self.packing.most, threshold, True, 2 * budget.left / SEARCH_STEP, rows, budget)
+        subproblem = Subproblem(dual, self.packing.most, threshold)
+        self._run(entry, subproblem, True, 2 * budget.left / SEARCH_STEP, rows, budget)
         state = self._space.state
         return rows[: state[knapsack.RECORDED]].copy() if state[knapsack.LEVEL] <= threshold[entry] else None
 
-    def weigh(self, entries: list[int], dual: np.ndarray, stock: np.ndarray, budget: Budget) -> None:
+    def tune_surrogate(self, entries: list[int], dual: np.ndarray, stock: np.ndarray, budget: Budget) -> None:
         """Tighten the surrogate sizes: a resource gains weight while the fractional knapsack overfills it."""
         arrays, classes = self.packing.arrays, np.flatnonzero(stock)
         if arrays.capacity.shape[1] == 1 or not entries:
@@ -122,7 +105,7 @@ class Pricer:
         copies = np.minimum(most, np.floor(1 / np.maximum(share.max(axis=2), 1e-9) + 1e-9)) * (profit > 0)
         weights, least = self.weights[chosen], np.full(len(chosen), np.inf)
         step, each = np.full(len(chosen), 0.5), np.arange(len(chosen))[:, None]
-        for _ in range(WEIGHING_ROUNDS):
+        for _ in range(TUNING_ROUNDS):
             weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), 1e-3)
             size = np.maximum((share @ weights[:, :, None])[:, :, 0], 1e-12)
             order = np.argsort(-profit / size, axis=1)
@@ -136,21 +119,18 @@ class Pricer:
             self.weights[chosen[better]], least = weights[better], np.minimum(least, bound)
             step *= np.where(better, 1.2, 0.4)
             weights = weights * np.exp(step[:, None] * np.clip((taken[:, None] @ share)[:, 0] - 1, -1, 1) * 2)
-            budget.spend(4 * CALL + size.size * WEIGHING_CELL)
+            budget.spend(4 * CALL_WORK + size.size * TUNING_CELL)
         self._sizes.clear()
 
+    def _within_conflicts(self, subproblem: Subproblem) -> Subproblem:
+        """A pattern holds only one task of a class whose tasks conflict with each other."""
+        return subproblem._replace(stock=np.minimum(subproblem.stock, self.packing.most))
+
     def _run(
-        self,
-        entry: int,
-        dual: np.ndarray,
-        stock: np.ndarray,
-        threshold: np.ndarray,
-        list_all: bool,
-        steps: float,
-        rows: np.ndarray,
-        budget: Budget,
+        self, entry: int, subproblem: Subproblem, list_all: bool, steps: float, rows: np.ndarray, budget: Budget
     ) -> None:
-        """One search, which leaves its results in the workspace's state."""
+        """Run one branch and bound, which leaves its results in the workspace's state."""
+        dual, stock, threshold = subproblem
         if entry not in self._sizes:
             self._sizes[entry] = self._surrogate(entry)
         arrays, space, state = self.packing.arrays, self._space, self._space.state
@@ -162,10 +142,10 @@ class Pricer:
             ended = knapsack.branch_and_bound(
                 arrays, space, entry, dual, stock, size, level, list_all, most_steps, before + STEPS_A_CALL, rows
             )
-            budget.spend(CALL + (int(state[knapsack.STEPS]) - before) * SEARCH_STEP)
+            budget.spend(CALL_WORK + (int(state[knapsack.STEPS]) - before) * SEARCH_STEP)
 
     def _surrogate(self, entry: int) -> tuple[np.ndarray, int]:
-        """Sizes and a room from a weighted sum of the resources. Rounding down keeps every set that fits."""
+        """Surrogate relaxation: merge the resources into one by their weights. Every set that fitted still does."""
         arrays = self.packing.arrays
         capacity = arrays.capacity[entry] >> self._coarser[entry]
         demand = np.minimum(arrays.demand[entry % len(arrays.demand)] >> self._coarser[entry], capacity)

@@ -1,4 +1,4 @@
-"""Designs from duals and from the master's fractions: a greedy packing, and a dive."""
+"""Primal heuristics, which make designs: a greedy packing guided by duals, and diving from the master's optimum."""
 
 import collections
 import math
@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.generation import reoptimise
-from jaxalloc.exact.patterns.master import USED, Master, Order, Relaxed, most_fractional
-from jaxalloc.exact.patterns.packing import DUAL_BITS, Packing, Pattern, total_cost
-from jaxalloc.exact.patterns.pricing import CALL, Pricer
+from jaxalloc.exact.patterns.master import USED, Master, Optimum, Order, most_fractional
+from jaxalloc.exact.patterns.packing import DUAL_BITS, Packing, Pattern, Subproblem, total_cost
+from jaxalloc.exact.patterns.pricing import CALL_WORK, Pricer
 
 ENTRIES_TRIED = 5
 # The largest task is worth this share more than its dual, so that of two equally full patterns the greedy packing
@@ -52,7 +52,7 @@ def pack_greedily(
             tried = entries[np.argsort(-promise[entries], kind="stable")]
             tried = tried[: max(ENTRIES_TRIED, np.count_nonzero(np.isinf(promise[entries])))]
             starts = [Pattern(entry, (leader,), 0) for entry in tried.tolist()]
-            results = pricer.climb(starts, value, stock, never, budget, keep_first=True)
+            results = pricer.climb(starts, Subproblem(value, stock, never), budget, keep_first=True)
             ratio = np.array([gain for _, gain in results]) / price[tried]
             promise[tried] = np.where(np.isinf(promise[tried]), ratio, (promise[tried] + ratio) / 2)
             pattern = _on_cheapest_entry(packing, results[ratio.argmax()][0], left)
@@ -61,7 +61,7 @@ def pack_greedily(
             chosen += [pattern] * repeats
             stock[members] -= repeats * copies
             left[pattern.entry] -= repeats
-            budget.spend(5 * CALL)
+            budget.spend(5 * CALL_WORK)
     return chosen
 
 
@@ -76,7 +76,7 @@ def _on_cheapest_entry(packing: Packing, pattern: Pattern, left: np.ndarray) -> 
 
 
 def dive(
-    master: Master, pricer: Pricer, relaxed: Relaxed, cutoff: float, rng: np.random.Generator, budget: Budget
+    master: Master, pricer: Pricer, relaxed: Optimum, cutoff: float, rng: np.random.Generator, budget: Budget
 ) -> list[Pattern] | None:
     """Buy the patterns that the master uses most, generate columns for the tasks left, and repeat.
 
@@ -94,7 +94,7 @@ def dive(
         if not order.stock.any():
             return chosen
         master.restrict(order)
-        budget.spend(20 * CALL)
+        budget.spend(20 * CALL_WORK)
         solved = reoptimise(master, pricer, relaxed.value - total_cost(step), budget) if step else None
         if solved is None:
             rest = pack_greedily(pricer, order, relaxed.duals.task, budget)
@@ -103,9 +103,9 @@ def dive(
 
 
 def _round_purchase(
-    master: Master, pricer: Pricer, relaxed: Relaxed, cutoff: float, rng: np.random.Generator, budget: Budget
-) -> Relaxed:
-    """Settle the numbers of the dear entries first, while cheaper ones can still make up the difference."""
+    master: Master, pricer: Pricer, relaxed: Optimum, cutoff: float, rng: np.random.Generator, budget: Budget
+) -> Optimum:
+    """Round the numbers of the dear entries first, while cheaper ones can still make up the difference."""
     price = master.packing.price
     for _ in range(PURCHASE_STEPS):
         if not budget.left or relaxed.value > cutoff:
@@ -123,8 +123,8 @@ def _round_purchase(
     return relaxed
 
 
-def _most_used(packing: Packing, order: Order, relaxed: Relaxed, rng: np.random.Generator) -> list[Pattern]:
-    """The whole part of each amount, and then the largest fractions until the step is long enough."""
+def _most_used(packing: Packing, order: Order, relaxed: Optimum, rng: np.random.Generator) -> list[Pattern]:
+    """The patterns to buy in one step of a dive: each amount's whole part, and then some of the largest fractions."""
     stock, left = order.stock.tolist(), order.most.tolist()
     step: list[Pattern] = []
 

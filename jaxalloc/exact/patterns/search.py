@@ -1,4 +1,4 @@
-"""The stages of column generation on one packing, from a first design to the repair of its worst processors."""
+"""The stages that `improve` and `close` run: a greedy start, column generation, diving, repair and branching."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from jaxalloc.exact.incumbent import Incumbent
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.first_duals import first_duals, shared_out
-from jaxalloc.exact.patterns.generation import Generation, reduced_costs
+from jaxalloc.exact.patterns.generation import ColumnGeneration, reduced_costs
 from jaxalloc.exact.patterns.master import Master, Order
 from jaxalloc.exact.patterns.packing import Packing, Pattern, total_cost
 from jaxalloc.exact.patterns.pricing import Pricer
@@ -24,17 +24,17 @@ SIZE_BONUSES = 0.0, 0.5, 0.0, 1.5
 # Shares of the cost that are not worth more work: in the bound, and between the bound and the design.
 BOUND_TOLERANCE = 2e-4
 GAP_TOLERANCE = 2e-4
-# Numbers of processors that are solved again at once.
+# A repair frees one of these numbers of processors, and packs their tasks again.
 SUBSETS = 6, 12, 24, 48, 96, 192
 MOST_SUBSET_CLASSES = 250
 SUBSET_ROUNDS = 15
 SUBSET_TOLERANCE = 5e-4
 MOST_FAILURES = 40
-# Each repair counts this much less in a size's record than the one after it.
+# What a size has saved and spent fades by this factor with each repair of that size.
 FORGETTING = 0.7
 # No size gets less than this share of the mean work.
 EXPLORING = 0.25
-# Nominal seconds.
+# The work of each step, in nominal seconds.
 SUBSET = 1e-3
 SUBSET_TASK = 1e-6
 OFFER = 3e-4
@@ -42,65 +42,56 @@ OFFER_ITEM = 0.3e-6
 
 
 class Search:
-    """Finds designs and a bound for `form`, and hands each improvement to `best`.
+    """Finds designs and a bound for `form`, and hands each improvement to `best`. Making one gives a first of each.
 
     Args:
-        form: Those of `best`, or a relaxation of them with the same tasks and entries, and no distances.
+        form: That of `best`, or a relaxation of it with the same tasks and entries, and no distances.
         left_out: A bound on the costs that the relaxation leaves out.
 
     Attributes:
-        plan: The set of patterns that holds every task at the least cost so far.
+        selection: The cheapest design so far, as a list of patterns.
+        root: Column generation on the whole problem.
     """
 
-    def __init__(self, best: Incumbent, form: Form, left_out: int = 0) -> None:
+    def __init__(self, best: Incumbent, form: Form, budget: Budget, left_out: int = 0) -> None:
         self.best, self.left_out, self.catalog = best, left_out, drop_dominated(form)
         self.packing = packing = Packing(self.catalog.form, best.cost)
         self.order, self.rng = Order.whole(packing), np.random.default_rng(best.seed)
         self.pricer = Pricer(packing, self.rng)
-        self.plan = [] if best.design is None else packing.patterns_of(self.catalog.reduce(best.design))
-        self.cost, self.bound = total_cost(self.plan) if self.plan else math.inf, 0
-        self._root: Generation | None = None
+        self.selection = [] if best.design is None else packing.patterns_of(self.catalog.reduce(best.design))
+        self.cost, self.bound = total_cost(self.selection) if self.selection else math.inf, 0
 
-    def settled(self, tolerance: float = GAP_TOLERANCE) -> bool:
-        if self.best.proved or not self.plan:
+        needs = _needs(packing.form) if packing.linked else []
+        duals, self.pricer.weights = first_duals(packing, self.order, budget.share(FIRST_DUALS_SHARE))
+        if packing.linked and self.selection:
+            duals = shared_out(packing, self.selection)
+        duals, master = duals._replace(need=np.zeros(len(needs), np.int64)), Master(packing, self.order, needs)
+        self.root = ColumnGeneration(master, self.pricer, duals, self._raise_bound)
+        master.add(self.selection, budget)
+        master.add(self.root.search(duals, budget), budget)
+        if not self.settled():
+            self._pack(master, duals.task, budget.share(GREEDY_SHARE))
+
+    def settled(self) -> bool:
+        """Whether the design is so near the bound that more work would not pay."""
+        if self.best.proved or not self.selection:
             return self.best.proved
         cost = self.packing.in_money(int(self.cost))
         bound = self.packing.in_money(self.bound)
         if self.catalog.original is self.best.form:
             bound = max(bound, self.best.bound)
-        return cost - bound <= tolerance * cost
+        return cost - bound <= GAP_TOLERANCE * cost
 
-    def offer(self, plan: list[Pattern] | None, budget: Budget) -> None:
-        """A plan of equal cost replaces the old one too, which lets the search drift."""
-        if plan and (cost := total_cost(plan)) <= self.cost:
-            better, self.plan, self.cost = cost < self.cost, plan, cost
+    def offer(self, selection: list[Pattern] | None, budget: Budget) -> None:
+        """Keep a cheaper design. One of equal cost replaces the old one too, which lets the search drift."""
+        if selection and (cost := total_cost(selection)) <= self.cost:
+            better, self.selection, self.cost = cost < self.cost, selection, cost
             if better:
-                self._report(plan, budget)
-
-    def start(self, budget: Budget) -> None:
-        """A first bound, and a first design."""
-        packing, form = self.packing, self.packing.form
-        needs = _needs(form) if packing.linked else []
-        duals, self.pricer.weights = first_duals(packing, self.order, budget.share(FIRST_DUALS_SHARE))
-        duals = duals._replace(need=np.zeros(len(needs), np.int64))
-        if packing.linked and self.plan:
-            duals = shared_out(packing, self.plan, len(needs))
-        master = Master(packing, self.order, needs)
-        self._root = root = Generation(master, self.pricer, duals, self._raise_bound)
-        master.add(self.plan, budget)
-        master.add(root.search(duals, budget), budget)
-        if not self.settled():
-            self._pack(master, duals.task, budget.share(GREEDY_SHARE))
-
-    @property
-    def root(self) -> Generation:
-        """Column generation on the whole problem."""
-        assert self._root is not None
-        return self._root
+                self._report(selection, budget)
 
     def generate(self, budget: Budget) -> None:
         if not self.settled():
-            self.root.master.add(self.plan, budget)
+            self.root.master.add(self.selection, budget)
             self.root.run(budget, BOUND_TOLERANCE, enough=self.cost)
 
     def round(self, budget: Budget) -> None:
@@ -118,12 +109,12 @@ class Search:
             assert best.cost is not None
             return packing.scaled(best.cost - 1)
 
-        if Tree(self.root, most_cost, lambda plan: self._report(plan, budget)).run(budget):
+        if Tree(self.root, most_cost, lambda selection: self._report(selection, budget)).run(budget):
             best.bound = max(best.bound, best.cost)
 
-    def _report(self, plan: list[Pattern], budget: Budget) -> None:
+    def _report(self, selection: list[Pattern], budget: Budget) -> None:
         form = self.best.form
-        self.best.offer(self.catalog.restore(self.packing.design(plan)))
+        self.best.offer(self.catalog.restore(self.packing.design(selection)))
         budget.spend(OFFER + OFFER_ITEM * (form.tasks + len(form.conflict_groups) + len(form.link_cost)))
 
     def _raise_bound(self, bound: int) -> None:
@@ -131,17 +122,19 @@ class Search:
         self.best.bound = max(self.best.bound, self.packing.in_money(bound) + self.left_out)
 
     def _pack(self, master: Master, dual: np.ndarray, budget: Budget) -> None:
-        """Greedy packings, each valuing the tasks by what they cost in the last: sequential value correction."""
+        """Sequential value correction: pack greedily several times, valuing each task by what it cost the last time."""
         value = dual.astype(float)
         for size_bonus in SIZE_BONUSES:
-            if (plan := pack_greedily(self.pricer, self.order, value.astype(np.int64), budget, size_bonus)) is None:
+            if (
+                selection := pack_greedily(self.pricer, self.order, value.astype(np.int64), budget, size_bonus)
+            ) is None:
                 continue
-            self.offer(plan, budget)
-            master.add(plan, budget)
+            self.offer(selection, budget)
+            master.add(selection, budget)
             if self.settled() or not budget.left:
                 return
             paid = np.zeros(len(dual))
-            for pattern in plan:
+            for pattern in selection:
                 members = list(pattern.members)
                 np.add.at(paid, members, pattern.cost * (value[members] + 1) / (value[members] + 1).sum())
             value = 0.7 * value + 0.3 * paid / self.order.stock
@@ -152,14 +145,17 @@ class Search:
         Most of the work goes to the number of processors that has lately saved most for it. It ends after many
         failures, or when at that rate the budget would close less than `least_share` of the gap.
         """
-        if not self.plan:
+        if not self.selection:
             return
-        classes_each = sum(len(set(pattern.members)) for pattern in self.plan) / len(self.plan)
+        classes_each = sum(len(set(pattern.members)) for pattern in self.selection) / len(self.selection)
         sizes = [
             size
             for size in SUBSETS
             if size == SUBSETS[0]
-            or (size < 2 * len(self.plan) and min(size * classes_each / 2, self.packing.classes) <= MOST_SUBSET_CLASSES)
+            or (
+                size < 2 * len(self.selection)
+                and min(size * classes_each / 2, self.packing.classes) <= MOST_SUBSET_CLASSES
+            )
         ]
         saved, lately, spent = np.zeros((3, len(sizes)))
         failures = 0
@@ -178,15 +174,15 @@ class Search:
 
     def _solve_again(self, size: int, budget: Budget) -> None:
         """Free `size` processors, about half of them picked for a high reduced cost, and dive on their tasks."""
-        plan, duals = self.plan, self.root.centre
-        waste = np.maximum(reduced_costs(self.root.master, duals, plan), 0) + 1.0
-        chance = waste / waste.sum() + 1 / len(plan)
-        shuffled = [plan[at] for at in np.argsort(self.rng.exponential(size=len(plan)) / chance).tolist()]
+        selection, duals = self.selection, self.root.centre
+        waste = np.maximum(reduced_costs(self.root.master, duals, selection), 0) + 1.0
+        chance = waste / waste.sum() + 1 / len(selection)
+        shuffled = [selection[at] for at in np.argsort(self.rng.exponential(size=len(selection)) / chance).tolist()]
         freed, kept = shuffled[:size], shuffled[size:]
         budget.spend(SUBSET + SUBSET_TASK * self.packing.form.tasks)
         master, cutoff = Master(self.packing, self.order.without(kept)), total_cost(freed) * (1 + 1e-9)
         master.add(freed, budget)
-        generation = Generation(master, self.pricer, duals._replace(need=duals.need[:0]))
+        generation = ColumnGeneration(master, self.pricer, duals._replace(need=duals.need[:0]))
         generation.converge(budget, SUBSET_TOLERANCE, cutoff, SUBSET_ROUNDS)
         if generation.relaxed is not None:
             repaired = dive(master, self.pricer, generation.relaxed, cutoff, self.rng, budget)

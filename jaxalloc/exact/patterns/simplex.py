@@ -1,10 +1,9 @@
-"""A linear program that grows by columns and is solved again from its last basis. It only ever proposes.
+"""A linear program that grows by columns, and is solved by the simplex method from its last basis.
 
 SciPy ships HiGHS's own interface in a private module. The `highspy` package would be public, but cannot be loaded
-beside OR-Tools. Should that module go, `linprog` does the same from a cold start each time.
+beside OR-Tools. If SciPy drops that module, `linprog` does the same from a cold start each time.
 """
 
-import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import sparse
 
 from jaxalloc.exact.patterns.budget import Budget
 
-# Nominal seconds.
+# The work of each step, in nominal seconds.
 SOLVE = 150e-6
 SOLVE_ENTRY = 60e-9
 ITERATION = 4e-6
@@ -132,11 +131,11 @@ class LinearProgram:
 
 def _highs() -> Any:
     """A silent HiGHS, or `None` if this SciPy does not offer it."""
-    with contextlib.suppress(ImportError):
+    try:
         from scipy.optimize._highspy._core import _Highs
-
-        highs = _Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")
-        return highs
-    return None
+    except ImportError:
+        return None
+    highs = _Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    return highs

@@ -10,31 +10,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxalloc.exact.patterns.budget import Budget
-from jaxalloc.exact.patterns.generation import Generation
+from jaxalloc.exact.patterns.generation import ColumnGeneration
 from jaxalloc.exact.patterns.listing import try_all
 from jaxalloc.exact.patterns.master import Duals, Order, most_fractional
 from jaxalloc.exact.patterns.packing import Pattern
 
-# Shares of the cost. A node that will be split anyway needs no exact value.
+# These three are shares of the cost. A node that will be split anyway needs no exact value.
 BRANCHING_TOLERANCE = 3e-4
 LISTING_TOLERANCE = 5e-5
 FIRST_SLACK = 1.5e-3
 SLACK_GROWTH = 1.6
-# Nominal seconds.
+# The work of each step, in nominal seconds.
 NODE = 3e-4
 OPEN_NODE = 4e-7
 
 
 @dataclass
 class Node:
-    """A part of the purchases.
+    """The designs whose purchase keeps within the limits of `order`.
 
     Attributes:
         bound: No design in it that has not been tried costs less.
         estimate: What its bound is likely to become.
-        centre: Duals to begin with.
+        centre: The duals that its column generation begins with.
         bought: The numbers of processors in its master's optimum.
-        proof: Set once it is solved, and those numbers are whole.
+        proof: As in `ColumnGeneration`. It is set once the node is solved and those numbers are whole.
         slack: The designs within this of the proof's bound have been tried.
     """
 
@@ -48,19 +48,19 @@ class Node:
 
 
 class Tree:
-    """Always works on the node of the least estimate. The least bound of a node is the bound of the whole problem.
+    """A best-first search by estimate. The least bound of an open node is the bound of the whole problem.
 
     Args:
         root: Column generation on the whole problem.
         most_cost: The highest cost, in the packing's money, that a design better than the best known can have.
-        on_plan: Takes each plan that may be better.
+        on_design: Is called with each design that may be better.
     """
 
     def __init__(
-        self, root: Generation, most_cost: Callable[[], int], on_plan: Callable[[list[Pattern]], None]
+        self, root: ColumnGeneration, most_cost: Callable[[], int], on_design: Callable[[list[Pattern]], None]
     ) -> None:
         self.master, self.pricer, self.on_bound = root.master, root.pricer, root.on_bound
-        self.most_cost, self.on_plan, self.search_work = most_cost, on_plan, root.search_work
+        self.most_cost, self.on_design, self.search_work = most_cost, on_design, root.search_work
         self.open = [Node(Order.whole(root.master.packing), root.bound, root.bound, root.centre)]
 
     def run(self, budget: Budget) -> bool:
@@ -83,7 +83,7 @@ class Tree:
 
     def _solve(self, node: Node, budget: Budget) -> None:
         """Split the node if its purchase is fractional. Only one that is not split needs a thorough search."""
-        generation, enough = Generation(self.master, self.pricer, node.centre), self.most_cost() + 1
+        generation, enough = ColumnGeneration(self.master, self.pricer, node.centre), self.most_cost() + 1
         generation.search_work = self.search_work
         generation.converge(budget, BRANCHING_TOLERANCE, enough)
         if not self._update(node, generation):
@@ -91,8 +91,8 @@ class Tree:
             if not self._update(node, generation):
                 node.proof = generation.proof
 
-    def _update(self, node: Node, generation: Generation) -> bool:
-        """Take over what was found. Returns whether the node is done with, by its bound or by a split."""
+    def _update(self, node: Node, generation: ColumnGeneration) -> bool:
+        """Take over what was found. Returns whether the node has been pruned by its bound, or split."""
         node.bound, node.centre = max(node.bound, generation.bound), generation.centre
         if node.bound > self.most_cost() or generation.relaxed is None:
             return node.bound > self.most_cost()
@@ -114,7 +114,7 @@ class Tree:
         slack = max(int(SLACK_GROWTH * node.slack), int(FIRST_SLACK * most_cost), node.bound - base, 1)
         if base + slack * SLACK_GROWTH**0.5 >= most_cost:
             slack = most_cost - base
-        if try_all(self.master, self.pricer, node.proof, slack, self.most_cost, self.on_plan, budget):
+        if try_all(self.master, self.pricer, node.proof, slack, self.most_cost, self.on_design, budget):
             node.slack, node.bound = slack, max(node.bound, base + slack + 1)
             return True
         _, fewest, most = node.order
