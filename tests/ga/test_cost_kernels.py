@@ -113,7 +113,8 @@ def test_every_part_of_a_measure_by_hand(monkeypatch, kernel, serial):
     monkeypatch.setattr(shared_packing, "_costs", lambda _: [total])
     monkeypatch.setattr(shared_packing, "_sum_of", lambda _: total)
     form = merged(Problem.from_arrays(demand=[1] * 4, capacity=[4, 4], price=[0, 0]))
-    form = form.with_parts([OverTasks(name="limit", weight=np.ones((4, 2), int), most=20_000, unit=4.0)])
+    # Any limit that can bind will do, since its sum is replaced too.
+    form = form.with_parts([OverTasks(name="limit", weight=np.full((4, 2), 10_000), most=20_000, unit=4.0)])
     result, _ = scored(form, np.array([[1, 1, 1, 1], [1, 1, 1, 0], [0, 1, 1, 1], [0, 1, 0, 1]]), kernel, serial)
     assert result.cost.tolist() == [300, 20_000, 7 + 300 + 1000, 7 + 1000 + 20_000]
     assert result.violation.tolist() == [0, 0, 0, 1007 / 4]

@@ -7,8 +7,8 @@ from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.runtime import chunks
 from jaxalloc.runtime.batch import programs_compiled
 from jaxalloc.runtime.control import Control
-from jaxalloc.terms.tabulation import tables_of
 from tests import oracle
+from tests.exact.cases import merged
 
 
 def finished(requests):
@@ -21,7 +21,7 @@ def finished(requests):
 def test_a_run_is_the_same_alone_in_a_mixed_batch_and_in_any_chunks(monkeypatch):
     requests = [
         Request(
-            tables_of(generate(tasks, processors)),
+            merged(generate(tasks, processors)),
             seed=seed,
             generations=generations,
             settings={"crossover_probability": chance, "population_size": 100},

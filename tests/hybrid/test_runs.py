@@ -171,7 +171,7 @@ def test_the_annealing_engine_runs_until_the_time_limit(monkeypatch):
     monkeypatch.setattr(Control, "elapsed", lambda _: len(calls))
     monkeypatch.setattr(chunks.Pace, "steps", lambda _: 400)
     monkeypatch.setattr(DeviceSearch, "advance", lambda search: calls.append(search._timed) or advance(search))
-    result = jaxalloc.solve(PROBLEM, time_limit=5, stages="search")
+    result = jaxalloc.solve(PROBLEM, time_limit=5, settings={"stages": "search"})
     assert (result.stats["engine"], result.stats["stages"], result.stop_reason) == ("annealing", "search", "time_limit")
     assert calls == [True] * 5
     assert oracle.judge(PROBLEM, result.assignment)[:2] == (result.cost, True)
