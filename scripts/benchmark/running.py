@@ -43,18 +43,21 @@ def solve(problem: Any, *, warm_up: bool = True, **options: Any) -> Any:
         import jax  # noqa: F401  Some releases do not search within a short limit unless JAX is loaded.
 
     def attempt(**changes: Any) -> tuple[Any, bool]:
+        """The result, and whether the search began or was not needed."""
         # A copy, since a problem remembers what earlier calls have worked out for it.
         result = jaxalloc.solve(dataclasses.replace(problem), **options | changes)
         _wait_until_idle()
-        return result, result.stats.get("compile_seconds", 0) > NEGLIGIBLE_COMPILE_SECONDS
+        return result, result.stop_reason != "time_limit" or bool(result.stats.get("search_seconds"))
 
+    if options.get("method", "hybrid") not in ("hybrid", "ga"):
+        return attempt()[0]
     # These runs are against the clock too, since a budget in generations may compile another program.
-    for limit in WARM_UP_LIMITS if warm_up and options.get("method", "hybrid") in ("hybrid", "ga") else ():
-        result, _ = attempt(time_limit=limit)
-        if result.status == "optimal" or result.stats.get("search_seconds") or limit >= options["time_limit"]:
+    for limit in WARM_UP_LIMITS if warm_up else ():
+        if attempt(time_limit=limit)[1] or limit >= options["time_limit"]:
             break
-    result, compiled = attempt()
-    return attempt()[0] if compiled else result
+    result, began = attempt()
+    is_fair = began and result.stats.get("compile_seconds", 0) <= NEGLIGIBLE_COMPILE_SECONDS
+    return result if is_fair else attempt()[0]
 
 
 def _wait_until_idle() -> None:
