@@ -8,7 +8,7 @@ from jaxalloc.methods.auto.autotuning import Autotuner
 from jaxalloc.methods.auto.choosing import fastest
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.table import BATCHED, require_support
-from jaxalloc.model.errors import InputError
+from jaxalloc.model.errors import InputError, counted
 from jaxalloc.model.problem import Problem
 from jaxalloc.runtime import devices, timings
 from jaxalloc.runtime.devices import Choice
@@ -41,8 +41,7 @@ def report(problem: Problem, device: str, runs: int | None) -> bool:
 
 def _report_contest(tuner: Autotuner, places: Sequence[Choice]) -> bool:
     engine, known = tuner.engine, {}
-    runs = "1 run" if tuner.runs == 1 else f"{tuner.runs:,} runs"
-    title = f"{engine.method}, {runs}{' against the clock' if engine.fills_the_device else ''}"
+    title = f"{engine.method}, {counted(tuner.runs, 'run')}{' against the clock' if engine.fills_the_device else ''}"
     emit(f"\n{title:<42}{engine.unit + '/s':>14}  check\n")
     for choice, timing in benchmark.tried(tuner, places):
         known[choice] = timing

@@ -12,8 +12,8 @@ from jaxalloc.cli.options import (
     MaxMoves,
     MoveCost,
     ProblemFile,
+    ReportFile,
     change_options,
-    file_path,
     with_reading_flags,
 )
 from jaxalloc.cli.output import emit_design, emit_json, require_report_target
@@ -29,9 +29,7 @@ def check(
     move_cost: MoveCost = None,
     max_moves: MaxMoves = None,
     as_json: Json = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", parser=file_path, help="Also write a report with pictures.")
-    ] = None,
+    report: ReportFile = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -42,7 +40,8 @@ def check(
     from jaxalloc.formats.solutions import read_solution
 
     if report is not None:
-        require_report_target(report, problem_file, reading, {"SOLUTION": solution_file, "--current": current})
+        inputs = problem_file, reading["catalog"], reading["demands"]
+        require_report_target(report, inputs, {"SOLUTION": solution_file, "--current": current})
     problem = jaxalloc.read(problem_file, **reading)
     design = read_solution(solution_file, problem, encoding=reading["encoding"])
     change = change_options(problem, current, move_cost, max_moves, reading["encoding"])

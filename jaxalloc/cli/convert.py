@@ -25,7 +25,7 @@ def convert(
     reading: dict[str, Any],
 ) -> None:
     """Write a problem in another format. Only .lp and .mps files can hold moves."""
-    require_problem_target(out, problem_file, reading["catalog"], reading["demands"])
+    require_problem_target(out, (problem_file, reading["catalog"], reading["demands"]))
     problem = jaxalloc.read(problem_file, **reading)
     change = change_options(problem, current, move_cost, max_moves, reading["encoding"])
     jaxalloc.write(problem, out, **change)

@@ -15,10 +15,21 @@ from jaxalloc.model.change import current_design
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 
+
+def file_path(text: str) -> Path:
+    """`Path` drops a final slash, which would turn the folder that was meant into a file."""
+    if text.endswith(("/", os.sep)):
+        raise typer.BadParameter(f"{text} names a folder. Name a file to write.")
+    return Path(text)
+
+
 ProblemFile = Annotated[
     Path, typer.Argument(metavar="PROBLEM", help="The problem's file, or folder of CSV files.", show_default=False)
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the report.")]
+ReportFile = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", parser=file_path, help="Also write a report with pictures.")
+]
 
 CurrentFile = Annotated[
     Path | None, typer.Option("--current", metavar="DESIGN", help="The design in use, from which moves are counted.")
@@ -106,10 +117,3 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
-
-
-def file_path(text: str) -> Path:
-    """`Path` drops a final slash, which would turn the folder that was meant into a file."""
-    if text.endswith(("/", os.sep)):
-        raise typer.BadParameter(f"{text} names a folder. Name a file to write.")
-    return Path(text)

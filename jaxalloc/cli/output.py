@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,9 @@ from jaxalloc.formats.sheets.layouts import LAYOUTS
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
+
+Inputs = Sequence[Path | None]
+"""The files or folders that a problem is read from."""
 
 
 def emit(text: str) -> None:
@@ -51,16 +55,12 @@ def emit_design(problem: Problem, solution: Solution) -> None:
     emit("".join(line.rstrip() + "\n" for line in capture.get().splitlines()))
 
 
-def require_writable(
-    path: Path, *, source: Path | None = None, catalog: Path | None = None, demands: Path | None = None
-) -> None:
+def require_writable(path: Path, inputs: Inputs) -> None:
     """Refuse now what would fail, or destroy the input, after the work is done. Changes nothing."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file to write.")
-        if any(
-            _holds_input(path, given) for given in (source, catalog, demands) if given is not None and given.exists()
-        ):
+        if any(_holds_input(path, given) for given in inputs if given is not None and given.exists()):
             raise InputError(f"{path}: this is an input file, which would be lost. Name another file to write.")
         if path.exists():
             if not os.access(path, os.W_OK):
@@ -74,21 +74,19 @@ def require_writable(
         raise InputError(f"{path}: cannot write it: {error.strerror}.") from None
 
 
-def require_report_target(report: Path, problem_file: Path, reading: dict[str, Any], others: dict[str, Any]) -> None:
+def require_report_target(report: Path, inputs: Inputs, others: dict[str, Any]) -> None:
     """As `require_writable`. Nor may the report replace one of the command's `others`, which are files by flag."""
-    require_writable(report, source=problem_file, catalog=reading["catalog"], demands=reading["demands"])
+    require_writable(report, inputs)
     for flag, other in others.items():
         if other is not None and os.path.realpath(other) == os.path.realpath(report):
             raise InputError(f"{report}: --report and {flag} name the same file, so one would be lost.")
 
 
-def require_problem_target(
-    out: str, source: Path | None = None, catalog: Path | None = None, demands: Path | None = None
-) -> None:
+def require_problem_target(out: str, inputs: Inputs = ()) -> None:
     """As `require_writable`, for the file or the folder of CSV files that `jaxalloc.write` would make."""
     paths = [Path(out, f"{table}.csv") for table in LAYOUTS] if names_folder(out) else [Path(out)]
     for path in paths:
-        require_writable(path, source=source, catalog=catalog, demands=demands)
+        require_writable(path, inputs)
 
 
 def _holds_input(path: Path, given: Path) -> bool:

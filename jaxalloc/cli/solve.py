@@ -14,12 +14,13 @@ from jaxalloc.cli.options import (
     MaxMoves,
     MoveCost,
     ProblemFile,
+    ReportFile,
     change_options,
     file_path,
     with_reading_flags,
 )
 from jaxalloc.cli.output import emit_design, emit_json, require_report_target, require_writable
-from jaxalloc.cli.progress import progress_bar
+from jaxalloc.cli.progress import solve_progress
 from jaxalloc.cli.running import Device, use_device
 from jaxalloc.model.errors import InputError, shown
 
@@ -54,9 +55,7 @@ def solve(
         Path | None,
         typer.Option(metavar="FILE", parser=file_path, help="Also write the result to this file: JSON, .csv or .xlsx."),
     ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", parser=file_path, help="Also write a report with pictures.")
-    ] = None,
+    report: ReportFile = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -69,10 +68,11 @@ def solve(
     from jaxalloc.methods.table import METHODS
 
     method_settings = _parse_settings(settings or [])
+    inputs = problem_file, reading["catalog"], reading["demands"]
     if out is not None:
-        require_writable(out, source=problem_file, catalog=reading["catalog"], demands=reading["demands"])
+        require_writable(out, inputs)
     if report is not None:
-        require_report_target(report, problem_file, reading, {"--out": out, "--start": start, "--current": current})
+        require_report_target(report, inputs, {"--out": out, "--start": start, "--current": current})
     problem = jaxalloc.read(problem_file, **reading)
     first_design = None if start is None else read_solution(start, problem, encoding=reading["encoding"], earlier=True)
     change = change_options(problem, current, move_cost, max_moves, reading["encoding"])
@@ -82,7 +82,7 @@ def solve(
     use_device(device)
     # The handlers stay until the result is out, so that a late signal cannot lose it.
     with stop_on_signal() as stop:
-        with progress_bar(stop) as progress:
+        with solve_progress(stop) as progress:
             result = off_main_thread(
                 lambda: jaxalloc.solve(
                     problem,

@@ -1,16 +1,17 @@
 """`jaxalloc study`."""
 
+import functools
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import jaxalloc
-from jaxalloc.cli.interrupts import INTERRUPTED, stop_on_signal
+from jaxalloc.cli.interrupts import INTERRUPTED
 from jaxalloc.cli.options import Json
 from jaxalloc.cli.output import complain, emit, emit_json
-from jaxalloc.cli.running import CheckpointSeconds, Device, Memory, Out, Scheduler, batch_progress, use_device
-from jaxalloc.model.errors import located
+from jaxalloc.cli.running import CheckpointSeconds, Device, Memory, Out, Scheduler, completed
+from jaxalloc.model.errors import counted, located
 
 
 def study(
@@ -32,12 +33,10 @@ def study(
     Writes DIR/scenarios.csv and DIR/report.html. Ctrl-C or SIGTERM saves and exits with status 130; the same command
     resumes. With more values in CONFIG, it searches only what is new.
     """
-    from jaxalloc.cli.cache import enable_compilation_cache
     from jaxalloc.experiments.studies.config import read_config
     from jaxalloc.experiments.studies.folder import REPORT, SCENARIOS
     from jaxalloc.experiments.studies.study import rounds_of, run_study
     from jaxalloc.reports.study_terminal import study_report
-    from jaxalloc.reports.wording import counted
 
     arguments = read_config(config)
     with located(str(config)):
@@ -45,21 +44,9 @@ def study(
     if dry_run:
         emit(f"{counted(len(rounds.plan.rows), 'scenario')}\n")
         return
-    enable_compilation_cache()
-    use_device(device, scheduler)
-    with stop_on_signal() as stop:
-        with batch_progress(stop) as progress:
-            result = run_study(
-                rounds,
-                out,
-                on_end=lambda result: jaxalloc.report(result, out / REPORT),
-                device=device,
-                scheduler=scheduler,
-                memory_gb=memory_gb,
-                checkpoint_seconds=checkpoint_seconds,
-                progress=progress,
-                stop=stop,
-            )
+    options = dict(device=device, scheduler=scheduler, memory_gb=memory_gb, checkpoint_seconds=checkpoint_seconds)
+    write_report = functools.partial(jaxalloc.report, path=out / REPORT)
+    with completed(run_study, rounds, out, on_end=write_report, **options) as result:
         if not result.complete:
             complain(f"Stopped early. {out / REPORT} has what is known so far. The same command resumes.")
             raise typer.Exit(INTERRUPTED)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from jaxalloc.cli.interrupts import INTERRUPTED, stop_on_signal
+from jaxalloc.cli.interrupts import INTERRUPTED
 from jaxalloc.cli.output import complain, emit, emit_json
-from jaxalloc.cli.running import CheckpointSeconds, Device, Memory, Out, Scheduler, batch_progress, use_device
+from jaxalloc.cli.running import CheckpointSeconds, Device, Memory, Out, Scheduler, completed
 
 
 def sweep(
@@ -29,7 +29,6 @@ def sweep(
     Writes DIR/runs.csv, a summary and DIR/report.html. Ctrl-C or SIGTERM saves and exits with status 130; the same
     command resumes. With more seeds, values or problems in CONFIG, it runs only what is new.
     """
-    from jaxalloc.cli.cache import enable_compilation_cache
     from jaxalloc.experiments.sweeps.config import read_config
     from jaxalloc.experiments.sweeps.halving import Schedule
     from jaxalloc.experiments.sweeps.sweep import read_sweep, run_plan
@@ -46,21 +45,8 @@ def sweep(
     if dry_run:
         emit(f"{size}\n")
         return
-    enable_compilation_cache()
-    use_device(device, scheduler)
-    with stop_on_signal() as stop:
-        with batch_progress(stop) as progress:
-            runs = run_plan(
-                plan,
-                out,
-                history=history,
-                device=device,
-                scheduler=scheduler,
-                memory_gb=memory_gb,
-                checkpoint_seconds=checkpoint_seconds,
-                progress=progress,
-                stop=stop,
-            )
+    where = {"device": device, "scheduler": scheduler, "memory_gb": memory_gb}
+    with completed(run_plan, plan, out, history=history, checkpoint_seconds=checkpoint_seconds, **where) as runs:
         report(runs, out / "report.html")
         if not runs.complete:
             complain(f"Stopped with {len(runs):,} of {planned:,} runs finished. The same command resumes.")

@@ -59,10 +59,12 @@ def entities_from_arrays(
     def task(t: int) -> Task:
         return Task(
             str(t + 1),
-            _amounts(demands[t, 0]),
+            numbered_amounts(demands[t, 0]),
             allowed=None if permitted is None or permitted[t].all() else _names(np.flatnonzero(permitted[t])),
             cost_on={} if costs is None else {str(p + 1): cost for p, cost in enumerate(costs[t]) if cost},
-            demand_on={str(p + 1): _amounts(row) for p, row in enumerate(demands[t]) if (row != demands[t, 0]).any()},
+            demand_on={
+                str(p + 1): numbered_amounts(row) for p, row in enumerate(demands[t]) if (row != demands[t, 0]).any()
+            },
         )
 
     def groups(given: object, what: str) -> list[tuple[str, ...]]:
@@ -74,7 +76,8 @@ def entities_from_arrays(
     return {
         "tasks": [task(t) for t in range(tasks)],
         "processors": [
-            Processor(str(p + 1), _amounts(capacities[p]), price=prices[p], count=counts[p]) for p in range(entries)
+            Processor(str(p + 1), numbered_amounts(capacities[p]), price=prices[p], count=counts[p])
+            for p in range(entries)
         ],
         "links": [] if link_cost is None else links_of_matrix(link_cost, _names(range(tasks)), "link_cost"),
         "distances": [] if distance is None else _distances(_numbers(distance, "distance", (entries,) * 2), counts),
@@ -147,19 +150,19 @@ def _names(indices: Iterable[Any]) -> tuple[str, ...]:
     return tuple(str(index + 1) for index in indices)
 
 
-def _amounts(row: np.ndarray) -> Amounts:
+def numbered_amounts(row: np.ndarray | Sequence[int]) -> Amounts:
+    """A bare number for one resource. Several are named "r1", "r2" and so on."""
     return row[0] if len(row) == 1 else {f"r{r + 1}": amount for r, amount in enumerate(row)}
-
-
-def _require_symmetric(matrix: np.ndarray, what: str, advice: str) -> None:
-    if len(unequal := np.argwhere(matrix != matrix.T)):
-        i, j = unequal[0]
-        raise InputError(f"{what}[{i}, {j}] is {matrix[i, j]}, but {what}[{j}, {i}] is {matrix[j, i]}. {advice}")
 
 
 def _distances(matrix: np.ndarray, counts: np.ndarray) -> list[Distance]:
     """The factors other than 1. The diagonal means nothing for an entry of which there is only one."""
-    _require_symmetric(matrix, "distance", "A distance holds in both directions.")
+    if len(unequal := np.argwhere(matrix != matrix.T)):
+        i, j = unequal[0]
+        raise InputError(
+            f"distance[{i}, {j}] is {matrix[i, j]}, but distance[{j}, {i}] is {matrix[j, i]}. "
+            "A distance holds in both directions."
+        )
     return [
         Distance((str(p + 1), str(q + 1)), matrix[p, q])
         for p, q in np.argwhere(np.triu(matrix != 1))

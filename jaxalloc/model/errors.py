@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -47,9 +47,23 @@ def did_you_mean(word: object, choices: Iterable[str]) -> str:
     return f" Choose from: {', '.join(by_folded.values())}." if 0 < len(by_folded) <= 12 else ""
 
 
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def joined(words: Iterable[str], most: int = 6) -> str:
+    """A phrase such as: a, b and c."""
+    items = list(words)
+    if len(items) > most + 1:
+        items[most:] = [f"{len(items) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def listed(names: Iterable[str], most: int = 8) -> str:
     """Quoted names as a phrase: "a", "b" and "c"."""
-    words = [f'"{name}"' for name in names]
-    if len(words) > most + 1:
-        words[most:] = [f"{len(words) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return joined((f'"{name}"' for name in names), most)
+
+
+def first_few(phrases: Sequence[str], most: int = 5) -> str:
+    """Phrases that may hold commas themselves, such as: a; b; and 3 more."""
+    return "; ".join(phrases[:most]) + (f"; and {len(phrases) - most:,} more" if len(phrases) > most else "")

@@ -38,6 +38,18 @@ def quantity(value: object, what: str) -> Number:
     return int(exact(number)) if number == int(number) else number
 
 
+def positive(value: object, what: str) -> Number:
+    if not (number := quantity(value, what)):
+        raise InputError(f"{what} must be more than 0.")
+    return number
+
+
+def boolean(value: object, what: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{what} must be true or false, but is {shown(value)}.")
+    return value
+
+
 def whole(value: object, what: str, least: int, most: int | None = None) -> int:
     """`value` as an integer within the given limits."""
     if type(value) is int and least <= value and (most is None or value <= most):

@@ -3,11 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from jaxalloc.model.errors import listed
+from jaxalloc.model.errors import first_few, listed
 from jaxalloc.model.expansion import catalog_of
 from jaxalloc.model.problem import Problem
-
-MOST_SPELLINGS = 5
 
 
 def oddities(problem: Problem) -> Iterator[str]:
@@ -32,9 +30,7 @@ def oddities(problem: Problem) -> Iterator[str]:
     }
     for kind, names in labels.items():
         if alike := [listed(spellings) for spellings in _alike_but_for_case(names)]:
-            if len(alike) > MOST_SPELLINGS:
-                alike[MOST_SPELLINGS:] = [f"and {len(alike) - MOST_SPELLINGS:,} more"]
-            yield f"These {kind} differ only in letter case, but count as different ones: {'; '.join(alike)}."
+            yield f"These {kind} differ only in letter case, but count as different ones: {first_few(alike)}."
 
 
 def _alike_but_for_case(names: Iterable[str]) -> list[list[str]]:

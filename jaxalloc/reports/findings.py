@@ -9,9 +9,10 @@ from jaxalloc.experiments.engine.records import describe_builds
 from jaxalloc.experiments.studies.results import Baseline, EntryValue, Scenario, Study, bill_of, cell_of, reason_of
 from jaxalloc.experiments.studies.space import MANY_ENTRIES, has_large_catalog
 from jaxalloc.model.entities import Processor
+from jaxalloc.model.errors import counted, first_few, joined
 from jaxalloc.model.numbers import Number, exact, plain
 from jaxalloc.model.solution import Solution
-from jaxalloc.reports.wording import Money, counted, joined, percent
+from jaxalloc.reports.wording import Money, percent
 
 TIMES = "\N{MULTIPLICATION SIGN}"
 MOST_STEPS = 5
@@ -43,7 +44,7 @@ class Findings:
     def topics(self) -> dict[str, str]:
         """What matters most. It is about the cheapest catalog unless it says otherwise."""
         result = self.best.result
-        found: dict[str, Iterable[str]] = {"Why": [_first(list(result.reasons)) or reason_of(result)]}
+        found: dict[str, Iterable[str]] = {"Why": [first_few(result.reasons) or reason_of(result)]}
         if result.feasible:
             found = {
                 "Buy": [f"{bill(result)}."],
@@ -208,11 +209,7 @@ class Findings:
 
 
 def _any(changes: list[str]) -> str:
-    return f"this change: {changes[0]}" if len(changes) == 1 else f"any of these: {_first(changes)}"
-
-
-def _first(changes: list[str], most: int = 5) -> str:
-    return "; ".join(changes[:most]) + (f"; and {len(changes) - most:,} more" if len(changes) > most else "")
+    return f"this change: {changes[0]}" if len(changes) == 1 else f"any of these: {first_few(changes)}"
 
 
 def difference(first: Number, second: Number) -> Number:

@@ -8,9 +8,9 @@ from jaxalloc.experiments.engine.records import describe_builds
 from jaxalloc.experiments.sweeps.ranking import SIGNIFICANCE
 from jaxalloc.experiments.sweeps.results import Sweep
 from jaxalloc.methods.table import SETTINGS
-from jaxalloc.model.errors import listed
+from jaxalloc.model.errors import counted, joined, listed
 from jaxalloc.reports.terminal import figure
-from jaxalloc.reports.wording import counted, joined, percent
+from jaxalloc.reports.wording import percent
 
 Row = Mapping[str, Any]
 

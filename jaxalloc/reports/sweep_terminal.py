@@ -1,6 +1,5 @@
 """A sweep's summary as plain text."""
 
-import math
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -72,11 +71,7 @@ def _setting(key: str) -> Callable[[Any], str]:
 
 
 def _cell(column: str, show: Callable[[Any], str]) -> Callable[[Any], str]:
-    def text(row: Any) -> str:
-        value = row[column]
-        return "-" if value is None or (isinstance(value, float) and math.isnan(value)) else show(value)
-
-    return text
+    return lambda row: "-" if row[column] is None else show(row[column])
 
 
 def _number(value: float) -> str:

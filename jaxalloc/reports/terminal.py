@@ -1,24 +1,22 @@
 """A design as text for a terminal. The layout is plain ASCII, so that it survives any locale and any log."""
 
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from fractions import Fraction
 
 from rich.columns import Columns
 from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
+from jaxalloc.model.errors import counted
 from jaxalloc.model.numbers import Number, exact, plain
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.replicas import with_replicas
 from jaxalloc.model.result import Lack, Result
-from jaxalloc.model.solution import BoughtProcessor, Solution
+from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import by_resource
+from jaxalloc.reports.loads import Use, bill_of_materials, on_bus, uses
 from jaxalloc.reports.wording import Money
-from jaxalloc.terms import bus
 
 Escape = Callable[..., Text]
 
@@ -48,7 +46,8 @@ def design_report(problem: Problem, solution: Solution, *, encoding: str = "utf-
         # Escaped before the layout is measured, and as Text, which Rich does not read as markup.
         return Text(content.encode(encoding, "backslashreplace").decode(encoding), style)
 
-    money = _money_format(problem, solution)
+    bill = bill_of_materials(problem, solution)
+    money = Money([*solution.breakdown.values(), *(entry.price for entry, _, _ in bill)])
     sections = [_summary(problem, solution, money, text)]
     if solution.warnings:
         sections.append(_sentences("Warnings", solution.warnings, text))
@@ -57,8 +56,9 @@ def design_report(problem: Problem, solution: Solution, *, encoding: str = "utf-
     elif solution.violations:
         sections.append(_sentences("Violations", solution.violations, text))
     if solution.processors and not (isinstance(solution, Result) and solution.reasons):
+        rows = [(text(entry.name), f"{count:,}", money(entry.price), money(total)) for entry, count, total in bill]
         sections += [
-            _bill_of_materials(problem, solution, money, text),
+            _figures(("Bill of materials", "Count", "Price", "Subtotal"), rows),
             _allocation(problem, solution, text),
             *_bus(problem, solution, text),
             *_changes(solution, text),
@@ -80,11 +80,6 @@ def figure(number: Number, places: int | None = None) -> str:
     return format(Decimal(repr(number)), ",f" if places is None else f",.{places}f")
 
 
-def _money_format(problem: Problem, solution: Solution) -> Money:
-    bought = {processor.type for processor in solution.processors}
-    return Money([*solution.breakdown.values(), *(entry.price for entry in problem.processors if entry.name in bought)])
-
-
 def _short(problem: Problem, amount: Number) -> Number:
     """A third has no last digit to show."""
     endless = len(repr(amount)) > sys.float_info.dig and any(task.replicas > 1 for task in problem.tasks)
@@ -93,13 +88,12 @@ def _short(problem: Problem, amount: Number) -> Number:
 
 def _summary(problem: Problem, solution: Solution, money: Money, text: Escape) -> RenderableType:
     sizes = [
-        (sum(task.replicas for task in problem.tasks), "task", "tasks"),
-        (len(problem.processors), "catalog entry", "catalog entries"),
+        counted(sum(task.replicas for task in problem.tasks), "task"),
+        counted(len(problem.processors), "catalog entry", "catalog entries"),
+        counted(len(problem.links), "link"),
+        *([counted(len(problem.signals), "signal")] if problem.signals else []),
     ]
-    sizes.append((len(problem.links), "link", "links"))
-    sizes += [(len(problem.signals), "signal", "signals")] if problem.signals else []
-    size = ", ".join(f"{number:,} {one if number == 1 else many}" for number, one, many in sizes)
-    rows = {"Problem": text(f"{problem.name} ({size})")}
+    rows = {"Problem": text(f"{problem.name} ({', '.join(sizes)})")}
     if isinstance(solution, Result):
         rows["Status"] = text(*_STATUS[solution.status])
     else:
@@ -141,41 +135,28 @@ def _figures(headers: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> Ta
     return table
 
 
-def _bill_of_materials(problem: Problem, solution: Solution, money: Money, text: Escape) -> Table:
-    counts = Counter(processor.type for processor in solution.processors)
-    rows = [
-        (text(entry.name), f"{count:,}", money(entry.price), money(plain(exact(entry.price) * count)))
-        for entry in problem.processors
-        if (count := counts[entry.name])
-    ]
-    return _figures(("Bill of materials", "Count", "Price", "Subtotal"), rows)
-
-
 def _allocation(problem: Problem, solution: Solution, text: Escape) -> RenderableType:
     shares = by_resource(problem.max_utilization, problem.resources, default=1)
     limits = [
         f"{name} {plain(share * 100)}%" for name, share in zip(problem.resources, shares, strict=True) if share < 1
     ]
     title = Text("Processors", "bold") + text(f" (limits: {', '.join(limits)})" if limits else "", "not bold")
-    capacities = {entry.name: by_resource(entry.capacity, problem.resources) for entry in problem.processors}
     table = Table.grid(Column(overflow="fold", max_width=24), Column(overflow="fold"), padding=(0, 2))
     zones = {entry.name: [text(f"zone {entry.zone}")] if entry.zone else [] for entry in problem.processors}
-    for processor in solution.processors:
-        figures = _utilization(processor, capacities[processor.type], shares, text)
-        use = Columns([*figures, *zones[processor.type]], padding=(0, 2))
+    for processor, row in zip(solution.processors, uses(problem, solution), strict=True):
+        use = Columns([*_utilization(problem, row, text), *zones[processor.type]], padding=(0, 2))
         table.add_row(text(processor.name, "cyan"), use)
         table.add_row("", text(", ".join(processor.tasks)))
     return Group(title, table)
 
 
-def _utilization(
-    processor: BoughtProcessor, capacities: Sequence[int | Fraction], shares: Sequence[int | Fraction], text: Escape
-) -> Iterator[Text]:
-    for (resource, load), capacity, share in zip(processor.load.items(), capacities, shares, strict=True):
-        if load or capacity:
-            percent = f" ({float(exact(load) / capacity):.0%})" if capacity else ""
-            style = "bold red" if exact(load) > capacity * share else "dim"
-            yield text(f"{resource} {figure(load)}/{figure(plain(capacity))}{percent}", style)
+def _utilization(problem: Problem, row: Sequence[Use], text: Escape) -> Iterator[Text]:
+    for resource, use in zip(problem.resources, row, strict=True):
+        if use.load or use.capacity:
+            share = "" if use.share is None else f" ({use.share:.0%})"
+            yield text(
+                f"{resource} {figure(use.load)}/{figure(use.capacity)}{share}", "bold red" if use.over else "dim"
+            )
 
 
 def _bus(problem: Problem, solution: Solution, text: Escape) -> Iterator[RenderableType]:
@@ -186,10 +167,8 @@ def _bus(problem: Problem, solution: Solution, text: Escape) -> Iterator[Rendera
     if problem.bus is not None:
         capacity = problem.bus["capacity"]
         title += f"/{figure(capacity)}" + (f" ({total / capacity:.0%})" if capacity else "")
-    loads = list(bus.traffic(with_replicas(problem), solution.assignment).items())
-    if len(rest := loads[MOST_ON_BUS:]) > 1:
-        loads[MOST_ON_BUS:] = [(f"{len(rest):,} more", sum(load for _, load in rest))]
-    rows = [(text(name), figure(_short(problem, plain(load))), f"{float(load) / total:.0%}") for name, load in loads]
+    loads = on_bus(problem, solution, MOST_ON_BUS)
+    rows = [(text(name), figure(_short(problem, load)), f"{load / total:.0%}") for name, load in loads]
     yield _figures((title, "Load", "Share"), rows) if rows else Text(title, "bold")
 
 
@@ -201,8 +180,7 @@ def _changes(solution: Solution, text: Escape) -> Iterator[RenderableType]:
         *([f"retire {', '.join(solution.to_retire)}"] if solution.to_retire else []),
         *(f"move {move['task']} from {move['from']} to {move['to']}" for move in solution.moves),
     ]
-    moves = f"{len(solution.moves):,} {'move' if len(solution.moves) == 1 else 'moves'}"
-    title = f"Changes to the current design: {moves}"
+    title = f"Changes to the current design: {counted(len(solution.moves), 'move')}"
     yield _sentences(title, lines, text) if lines else Text(title, "bold")
 
 

@@ -62,18 +62,6 @@ def percent(share: float, *, signed: bool = False, down: bool = False) -> str:
     return f"{sign}{abs(share) * 100:,.1f}".removesuffix(".0") + "%"
 
 
-def counted(number: int, one: str, many: str | None = None) -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
-
-
-def joined(words: Iterable[str], most: int = 6) -> str:
-    """A phrase such as: a, b and c."""
-    items = list(words)
-    if len(items) > most + 1:
-        items[most:] = [f"{len(items) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
 def shortened(name: str, most: int = 28) -> str:
     """Cut from the middle, since long names tend to differ at their ends."""
     return name if len(name) <= most else f"{name[: most // 2]}\N{HORIZONTAL ELLIPSIS}{name[1 - most // 2 :]}"

@@ -82,10 +82,7 @@ class Backlog:
         self.put_back(again)
 
     def _suspicion(self, run: Run) -> _Suspicion:
-        return self._suspects.get(run.index, _CLEAR)
-
-
-_CLEAR = _Suspicion()
+        return self._suspects.get(run.index, _Suspicion())
 
 
 def _problem_bytes(subject: Subject) -> int:

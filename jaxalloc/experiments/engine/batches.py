@@ -12,14 +12,14 @@ from jaxalloc.experiments.engine.jobs import Case, Run
 from jaxalloc.methods import auto
 from jaxalloc.methods.runs import Search
 from jaxalloc.methods.table import BATCHED, METHODS
+from jaxalloc.model.integers import floor_power_of_two
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.batch import workers
 from jaxalloc.runtime.control import Control
-from jaxalloc.runtime.devices import Choice
+from jaxalloc.runtime.devices import GIB, Choice
 
 # Idle batch elements are copied with the rest, which must stay cheap.
 BYTES_PER_CORE = 64 * 2**20
-GB = 2**30
 
 
 class Planned(NamedTuple):
@@ -60,7 +60,7 @@ def side_by_side(planned: Sequence[Planned], memory_gb: float | None) -> int:
         return threads()
     one_of_each_shape = {batch.shape: batch for batch in planned if batch.runs[0].case.batched}
     sizes = [batch.per_device * _bytes_per_run(batch.runs[0].case) for batch in one_of_each_shape.values()]
-    return max(1, min(threads(), int(memory_gb * GB // max(sizes, default=1))))
+    return max(1, min(threads(), int(memory_gb * GIB // max(sizes, default=1))))
 
 
 def plan(runs: Sequence[Run], memory_gb: float | None, chooser: Chooser | None = None) -> list[Planned]:
@@ -72,7 +72,7 @@ def plan(runs: Sequence[Run], memory_gb: float | None, chooser: Chooser | None =
     by_shape: dict[Hashable, list[Run]] = defaultdict(list)
     for run in sorted(runs, key=lambda run: (-(run.case.generations or 0), -run.case.subject.form.tasks)):
         by_shape[shape_of(run.case)].append(run)
-    budget = devices.memory_budget() if memory_gb is None else memory_gb * GB
+    budget = devices.memory_budget() if memory_gb is None else memory_gb * GIB
     paused: list[Planned] = []
     first: list[Planned] = []
     rest: list[Planned] = []
@@ -141,12 +141,8 @@ def _per_device(runs: Sequence[Run], budget: float) -> int:
     if count > 1 or not devices.on_cpu():
         # Devices are filled one after another, so room to spare would leave the last ones idle.
         most = min(most, 2 * math.ceil(len(runs) / count) - 1)
-    return _floor_power_of_two(max(1, min(most, int(budget // size))))
+    return floor_power_of_two(max(1, min(most, int(budget // size))))
 
 
 def _bytes_per_run(case: Case) -> int:
     return search_class(case.method).bytes_per_run(case.request)
-
-
-def _floor_power_of_two(number: int) -> int:
-    return 2 ** (number.bit_length() - 1)

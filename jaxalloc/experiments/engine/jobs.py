@@ -11,8 +11,7 @@ from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.solve import LARGEST_SEED, checked_options
 from jaxalloc.methods.table import METHODS, require_support
 from jaxalloc.model.change import current_design
-from jaxalloc.model.errors import InputError, shown
-from jaxalloc.model.numbers import quantity, whole
+from jaxalloc.model.numbers import boolean, quantity, whole
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import SolutionLike, processors_of
 from jaxalloc.model.tables import Design
@@ -35,8 +34,7 @@ class Change(NamedTuple):
 
     def checked(self, problem: Problem) -> "Change":
         """In plain form, so that it can be stored and compared."""
-        if not isinstance(self.balance, bool):
-            raise InputError(f"balance must be true or false, but is {shown(self.balance)}.")
+        boolean(self.balance, "balance")
         current_design(problem, self.current, self.move_cost, self.max_moves)
         if self.current is None:
             return self

@@ -20,7 +20,7 @@ from jaxalloc.experiments.engine.jobs import NO_CHANGE, Job
 from jaxalloc.formats.documents import load_document, without_version
 from jaxalloc.formats.native import to_json
 from jaxalloc.model.entities import check_keys
-from jaxalloc.model.errors import InputError, located, shown
+from jaxalloc.model.errors import InputError, first_few, located, shown
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import Solution
 from jaxalloc.version import VERSION
@@ -28,7 +28,6 @@ from jaxalloc.version import VERSION
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 2
 """Format 2 adds the key "earlier". A folder that never grew is written in format 1."""
-MOST_CHANGES_LISTED = 5
 # A list whose text is longer is compared item by item, since a message would cut it short.
 LONGEST_LIST_SHOWN = 80
 HASH_DIGITS = 64
@@ -113,16 +112,13 @@ def is_same_work(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
 def require_same_work(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
     """Refuse a folder that was begun for other runs, and say what differs."""
     # Additions come last, since they are seldom the cause.
-    changes = [
-        phrase for _, phrase in sorted(_changes(stored["definition"], wanted["definition"], ""), key=lambda x: x[0])
-    ]
+    differences = sorted(_changes(stored["definition"], wanted["definition"], ""), key=lambda each: each[0])
+    changes = [phrase for _, phrase in differences]
     if not changes and stored["jobs"] != wanted["jobs"]:
         changes = ["the problems, seeds or settings differ, or their order does"]
-    if len(changes) > MOST_CHANGES_LISTED:
-        changes[MOST_CHANGES_LISTED:] = [f"and {len(changes) - MOST_CHANGES_LISTED:,} more"]
     if changes:
         raise InputError(
-            f"it holds the results of other work: {'; '.join(changes)}. A folder can only grow, by more seeds, values, "
+            f"it holds the results of other work: {first_few(changes)}. A folder can only grow, by more seeds, values, "
             "problems or scenarios. Undo the other changes, or use another folder."
         )
 
@@ -134,10 +130,10 @@ def _changes(before: Any, now: Any, place: str) -> Iterator[tuple[bool, str]]:
             inner = (f"{place}.{key}" if key.isidentifier() else f'{place}."{key}"').lstrip(".")
             if key in before and key in now:
                 yield from _changes(before[key], now[key], inner)
+            elif key in now:
+                yield place in ("problems", "catalog"), f"{inner} is new"
             else:
-                yield (
-                    (place in ("problems", "catalog"), f"{inner} is new") if key in now else (False, f"{inner} is gone")
-                )
+                yield False, f"{inner} is gone"
     elif (
         isinstance(before, list)
         and isinstance(now, list)

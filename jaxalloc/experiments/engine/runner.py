@@ -18,7 +18,7 @@ from jaxalloc.experiments.engine.manifest import manifest_of
 from jaxalloc.experiments.engine.records import Record, Results, describe_builds, infeasible_record, runs_by_build
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.model.errors import InputError, located, note
-from jaxalloc.model.numbers import quantity
+from jaxalloc.model.numbers import positive
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control, Progress
 
@@ -70,8 +70,8 @@ def run_jobs(
             that leaves some runs finished.
     """
     control = Control(None, stop or threading.Event(), progress)
-    memory_gb = None if memory_gb is None else _positive(memory_gb, "memory_gb")
-    options = Options(history, devices.checked(device), memory_gb, _positive(checkpoint_seconds, "checkpoint_seconds"))
+    memory_gb = None if memory_gb is None else float(positive(memory_gb, "memory_gb"))
+    options = Options(history, devices.checked(device), memory_gb, positive(checkpoint_seconds, "checkpoint_seconds"))
     runs = runs_of(jobs)
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(cluster.connected(scheduler, client))
@@ -196,9 +196,3 @@ def _supervise(events: Generator[Event, None, None], ledger: _Ledger, control: C
         finally:
             halt.set()
     future.result()
-
-
-def _positive(value: object, what: str) -> float:
-    if (number := quantity(value, what)) == 0:
-        raise InputError(f"{what} must be more than 0.")
-    return float(number)

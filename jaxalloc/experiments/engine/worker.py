@@ -11,11 +11,11 @@ from jaxalloc.experiments.engine.events import Advanced, Event, Finished, Noted,
 from jaxalloc.experiments.engine.jobs import Run
 from jaxalloc.model.errors import InputError, located
 from jaxalloc.runtime import devices
+from jaxalloc.runtime.devices import GIB
 
 STOP_POLL_SECONDS = 0.2
 # Of the memory that a worker has free. The rest is for compiling, and for the copies that checkpoints make.
 BATCH_MEMORY_SHARE = 0.5
-GB = 2**30
 
 
 class WorkChunk(NamedTuple):
@@ -50,11 +50,11 @@ def _within_memory(options: Options, worker: Any) -> tuple[Options, list[Noted]]
     if not devices.on_cpu() or not manager.memory_limit:
         return options, []
     free = manager.memory_limit * (manager.memory_pause_fraction or 1) - worker.monitor.get_process_memory()
-    allowed_gb = max(free * BATCH_MEMORY_SHARE, 1) / GB
-    if allowed_gb >= (options.memory_gb or devices.memory_budget() / GB):
+    allowed_gb = max(free * BATCH_MEMORY_SHARE, 1) / GIB
+    if allowed_gb >= (options.memory_gb or devices.memory_budget() / GIB):
         return options, []
     remark = Noted(
-        f"a worker's memory limit of {manager.memory_limit / GB:.3g} GB leaves little room, so it may run smaller "
+        f"a worker's memory limit of {manager.memory_limit / GIB:.3g} GB leaves little room, so it may run smaller "
         "batches on fewer cores. Start workers with a higher --memory-limit."
     )
     return dataclasses.replace(options, memory_gb=allowed_gb), [remark]

@@ -19,6 +19,7 @@ from jaxalloc.formats.files import read
 from jaxalloc.formats.solutions import read_solution
 from jaxalloc.model.entities import check_keys, list_of
 from jaxalloc.model.errors import InputError, located, shown
+from jaxalloc.model.numbers import boolean
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import SolutionLike
 
@@ -35,8 +36,7 @@ def read_config(path: Path, *, out: Path | None = None) -> tuple[SweepPlan, bool
     with located(str(path)):
         config = without_version(document, CONFIG_FORMAT)
         _check_keys(config)
-        if not isinstance(history := config.pop("history", False), bool):
-            raise InputError(f"history must be true or false, but is {shown(history)}.")
+        history = boolean(config.pop("history", False), "history")
         reading = reading_options(config.pop("reading", {}), path.parent)
         problems = _problems(config.pop("problems"), path, out, reading)
         if "current" in config and problems:

@@ -23,11 +23,7 @@ def write_tables(folder: Path, plan: SweepPlan, results: Results) -> None:
     """Write the problems' warnings, the CSV files, and the best result of each problem."""
     caveats.update(folder, plan.problems)
     records = results.records
-    makers = {
-        "runs": tables.runs_table,
-        "summary": tables.summary_table,
-        "ranking": tables.ranking_table,
-    }
+    makers = {"runs": tables.runs_table, "summary": tables.summary_table, "ranking": tables.ranking_table}
     for name, make in makers.items():
         table = make(plan, records)
         write_atomically(folder / f"{name}.csv", to_csv([table.columns, *table.rows]))

@@ -19,23 +19,13 @@ from jaxalloc.methods.solve import LARGEST_SEED, checked_options
 from jaxalloc.methods.table import METHODS, SETTINGS
 from jaxalloc.model import limits
 from jaxalloc.model.entities import list_of, name_of, names_of
-from jaxalloc.model.errors import InputError, did_you_mean, located, shown
-from jaxalloc.model.numbers import quantity, whole
+from jaxalloc.model.errors import InputError, counted, did_you_mean, located, shown
+from jaxalloc.model.numbers import boolean, quantity, whole
 from jaxalloc.model.problem import Problem
 
 MOST_RUNS = 1_000_000
-OPTIONS = (
-    "method",
-    "seeds",
-    "generations",
-    "settings",
-    "grid",
-    "samples",
-    "sample_seed",
-    "baselines",
-    "halving",
-    *Change._fields,
-)
+_TUNING = ("grid", "samples", "sample_seed", "baselines", "halving")
+OPTIONS = ("method", "seeds", "generations", "settings", *_TUNING, *Change._fields)
 """The arguments of `plan_of` that a folder stores."""
 NO_TIME_LIMIT = (
     "a sweep takes no time_limit: its runs share the machine, so the clock would give each another budget on every "
@@ -88,10 +78,8 @@ class SweepPlan:
 
     def describe(self) -> str:
         """Such as "40 runs: 2 problems x 2 combinations x 10 seeds"."""
-        sizes = len(self), len(self.problems), len(self.combinations), len(self.seeds)
-        words = "run", "problem", "combination", "seed"
-        runs, *parts = (f"{size:,} {word}{'s' * (size != 1)}" for size, word in zip(sizes, words, strict=True))
-        return f"{runs}: {' x '.join(parts)}"
+        sizes = {"problem": len(self.problems), "combination": len(self.combinations), "seed": len(self.seeds)}
+        return f"{counted(len(self), 'run')}: {' x '.join(counted(size, word) for word, size in sizes.items())}"
 
     def jobs(self) -> list[Job]:
         everything = itertools.product(self.problems.values(), self.combinations, self.seeds)
@@ -130,8 +118,7 @@ def plan_of(
     base = Combination(_plain(method, "method"), _plain(generations, "generations"), fixed)
     seed_list, grids = _seeds(seeds), _grids(grid)
     named = named_problems(problems)
-    if not isinstance(halving, bool):
-        raise InputError(f"halving must be true or false, but is {shown(halving)}.")
+    halving = boolean(halving, "halving")
     sampling = _sampling(grids, samples, sample_seed)
     limits.at_most(len(named) * sum(_size(each, sampling) for each in grids) * len(seed_list), MOST_RUNS, "runs")
     combinations = _combinations(base, [point for each in grids for point in _points(each, sampling)])
@@ -218,11 +205,9 @@ def _sampling(grids: list[Grid], samples: object, seed: object) -> dict[str, int
         raise InputError(f"grid.{ranged[0]} is a range, so say how many points to draw, as in samples = 32.")
     if not ranged and (samples is not None or seed):
         raise InputError("samples are drawn from ranges, but grid has none. A range is { min = 0.5, max = 0.9 }.")
-    return (
-        {"samples": whole(samples, "samples", 1, MOST_RUNS), **({"sample_seed": seed} if seed else {})}
-        if ranged
-        else {}
-    )
+    if not ranged:
+        return {}
+    return {"samples": whole(samples, "samples", 1, MOST_RUNS), **({"sample_seed": seed} if seed else {})}
 
 
 def _size(grid: Grid, sampling: Mapping[str, int]) -> int:

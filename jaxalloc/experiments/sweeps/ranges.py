@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from jaxalloc.model.entities import check_keys
-from jaxalloc.model.errors import InputError, shown
-from jaxalloc.model.numbers import Number, quantity, whole
+from jaxalloc.model.errors import InputError
+from jaxalloc.model.numbers import Number, boolean, quantity, whole
 
 WHOLE_KEYS = ("generations", "population_size", "penalty_period")
 SOBOL_BITS = 30
@@ -38,10 +38,8 @@ class Range(NamedTuple):
 def range_of(table: Mapping[str, Any], key: str) -> Range:
     """From a table such as `{ min = 0.01, max = 0.3, log = true }`."""
     check_keys(table, Range._fields, ("min", "max"))
-    log, integer = table.get("log", False), table.get("integer", key in WHOLE_KEYS)
-    for name, flag in (("log", log), ("integer", integer)):
-        if not isinstance(flag, bool):
-            raise InputError(f"{name} must be true or false, but is {shown(flag)}.")
+    log = boolean(table.get("log", False), "log")
+    integer = boolean(table.get("integer", key in WHOLE_KEYS), "integer")
     low, high = (whole(table[end], end, 0) if integer else quantity(table[end], end) for end in ("min", "max"))
     if low >= high:
         raise InputError(f"min ({low}) must be less than max ({high}).")

@@ -124,11 +124,10 @@ def _as_of(plan: SweepPlan, records: Records, seconds: object) -> Records:
     """The runs with the costs that they had after this much search."""
     if isinstance(seconds, str) and seconds != "equal":
         raise InputError(f'seconds must be a number or "equal", but is {shown(seconds)}.')
-    times = (
-        equal_seconds(plan, records)
-        if seconds == "equal"
-        else [float(quantity(seconds, "seconds"))] * len(plan.problems)
-    )
+    if seconds == "equal":
+        times = equal_seconds(plan, records)
+    else:
+        times = [float(quantity(seconds, "seconds"))] * len(plan.problems)
     size = len(plan.combinations) * len(plan.seeds)
     return [record and record._replace(cost=cost_after(record, times[record.run // size])) for record in records]
 

@@ -52,7 +52,7 @@ def own_mapping(model: Model, software: Software) -> dict[str, set[str]]:
     call may run wherever one of them may. A runnable's own allocation narrows that further.
     """
     schedulers = Schedulers(model)
-    of_processes: dict[str, set[str]] = {}
+    mapping: dict[str, set[str]] = {}
     of_runnables: dict[str, set[str]] = {}
     with located("mappingModel"):
         for subject, scheduler in (("task", "scheduler"), ("isr", "controller")):
@@ -60,10 +60,9 @@ def own_mapping(model: Model, software: Software) -> dict[str, set[str]]:
                 affinity = set(model.targets(allocation, "affinity", CORES))
                 cores = _narrowed(model, process, affinity, schedulers.cores_of(allocation, scheduler))
                 for task in software.of_process[process]:
-                    of_processes.setdefault(task, set()).update(cores)
+                    mapping.setdefault(task, set()).update(cores)
         for allocation, runnable in _allocations(model, "runnableAllocation", "entity", RUNNABLES):
             of_runnables.setdefault(runnable, set()).update(schedulers.cores_of(allocation, "scheduler"))
-    mapping = dict(of_processes)
     for runnable, cores in of_runnables.items():
         for task in software.of_runnable.get(runnable, ()):
             mapping[task] = _narrowed(model, task, mapping.get(task, set()), cores)

@@ -47,6 +47,7 @@ def flows_of(model: Model, work: dict[str, Work]) -> list[Flow]:
                 flows.append(Flow(table.noun, name, size, writers, readers))
             else:
                 model.account.understated("data that has no size causes none", name, what="traffic")
+    limits.at_most(sum(len(flow.writers) * len(flow.readers) for flow in flows), limits.LINKS, "writer-reader pairs")
     return flows
 
 
@@ -61,7 +62,6 @@ class Broadcast(NamedTuple):
 
 def broadcasts(flows: list[Flow]) -> Iterator[Broadcast]:
     """One for each writer of each flow: size × min(rate of writing, rate of the fastest other reader)."""
-    limits.at_most(sum(len(flow.writers) * len(flow.readers) for flow in flows), limits.LINKS, "writer-reader pairs")
     name_counts = Counter(flow.name for flow in flows)
     for flow in flows:
         name = flow.name if name_counts[flow.name] == 1 else f"{flow.noun} {flow.name}"
@@ -77,8 +77,6 @@ def pair_traffic(flows: list[Flow]) -> dict[tuple[str, str], Fraction]:
 
     A value crosses only if it is both written and read, so the slower side counts.
     """
-    combinations = sum(len(flow.writers) * len(flow.readers) for flow in flows)
-    limits.at_most(combinations, limits.LINKS, "writer-reader pairs")
     pairs: dict[tuple[str, str], Fraction] = defaultdict(Fraction)
     for flow in flows:
         for writer, reader in itertools.product(flow.writers, flow.readers):

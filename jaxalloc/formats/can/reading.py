@@ -13,7 +13,7 @@ from jaxalloc.formats.source import Source
 from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Processor, Signal, Task
 from jaxalloc.model.errors import InputError, did_you_mean, listed, note
-from jaxalloc.model.numbers import Number, exact, plain, quantity
+from jaxalloc.model.numbers import Number, exact, plain, positive, quantity
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.replicas import task_names
 
@@ -101,8 +101,8 @@ def _text(source: Source) -> str:
 
 def _traffic(database: Database, source: Source) -> tuple[list[Signal], Number]:
     """A signal for each periodic message that names both its ends, and the load of those that do not."""
-    default_period = None if source.period is None else _positive(source.period, "--period")
-    speedup = 1 if source.fd_speedup is None else _positive(source.fd_speedup, "--fd-speedup")
+    default_period = None if source.period is None else exact(positive(source.period, "--period"))
+    speedup = 1 if source.fd_speedup is None else exact(positive(source.fd_speedup, "--fd-speedup"))
     if not database.messages:
         raise InputError("it holds no messages.")
     if default_period is None and not any(_period(database, message) for message in database.messages):
@@ -217,9 +217,3 @@ def _bits(database: Database, message: Message, speedup: int | Fraction) -> Frac
         return Fraction(frames.classic_bits(message.size, extended=message.is_extended))
     speedup = speedup if _switches_rate(database, message) else 1
     return frames.fd_bits(message.size, extended=message.is_extended, speedup=speedup)
-
-
-def _positive(value: object, option: str) -> int | Fraction:
-    if not (number := exact(quantity(value, option))):
-        raise InputError(f"{option} must be more than 0.")
-    return number

@@ -12,8 +12,9 @@ from jaxalloc.formats.research.balance import balance_of, part_capacity
 from jaxalloc.formats.research.stream import whole_of, wholes_of
 from jaxalloc.formats.source import Source
 from jaxalloc.model import limits
+from jaxalloc.model.arrays import numbered_amounts
 from jaxalloc.model.caveats import caveat
-from jaxalloc.model.entities import Amounts, Link, Processor, Task
+from jaxalloc.model.entities import Link, Processor, Task
 from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.numbers import whole
 from jaxalloc.model.problem import Problem
@@ -75,8 +76,8 @@ def read(source: Source) -> Problem:
         caveat(f"{source.path}: the vertex sizes are not used. They weigh communication volume; the cost is the cut.")
     capacity = part_capacity([sum(column) for column in zip(*demands, strict=True)], parts, imbalance)
     return Problem(
-        tasks=[Task(str(vertex), _amounts(demand)) for vertex, demand in enumerate(demands, start=1)],
-        processors=[Processor("1", _amounts(capacity), count=parts)],
+        tasks=[Task(str(vertex), numbered_amounts(demand)) for vertex, demand in enumerate(demands, start=1)],
+        processors=[Processor("1", numbered_amounts(capacity), count=parts)],
         links=[Link((str(first), str(second)), weight) for first, second, weight in edges],
         name=source.name,
     )
@@ -167,7 +168,3 @@ def _edges(adjacency: list[Neighbours], lines: list[_Line]) -> list[tuple[int, i
             if vertex < other:
                 edges.append((vertex, other, weight))
     return edges
-
-
-def _amounts(values: list[int]) -> Amounts:
-    return values[0] if len(values) == 1 else {f"r{r}": value for r, value in enumerate(values, start=1)}

@@ -10,6 +10,7 @@ import jax
 
 from jaxalloc.form.request import Request
 from jaxalloc.methods.table import BATCHED
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.batch import workers
 from jaxalloc.runtime.control import Control
@@ -93,8 +94,8 @@ class Autotuner:
 
     def search(self, request: Request, choice: Choice, control: Control) -> Any:
         """One of the batches that the runs would be cut into, all on this request with different seeds."""
-        batches = -(-self.runs // (choice.width * workers(choice.backend)))
-        requests = [dataclasses.replace(request, seed=seed, runs=1) for seed in range(-(-self.runs // batches))]
+        batches = ceil_div(self.runs, choice.width * workers(choice.backend))
+        requests = [dataclasses.replace(request, seed=seed, runs=1) for seed in range(ceil_div(self.runs, batches))]
         return self.engine.start(requests, control, choice, None if self.memory is None else choice.width)
 
     def timing(self, choice: Choice, control: Control) -> Timing:
@@ -126,7 +127,7 @@ class Autotuner:
 
     def _fitted(self, choice: Choice, width: int) -> Choice:
         """With a power of two as its width, that is no more than the runs need and the memory holds."""
-        width = _ceil_power_of_two(min(width, -(-self.runs // workers(choice.backend))))
+        width = _ceil_power_of_two(min(width, ceil_div(self.runs, workers(choice.backend))))
         if self.memory is not None:
             # A CPU's threads share the host's memory.
             host = min(self.memory, devices.HOST_BUDGET_BYTES) / workers("cpu") if choice.backend == "cpu" else None

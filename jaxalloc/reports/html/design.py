@@ -1,26 +1,23 @@
 """The report on one design."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from markupsafe import Markup
 
 from jaxalloc.model.entities import Processor
-from jaxalloc.model.numbers import Number, exact, plain
+from jaxalloc.model.numbers import exact, plain
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.replicas import with_replicas
 from jaxalloc.model.result import Result
 from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import by_resource
 from jaxalloc.reports.html.page import render
 from jaxalloc.reports.html.pictures import svg
-from jaxalloc.reports.loads import uses
+from jaxalloc.reports.loads import bill_of_materials, on_bus, uses
 from jaxalloc.reports.plots.architecture import Diagram
 from jaxalloc.reports.plots.convergence import run_convergence
 from jaxalloc.reports.traffic import crossings
 from jaxalloc.reports.wording import Money
-from jaxalloc.terms import bus
 
 MOST_LINKS = 10
 MOST_ON_BUS = 10
@@ -32,10 +29,9 @@ def design_page(problem: Problem, solution: Solution) -> str:
     nearest = result.nearest if result else None
     design = nearest or solution
     links = crossings(problem, design) if design.processors else []
-    numbers = Counter(processor.type for processor in design.processors)
-    bought = [entry for entry in problem.processors if numbers[entry.name]]
+    bill = bill_of_materials(problem, design)
     rows = uses(problem, design)
-    on_bus = _on_bus(problem, design)
+    traffic = on_bus(problem, design, MOST_ON_BUS) if design.bus_load else []
     entries = _telling_entries(problem, result.reasons if result else ())
     has_history = result is not None and result.history is not None and len(result.history["generation"]) > 1
     return render(
@@ -45,8 +41,8 @@ def design_page(problem: Problem, solution: Solution) -> str:
         result=result,
         design=design,
         nearest=nearest,
-        money=Money([design.cost, *design.breakdown.values(), *(entry.price for entry in bought)]),
-        bill=[(entry, numbers[entry.name], plain(exact(entry.price) * numbers[entry.name])) for entry in bought],
+        money=Money([design.cost, *design.breakdown.values(), *(entry.price for entry, _, _ in bill)]),
+        bill=bill,
         total=plain(sum(map(exact, design.breakdown.values()))),
         uses=rows,
         tightest=_tightest(problem, design, rows),
@@ -54,8 +50,8 @@ def design_page(problem: Problem, solution: Solution) -> str:
         links=links,
         link_money=Money(link.cost for link in links[:MOST_LINKS]),
         most_links=MOST_LINKS,
-        on_bus=on_bus,
-        load=Money([design.bus_load, *(load for _, load in on_bus)]),
+        on_bus=traffic,
+        load=Money([design.bus_load, *(load for _, load in traffic)]),
         entries=entries,
         price=Money(entry.price for entry in entries),
         diagram=diagram(problem, design) if design.processors else None,
@@ -66,16 +62,6 @@ def design_page(problem: Problem, solution: Solution) -> str:
 def diagram(problem: Problem, solution: Solution) -> Markup:
     drawing = Diagram(problem, solution)
     return svg(drawing.draw, "The processors, their tasks, and the links between them", drawing.size())
-
-
-def _on_bus(problem: Problem, design: Solution) -> list[tuple[str, Number]]:
-    """The heaviest signals and links with their loads, and then all the others as one."""
-    if not design.bus_load:
-        return []
-    loads = list(bus.traffic(with_replicas(problem), design.assignment).items())
-    if len(rest := loads[MOST_ON_BUS:]) > 1:
-        loads[MOST_ON_BUS:] = [(f"{len(rest):,} more", sum(load for _, load in rest))]
-    return [(name, plain(load)) for name, load in loads]
 
 
 def _zones(problem: Problem, design: Solution) -> list[str]:

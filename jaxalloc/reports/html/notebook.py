@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from jaxalloc.model.errors import counted
 from jaxalloc.model.result import Result
 from jaxalloc.model.solution import Solution
 from jaxalloc.reports.html.page import render
 from jaxalloc.reports.terminal import figure
-from jaxalloc.reports.wording import Money, counted, percent
+from jaxalloc.reports.wording import Money, percent
 
 if TYPE_CHECKING:
     from jaxalloc.experiments.studies.results import Study

@@ -9,8 +9,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from jaxalloc.reports import wording
+from jaxalloc.model.errors import counted, joined
 from jaxalloc.reports.terminal import figure
+from jaxalloc.reports.wording import percent
 from jaxalloc.version import VERSION
 
 
@@ -36,5 +37,5 @@ def _environment() -> jinja2.Environment:
         version=VERSION,
         zip=zip,
     )
-    environment.filters.update(percent=wording.percent, counted=wording.counted, joined=wording.joined, figure=figure)
+    environment.filters.update(percent=percent, counted=counted, joined=joined, figure=figure)
     return environment

@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxalloc.experiments.studies.results import Baseline, Study
+from jaxalloc.model.errors import joined
 from jaxalloc.model.solution import Solution
 from jaxalloc.reports.findings import catalog_name
 from jaxalloc.reports.findings import moves_front as designs_by_moves
 from jaxalloc.reports.plots.arguments import checking_arguments
 from jaxalloc.reports.plots.canvas import COLOURS, INK, MARKERS, chart, legend, say, thousands
-from jaxalloc.reports.wording import joined, shortened
+from jaxalloc.reports.wording import shortened
 
 Point = tuple[Any, Any]
 # The thin yellow is left out, and more lines than this could not be told apart.
