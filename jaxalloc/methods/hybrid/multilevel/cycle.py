@@ -140,6 +140,7 @@ class Cycle:
         return state
 
     def _anneal(self, level: Level, state: State, schedule: Schedule, work: float, seconds: float) -> Iterator[None]:
+        """Run the whole schedule in `work`, or in less if that would take more than `seconds`."""
         began, progress, left = time.monotonic(), 0.0, work
         while progress < 1:
             pace, chunk = float((1 - progress) / left), float(min(left, WORK_A_CALL))

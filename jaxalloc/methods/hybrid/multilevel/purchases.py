@@ -29,7 +29,7 @@ class Cover(NamedTuple):
     price: np.ndarray
     supply: np.ndarray
     needed: np.ndarray
-    count: np.ndarray
+    useful: np.ndarray
     bought: np.ndarray
     lacking: np.ndarray
     """[resources] The share of the demand that `bought` does not cover."""
@@ -41,36 +41,36 @@ class Market:
     def __init__(self, instance: Instance) -> None:
         level, catalog, fits = instance.level, instance.catalog, instance.form.fits
         self.slots, self.price, self.stock = instance.slots, catalog.price, catalog.stock
-        self.count = np.minimum(catalog.stock, fits.sum(axis=0))
+        self.useful = np.minimum(catalog.stock, fits.sum(axis=0))
         """[types] The most processors of each type that can be of use."""
         demand = level.size.sum(axis=0, dtype=float)
         self.supply = np.minimum(np.where(demand > 0, catalog.capacity / np.maximum(demand, 1), 2.0), 2.0)
         """[types, resources] The share of the whole demand that one processor holds."""
-        self.needed = np.zeros(len(self.count), np.int64)
+        self.needed = np.zeros(len(self.useful), np.int64)
         """[types] What every purchase has: one of each type that is some task's only choice, and what is free."""
         self.needed[fits[fits.sum(axis=1) == 1].argmax(axis=1)] = 1
         # Free processors are all taken, up to twice as many as would hold everything.
         plenty = np.ceil(2 / np.maximum(self.supply.min(axis=1), 1 / self.slots)).astype(np.int64)
-        free = np.minimum(self.count, plenty) * (self.price == 0)
+        free = np.minimum(self.useful, plenty) * (self.price == 0)
         if np.maximum(self.needed, free).sum() <= self.slots:
             self.needed = np.maximum(self.needed, free)
-        self.has_choice = bool((self.needed < self.count).any() or (self.price * self.count).any())
+        self.has_choice = bool((self.needed < self.useful).any() or (self.price * self.useful).any())
         self._tasks, self._ties = level.tasks, level.links.weight.sum() / 2 + level.net_cost.sum()
 
     def available(self, design: Design, rng: np.random.Generator) -> np.ndarray:
         """The design's purchase without what is not in stock, or with all that is on offer if nothing has a price."""
         purchase = np.minimum(self._purchase_of(design), self.stock)
         if not self.has_choice:
-            purchase = np.maximum(purchase, self.count)
+            purchase = np.maximum(purchase, self.useful)
         return purchase if 0 < purchase.sum() <= self.slots else self.fresh(None, rng)
 
     def fresh(self, best: Design | None, rng: np.random.Generator) -> np.ndarray:
         """A cheap cover with a random slack, which is at most a little more than that of the best design."""
-        known = self._greedy() if best is None else np.minimum(self._purchase_of(best), self.count)
+        known = self._greedy() if best is None else np.minimum(self._purchase_of(best), self.useful)
         if self._slack(known) < 0:
             known = self._greedy()
         if not self.has_choice:
-            return np.maximum(known, self.count)
+            return np.maximum(known, self.useful)
         # The smaller the tasks are beside a processor, the tighter they can be packed.
         grain = known.sum() / self._tasks
         slack = min(max(self._slack(known), 0) * rng.uniform(0, 1.5), grain * 10 ** rng.uniform(-2.5, -0.5))
@@ -90,25 +90,25 @@ class Market:
 
         `surcharge` is added to each price, and stands for the links that one more processor would cut.
         """
-        if not self.count.any():
+        if not self.useful.any():
             return purchase
         price = self.price + surcharge
-        bought, best = np.clip(purchase, self.needed, self.count), purchase.copy()
+        bought, best = np.clip(purchase, self.needed, self.useful), purchase.copy()
         held = np.zeros(self.slots + len(price), np.int64)
         held[: bought.sum()] = np.repeat(np.arange(len(price)), bought)
         supply, total = self.supply / (1 + slack), max(float(bought @ price), price.max(), 1e-300)
         # Types of good value are offered more often, so that a large catalog does not drown them.
-        for_sale = np.flatnonzero(self.count)
+        for_sale = np.flatnonzero(self.useful)
         for_sale = for_sale[np.argsort(price[for_sale] / np.maximum(supply[for_sale].mean(axis=1), 1e-12))]
         offers = for_sale[(rng.random((steps, 2)) ** 2 * len(for_sale)).astype(int)]
         heat = total / max(bought.sum(), 1) * np.geomspace(0.1, 0.003, steps)
         draws = (offers, rng.random((steps, 3)), heat * rng.exponential(size=steps))
-        cover = Cover(price, supply, self.needed, self.count, bought, lacking=1 - bought @ supply)
+        cover = Cover(price, supply, self.needed, self.useful, bought, lacking=1 - bought @ supply)
         _anneal_cover(cover, held, int(bought.sum()), self.slots, SHORTFALL_PRICE * total, draws, best)
         return best
 
     def _purchase_of(self, design: Design) -> np.ndarray:
-        return np.bincount(design.type_of, minlength=len(self.count))
+        return np.bincount(design.type_of, minlength=len(self.useful))
 
     def _slack(self, purchase: np.ndarray) -> float:
         """The share by which the scarcest resource exceeds the demand."""
@@ -120,16 +120,16 @@ class Market:
     def _greedy(self) -> np.ndarray:
         """The types of best value for what is still lacking, until the demand is covered or nothing is left."""
         purchase = self.needed.copy()
-        while (room := self.slots - purchase.sum()) > 0 and (left := self.count - purchase).any():
+        while (room := self.slots - purchase.sum()) > 0 and (left := self.useful - purchase).any():
             lacking = np.maximum(1 - purchase @ self.supply, 0)
-            useful = np.minimum(self.supply, lacking).sum(axis=1) * (left > 0)
-            if not useful.any():
+            helpful = np.minimum(self.supply, lacking).sum(axis=1) * (left > 0)
+            if not helpful.any():
                 break
-            entry = np.lexsort((-useful, self.price / np.maximum(useful, 1e-12), useful == 0))[0]
-            purchase[entry] += np.clip(int(lacking.sum() / useful[entry] / 2), 1, min(room, left[entry]))
+            entry = np.lexsort((-helpful, self.price / np.maximum(helpful, 1e-12), helpful == 0))[0]
+            purchase[entry] += np.clip(int(lacking.sum() / helpful[entry] / 2), 1, min(room, left[entry]))
         if not purchase.any():
             # No task demands anything, or none fits anywhere.
-            purchase[np.lexsort((self.price, self.stock == 0, self.count == 0))[0]] = 1
+            purchase[np.lexsort((self.price, self.stock == 0, self.useful == 0))[0]] = 1
         return purchase
 
 
@@ -174,7 +174,7 @@ def _anneal_cover(
     cover: Cover, held: np.ndarray, processors: int, slots: int, shortfall_price: float, draws: tuple, best: np.ndarray
 ) -> None:
     """A step drops up to two processors and adds up to two. `held[:processors]` lists the types of those bought."""
-    _, _, needed, count, bought, lacking = cover
+    _, _, needed, useful, bought, lacking = cover
     offers, chances, allowances = draws
     # What is paid is counted relative to the price of the first purchase.
     paid, best_paid = 0.0, np.inf
@@ -189,7 +189,7 @@ def _anneal_cover(
         rise = _trade(cover, dropped, drops, added, adds)
         valid = True
         for entry in (dropped[0], dropped[1], added[0], added[1]):
-            valid &= needed[entry] <= bought[entry] <= count[entry]
+            valid &= needed[entry] <= bought[entry] <= useful[entry]
         if not valid or rise + shortfall_price * (_shortfall(lacking) - before) > allowances[step]:
             _trade(cover, added, adds, dropped, drops)
             continue
