@@ -32,7 +32,7 @@ def test_a_shared_bound_never_exceeds_the_optimum(seed):
         assert sum(case.bound > 0 for case in cases) == 2**looser
 
 
-def test_the_closing_finds_and_proves_what_a_poor_search_misses(monkeypatch):
+def test_the_work_on_bounds_finds_and_proves_what_a_poor_search_misses(monkeypatch):
     def first_fit_for_the_search(runs, *rest, events=local.events):
         if runs[0].case.stage == "search":
             quick = runs_of([Job(run.case.subject.problem, "first-fit") for run in runs])

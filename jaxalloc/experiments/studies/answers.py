@@ -1,4 +1,4 @@
-"""Put what the rounds found into the user's names, evaluated exactly."""
+"""Turn what the rounds found into a `Study`, with every design evaluated exactly and in the user's names."""
 
 import functools
 from typing import Any
@@ -13,12 +13,11 @@ from jaxalloc.methods.solve import infeasible_result
 from jaxalloc.model.numbers import plain
 from jaxalloc.model.result import Result, Status
 from jaxalloc.model.solution import Solution
-from jaxalloc.model.tables import Design
 from jaxalloc.terms.evaluation import warnings_for
 
 
 class Answers:
-    """Makes the `Study` that the user gets, from rounds that have ended or were stopped."""
+    """The rounds may have ended, or may have been stopped."""
 
     def __init__(self, rounds: Rounds) -> None:
         self._rounds, self._plan = rounds, rounds.plan
@@ -46,9 +45,8 @@ class Answers:
         free = None if case.design is None else float(headroom(case, case.design, self._plan.headroom))
         several_builds = self._rounds.earlier_builds - {provenance.BUILD}
         version = (case.inherited_from or provenance.BUILD) if several_builds else None
-        return Scenario(
-            values=values, problem=case.prepared.problem, result=self._result(case), headroom=free, version=version
-        )
+        problem = case.prepared.problem
+        return Scenario(values=values, problem=problem, result=self._result(case), headroom=free, version=version)
 
     def _evaluated(self, case: Case) -> Result:
         method, seed = self._rounds.template.method, self._rounds.template.seed
@@ -58,7 +56,7 @@ class Answers:
         warnings = warnings_for(case.prepared.expanded, None)
         nothing = Solution(cost=None, breakdown={}, processors=(), violations=(), warnings=warnings)
         return Result(
-            **vars(nothing if design is None else _named(case, design)),
+            **vars(nothing if design is None else case.solution(design)),
             status=_status(case),
             stop_reason="proved" if case.proved else case.stop_reason,
             lower_bound=plain(case.bound * case.prepared.form.money_unit),
@@ -70,21 +68,21 @@ class Answers:
         variant = questions.baseline
         values = self._plan.baseline_values(variant)
         changes = [self._scenario(values | row.values, row.variant) for row in self._plan.changes[variant.catalog]]
-        # Half-searched probes would give answers that look as firm as real ones.
+        # A stopped study gives no explored answers, since half-searched probes would look as firm as finished ones.
         explored = self._explored(questions) if self._rounds.explore and self._rounds.complete else {}
         return Baseline(**vars(self._scenario(values, variant)), changes=tuple(changes), **explored)
 
     def _explored(self, questions: Questions) -> dict[str, Any]:
         case, relaxed = self._rounds.case(questions.baseline), self._rounds.case(questions.limited(1))
-        front = [(float(free), _named(relaxed, each.design)) for free, each in questions.headroom_front()]
+        front = [(float(free), relaxed.solution(each.design)) for free, each in questions.headroom_front()]
         if case.design is None:
             return {"headroom_front": tuple(front)}
         others = questions.alternatives()[1:]
         return {
             "entries": tuple(self._entry(questions, entry) for entry in questions.entries),
-            "alternatives": (_named(case, case.design), *(_named(case, each.design) for each in others)),
+            "alternatives": (case.solution(case.design), *(case.solution(each.design) for each in others)),
             "headroom_front": tuple(front),
-            "communication_front": tuple(_named(case, each.design) for each in questions.communication_front()),
+            "communication_front": tuple(case.solution(each.design) for each in questions.communication_front()),
         }
 
     def _entry(self, questions: Questions, index: int) -> EntryValue:
@@ -108,10 +106,6 @@ class Answers:
             **losses,
             break_even=None if price is None else plain(price),
         )
-
-
-def _named(case: Case, design: Design) -> Solution:
-    return case.prepared.solution(case.prepared.unmerged(design))
 
 
 def _status(case: Case) -> Status:

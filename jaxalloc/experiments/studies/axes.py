@@ -1,4 +1,4 @@
-"""The keys of `vary`, checked. Each value becomes a change that can be made to any variant."""
+"""Check the keys and values of `vary`, and turn each value into a change that can be made to any variant."""
 
 import dataclasses
 import fnmatch
@@ -46,7 +46,7 @@ class Choice(NamedTuple):
 
 
 def axes_of(problem: Problem, vary: object, change: Change = NO_CHANGE) -> tuple[Space, dict[str, list[Choice]]]:
-    """The choices of each key, in the order given."""
+    """The study's space, and the choices of each key in the order given."""
     if not isinstance(vary, Mapping):
         raise InputError(f"vary must be a table of keys and their lists of values, but is {shown(vary)}.")
     lists: dict[str, Any] = {}
@@ -58,7 +58,7 @@ def axes_of(problem: Problem, vary: object, change: Change = NO_CHANGE) -> tuple
         if change.current is None:
             raise InputError(f"vary.{of_moves[0]} needs a current design to count moves from. Give one as current.")
         if change.max_moves is None:
-            # A limit that cannot bind. With it, all scenarios tell the current processors apart, and can share designs.
+            # Add a limit that cannot bind, so that all scenarios have the same types and can share designs.
             change = change._replace(max_moves=task_count(problem))
     space = Space(problem, catalogs, change)
     axes = {}
@@ -111,7 +111,7 @@ def _refuse_overlaps(axes: Mapping[str, list[Choice]]) -> None:
 def catalogs_of(
     problem: Problem, given: Any, folder: Path, money: Sequence[MoneyUnit] = (), **reading: Any
 ) -> dict[str, Catalog]:
-    """Each catalog, by its name. Files are looked for from `folder`, and `reading` has the options of all.
+    """Each catalog, by its name. Files are looked for from `folder`, and `reading` has the options for all.
 
     Args:
         money: The units of money that the problem's file states.
@@ -137,7 +137,7 @@ def catalogs_of(
             catalogs[label] = source
         else:
             catalogs[label] = Catalog(entities_of(Processor, source, f'"{label}"'))
-    # A study ranks its scenarios by cost, so a mismatch bears on those of every catalog.
+    # A study ranks its scenarios by cost, so every catalog gets the warning about differing currencies.
     with collecting_caveats() as of_all:
         if message := mismatch(units):
             caveat(message)
@@ -154,7 +154,7 @@ def _choice(space: Space, key: str, value: Any) -> Choice:
     if kind in BY_RESOURCE:
         value, changes = _per_resource(space, rest, value, check_share if kind == "max_utilization" else None)
         sets = frozenset((kind, space.given.resources[r]) for r in changes)
-        return Choice(value, lambda variant: variant.but(kind, changes), sets)
+        return Choice(value, lambda variant: variant.with_items(kind, changes), sets)
     if kind in ("price", "capacity"):
         if not rest:
             raise InputError(f"name the catalog entry, as in {kind}.{space.names[0]}.")
@@ -187,7 +187,7 @@ def _price_scale(space: Space, pattern: str, value: object) -> Choice:
 
     def apply(variant: Variant) -> Variant:
         places = [p for name in names if (p := space.index(variant, name)) is not None]
-        return variant.but("prices", {p: variant.prices[p] * exact(scale) for p in places})
+        return variant.with_items("prices", {p: variant.prices[p] * exact(scale) for p in places})
 
     return Choice(scale, apply)
 
@@ -208,7 +208,7 @@ def _without(space: Space, value: object) -> Choice:
     names = [name for pattern in patterns for name in _matching(space, pattern)]
 
     def apply(variant: Variant) -> Variant:
-        return variant.but("counts", {p: 0 for name in names if (p := space.index(variant, name)) is not None})
+        return variant.with_items("counts", {p: 0 for name in names if (p := space.index(variant, name)) is not None})
 
     return Choice(patterns, apply)
 
@@ -218,7 +218,7 @@ def _price(space: Space, name: str, value: object) -> Choice:
     price = quantity(value, "each value")
 
     def apply(variant: Variant) -> Variant:
-        return variant if (p := space.index(variant, name)) is None else variant.but("prices", {p: exact(price)})
+        return variant if (p := space.index(variant, name)) is None else variant.with_items("prices", {p: exact(price)})
 
     return Choice(price, apply)
 
@@ -237,7 +237,7 @@ def _capacity(space: Space, path: str, value: object) -> Choice:
         if (p := space.index(variant, name)) is None:
             return variant
         capacity = tuple(changes.get(r, amount) for r, amount in enumerate(variant.capacities[p]))
-        return variant.but("capacities", {p: capacity})
+        return variant.with_items("capacities", {p: capacity})
 
     return Choice(value, apply, frozenset(("capacity", name, resources[r]) for r in changes))
 
@@ -245,7 +245,7 @@ def _capacity(space: Space, path: str, value: object) -> Choice:
 def _per_resource(
     space: Space, resource: str, value: object, check: Callable[[Number], Number] | None = None
 ) -> tuple[Any, dict[int, Any]]:
-    """The checked value, and its number for each resource that it speaks of. A bare number speaks of all."""
+    """The checked value, and its number for each resource that it applies to. A bare number applies to all."""
     resources = space.given.resources
     checked = quantity(value, "each value") if resource else amounts_of(value, "each value")
     table = checked if isinstance(checked, Mapping) else dict.fromkeys([resource] if resource else resources, checked)

@@ -1,4 +1,4 @@
-"""What a study knows about one variant."""
+"""A case: one variant as a problem, with the best design and the best bound known for it so far."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from jaxalloc.form.comparison import Outline
 from jaxalloc.model.errors import located
 from jaxalloc.model.expansion import entry_names
 from jaxalloc.model.result import StopReason
+from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import Design, Rational
 
 
@@ -38,8 +39,8 @@ class Case:
     bound: int = 0
     stop_reason: StopReason = "interrupted"
     searched: bool = False
-    closed: bool = False
-    """Whether the work on its bound has been done."""
+    bounded: bool = False
+    """Whether a job has worked on its bound."""
     balanced: bool = False
     """Whether its design was chosen for its balance."""
     seen: int = 0
@@ -65,7 +66,7 @@ class Case:
 
     @cached_property
     def outline(self) -> Outline:
-        """What tells whether this case is looser or cheaper than another."""
+        """Compare two outlines to tell whether one case is looser or cheaper than the other."""
         return Outline(self.prepared.form, Fraction(self.money_unit))
 
     def offer(self, design: Design) -> bool:
@@ -90,12 +91,15 @@ class Case:
         return self.variant.catalog, tuple(self.design.type_of[self.design.slot_of]), first_task[slot_of].tobytes()
 
     def merged(self, design: Design) -> Design:
-        """In terms of `prepared.form`, in which tasks that must be together are one."""
+        """A stored design in terms of `prepared.form`, in which tasks that must be together are one."""
         first_of_each = np.unique(self.prepared.merged_of, return_index=True)[1]
         return Design(design.slot_of[first_of_each].astype(int), design.type_of.astype(int))
 
+    def solution(self, design: Design) -> Solution:
+        return self.prepared.solution(self.prepared.unmerged(design))
+
     def rule_out(self, reasons: list[str]) -> None:
-        """The study set the counts of 0, so the user would not know what they mean."""
+        """Mark the case as infeasible. A count of 0 was set by the study, so the reasons say "not on offer" for it."""
         for entry in self.prepared.problem.processors:
             if entry.count == 0:
                 zero = f'the count of "{entry.name}" is 0'

@@ -1,4 +1,4 @@
-"""The file that describes a study."""
+"""Read and check the file that describes a study."""
 
 import dataclasses
 import os
@@ -41,7 +41,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 
 def _catalog_files(config: dict[str, Any]) -> list[Any]:
-    """Those that `vary` names. Whether its value is valid is checked later."""
+    """The catalog files that `vary` names. Whether its value is valid is checked later."""
     given = config["vary"].get("catalog") if isinstance(config.get("vary"), dict) else None
     sources = list(given.values()) if isinstance(given, dict) else given
     return [source for source in sources if isinstance(source, str | dict)] if isinstance(sources, list) else []

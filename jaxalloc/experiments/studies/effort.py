@@ -1,7 +1,7 @@
-"""Which cases are worth a search, and how long a one. Effort is counted in whole searches, as `solve` makes them.
+"""Decide which cases are worth a search, and how long it may be. Effort is counted in whole searches of `solve`.
 
-Scenarios have far fewer best designs than there are scenarios. So one generation of each finds out which design it
-takes, and the effort goes to the designs.
+Many scenarios have the same best design. So each scenario is first searched for one generation, to find out which
+design it takes. The rest of the effort goes into refinement: a longer search from each of those designs.
 """
 
 import itertools
@@ -13,29 +13,29 @@ from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.form.comparison import Outline
 
 # The fewest searches that a round holds, if that many are due: enough to keep the cores busy.
-WAVE = 16
+ROUND_SIZE = 16
 # The whole searches that refinement may spend for each scenario, for each probe, and in a small study.
 BUDGET_PER_SCENARIO, BUDGET_PER_PROBE = 0.6, 0.19
 SMALL_BUDGET = 16
 # With a large catalog even one generation is dear, so only the most used designs are refined, each by a whole search.
 LARGE_CATALOG_BUDGET_PER_SCENARIO = 0.19
 LARGE_CATALOG_BUDGET = 4
-# The shortest refinement, and the most that one design gets in all.
+# The shortest refinement, and the most effort that one design gets in all.
 LEAST_SHARE = 1 / 8
 MOST_PER_DESIGN = 3
-# What a probe's design counts for, beside one of a scenario.
+# A probe's design counts for this much of a scenario's.
 PROBE_WEIGHT = 1 / 3
 # A round refines only part of the new designs, since its results may replace the others.
-FIRST_REFINEMENT_WAVES = 3
+FIRST_REFINEMENT_ROUNDS = 3
 
 Group = list[Case]
-"""Cases with the same best design. The first is the loosest, and is searched for all."""
+"""Cases with the same best design. The first is the loosest, and is searched on behalf of them all."""
 
 
 class Effort:
     """Divides the budget for refinement among the designs."""
 
-    def __init__(self, asked: Collection[Case], variants: int, *, large_catalog: bool = False) -> None:
+    def __init__(self, asked: Collection[Case], variants: int, *, large_catalog: bool) -> None:
         """`asked` are the cases that the user will see as rows, and `variants` counts the probes too."""
         earned = BUDGET_PER_SCENARIO * len(asked) + BUDGET_PER_PROBE * (variants - len(asked))
         self.budget = min(variants, max(SMALL_BUDGET, earned))
@@ -46,12 +46,12 @@ class Effort:
         self._asked = set(asked)
         self._on_design: dict[Hashable, list[tuple[Outline, float]]] = defaultdict(list)
 
-    def behind(self, case: Case) -> float:
+    def spent_on(self, case: Case) -> float:
         """The effort that has gone into the case's design, under limits no tighter than its own."""
         tried = self._on_design[case.design_key()] if case.design else []
         return max((effort for outline, effort in tried if outline.allows_all_of(case.outline)), default=0)
 
-    def credit(self, case: Case, effort: float) -> None:
+    def record(self, case: Case, effort: float) -> None:
         """Record the total effort behind the case's design."""
         if effort and case.design:
             self._on_design[case.design_key()].append((case.outline, effort))
@@ -59,10 +59,12 @@ class Effort:
     def refinements(self, cases: Iterable[Case]) -> dict[Case, float]:
         """Every design is refined once, more briefly if they are many. What is left goes to the most used."""
         groups, left = self._groups(cases), self.budget - self.spent
-        unrefined = [group for group in groups if not self.behind(group[0])]
+        unrefined = [group for group in groups if not self.spent_on(group[0])]
         chosen: dict[Case, float]
         if unrefined and self._large_catalog:
-            chosen = {group[0]: 1 for group in sorted(unrefined, key=self._use, reverse=True)[: max(0, int(left))]}
+            chosen = {
+                group[0]: 1 for group in sorted(unrefined, key=self._importance, reverse=True)[: max(0, int(left))]
+            }
         elif unrefined:
             chosen = self._first_refinements(unrefined, left)
         else:
@@ -71,7 +73,7 @@ class Effort:
         return chosen
 
     def _groups(self, cases: Iterable[Case]) -> list[Group]:
-        """Of the cases whose design may yet be beaten."""
+        """Group the cases whose design is not proved optimal."""
         by_design = defaultdict(list)
         for case in dict.fromkeys(cases):
             if case.design is not None and not case.proved:
@@ -85,33 +87,36 @@ class Effort:
 
     def _first_refinements(self, groups: list[Group], left: float) -> dict[Case, float]:
         """The budget that is left is divided by weight, and the most used designs go first."""
-        groups = sorted(groups, key=self._use, reverse=True)
+        groups = sorted(groups, key=self._importance, reverse=True)
         per_weight = left / sum(map(self._weight, groups))
-        wave = groups[: max(WAVE, len(groups) // FIRST_REFINEMENT_WAVES)]
-        return {group[0]: min(1, max(LEAST_SHARE, per_weight * self._weight(group))) for group in wave}
+        chosen = groups[: max(ROUND_SIZE, len(groups) // FIRST_REFINEMENT_ROUNDS)]
+        return {group[0]: min(1, max(LEAST_SHARE, per_weight * self._weight(group))) for group in chosen}
 
     def _further_refinements(self, groups: list[Group], left: float) -> dict[Case, float]:
-        """Whole searches for half of what is left, in order of use / (effort so far)^2."""
-        groups = [group for group in groups if self.behind(group[0]) < MOST_PER_DESIGN]
-        groups.sort(key=lambda group: self._use(group) / self.behind(group[0]) ** 2, reverse=True)
+        """Spend half of what is left on whole searches, in order of importance / (effort so far)^2."""
+        groups = [group for group in groups if self.spent_on(group[0]) < MOST_PER_DESIGN]
+        groups.sort(key=lambda group: self._importance(group) / self.spent_on(group[0]) ** 2, reverse=True)
         affordable = max(0, int(left))
-        wave = groups[: min(affordable, max(WAVE, affordable // 2))]
-        return {self._next_try(group): 1 for group in wave}
+        chosen = groups[: min(affordable, max(ROUND_SIZE, affordable // 2))]
+        return {self._next_try(group): 1 for group in chosen}
 
     def _next_try(self, group: Group) -> Case:
-        """Under the same limits as before, but other prices if there are any."""
+        """The case to search next. The loosest take turns, so that the design is tried under other prices."""
         loosest = [case for case in group if case.outline.allows_all_of(group[0].outline)]
-        return loosest[-math.ceil(self.behind(group[0])) % len(loosest)]
+        return loosest[-math.ceil(self.spent_on(group[0])) % len(loosest)]
 
     def _weight(self, group: Group) -> float:
         return 1 if group[0] in self._asked else PROBE_WEIGHT
 
-    def _use(self, group: Group) -> float:
+    def _importance(self, group: Group) -> float:
         return self._weight(group) * len(group)
 
 
-def unsettled(cases: Iterable[Case], everything: Iterable[Case]) -> list[Case]:
-    """Those not yet searched, unless a looser case with the same prices was, and its best costs the same."""
+def needing_search(cases: Iterable[Case], everything: Iterable[Case]) -> list[Case]:
+    """The cases that still need a first search.
+
+    One is spared if a looser case with the same costs was searched, and did no better. It then takes that case's bound.
+    """
 
     def outcome(case: Case) -> Hashable:
         return case.variant.catalog, case.outline.money, case.cost and case.cost * case.money_unit
@@ -127,10 +132,8 @@ def unsettled(cases: Iterable[Case], everything: Iterable[Case]) -> list[Case]:
             if looser is None:
                 found.append(case)
             else:
-                case.bound = max(
-                    case.bound, math.ceil(looser.bound * looser.money_unit / case.money_unit), case.prepared.lower_bound
-                )
-                case.stop_reason = looser.stop_reason
+                bound = math.ceil(looser.bound * looser.money_unit / case.money_unit)
+                case.bound, case.stop_reason = max(case.bound, bound, case.prepared.lower_bound), looser.stop_reason
     return found
 
 

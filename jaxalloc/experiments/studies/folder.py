@@ -1,8 +1,8 @@
 """The folder of a study: its answers, the rounds that can be replayed, and those that no longer can.
 
-The manifest says what the user asked, and only that decides whether the folder is this study's. The rounds are what
-one build of jaxalloc made of it. When they cannot be replayed, or the study grows, they move to `earlier/`, and
-what they found lives on.
+The manifest says what the user asked, and only that decides whether the folder belongs to this study. The rounds are
+the searches that one build of jaxalloc made for it. When they cannot be replayed, or the study grows, they move to
+`earlier/`, and the new rounds start from their designs.
 """
 
 import json
@@ -15,7 +15,7 @@ from jaxalloc.experiments.engine import manifest, provenance
 from jaxalloc.experiments.engine.folder import Folder, read_finished
 from jaxalloc.experiments.engine.jobs import Change, Job
 from jaxalloc.experiments.engine.manifest import MANIFEST
-from jaxalloc.experiments.studies.plan import Plan
+from jaxalloc.experiments.studies.plan import StudyPlan
 from jaxalloc.experiments.studies.results import STUDY_FORMAT, Study, table_of
 from jaxalloc.experiments.studies.rounds import EarlierRun
 from jaxalloc.experiments.studies.stored import study_from, study_without_problem
@@ -35,15 +35,12 @@ _COUNTS = ("searches", "rounds", "shared_designs")
 
 
 class StudyFolder:
-    """For the holder of the lock. Raises `InputError` unless all that the folder holds is part of `definition`."""
+    """The caller must hold the lock. Raises `InputError` if the folder holds work that is not part of `definition`."""
 
-    def __init__(self, path: Path, definition: Mapping[str, Any], plan: Plan) -> None:
+    def __init__(self, path: Path, definition: Mapping[str, Any], plan: StudyPlan) -> None:
         self.path, self._plan = path, plan
         self._wanted = manifest.manifest_of([], definition)
-        problems = [
-            plan.space.given,
-            *(plan.space.problem(each) for each in plan.space.baselines if definition["catalog"]),
-        ]
+        problems = [plan.space.given, *map(plan.space.problem, plan.space.baselines if definition["catalog"] else ())]
         copies = {problem_file(manifest.problem_hash(problem)): to_json(problem) for problem in problems}
         Folder(path, self._wanted, copies, (SCENARIOS, ANSWERS, REPORT, ROUNDS, EARLIER), self._grow)
 
@@ -63,7 +60,7 @@ class StudyFolder:
             self.set_rounds_aside()
         return []
 
-    def finished_study(self, plan: Plan) -> Study | None:
+    def finished_study(self) -> Study | None:
         """The stored answers, if they are complete and sound."""
         file = self.path / ANSWERS
         if not file.exists():
@@ -75,7 +72,7 @@ class StudyFolder:
         with located(str(file)):
             document = without_version(document, STUDY_FORMAT)
         try:
-            return study_from(document, plan, _stats(self.path)) if document["complete"] else None
+            return study_from(document, self._plan, _stats(self.path)) if document["complete"] else None
         except (KeyError, TypeError, ValueError):
             note(f"{file} is damaged, so it is made again from the finished searches.")
             return None
@@ -107,12 +104,9 @@ class StudyFolder:
         return stored["jobs"] != manifest.digest_of(jobs) or stored["definition"].get("variants") != list(keys)
 
     def set_rounds_aside(self) -> None:
-        """One rename, so that a crash leaves the rounds whole in one place or the other."""
+        """This is a single rename, so that a crash leaves the rounds whole in one place or the other."""
         last = max((int(series.name) for series in _numbered(self.path / EARLIER)), default=0)
         _move(self.path / ROUNDS, self.path / EARLIER / str(last + 1))
-
-    def has_earlier_rounds(self) -> bool:
-        return bool(_numbered(self.path / EARLIER))
 
     def earlier_runs(self) -> list[EarlierRun]:
         """The finished runs of the rounds that were set aside, the oldest first."""
@@ -142,7 +136,7 @@ def read_study(folder: PathLike) -> Study:
         raise InputError(f"{path}: it is damaged ({cause}). Run the study again to make its answers anew.") from None
 
 
-def _stored_plan(path: Path, definition: Mapping[str, Any]) -> Plan:
+def _stored_plan(path: Path, definition: Mapping[str, Any]) -> StudyPlan:
     def copy(digest: str) -> Any:
         if manifest.problem_hash(problem := read(path / problem_file(digest))) != digest:
             raise ValueError(f"{problem_file(digest)} has changed, so delete it")
@@ -155,7 +149,7 @@ def _stored_plan(path: Path, definition: Mapping[str, Any]) -> Plan:
     with warnings.catch_warnings():
         # The notes on the catalogs were given when the study ran.
         warnings.simplefilter("ignore", InputWarning)
-        return Plan(copy(definition["problem"]), vary, change)
+        return StudyPlan(copy(definition["problem"]), vary, change)
 
 
 def _stats(path: Path) -> dict[str, Any]:
@@ -181,10 +175,8 @@ def _finished_in(series: Path) -> Iterator[EarlierRun]:
     finished = (series / STATS).exists()
     for path in _rounds_in(series):
         stored = manifest.read_manifest(path)
-        keys, stage = (
-            dict(enumerate(stored["definition"].get("variants", ()))),
-            stored["definition"].get("stage", "search"),
-        )
+        keys = dict(enumerate(stored["definition"].get("variants", ())))
+        stage = stored["definition"].get("stage", "search")
         for record in sorted(read_finished(path, stored), key=lambda record: record.run):
             yield EarlierRun(record, keys.get(record.run), stage, finished)
 

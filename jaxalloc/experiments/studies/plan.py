@@ -1,4 +1,4 @@
-"""The scenarios that `vary` asks for."""
+"""The plan of a study: the full factorial design that `vary` asks for, and each change on its own."""
 
 import itertools
 import math
@@ -21,7 +21,7 @@ class Row(NamedTuple):
     variant: Variant
 
 
-class Plan:
+class StudyPlan:
     """Raises `InputError` for any mistake in `vary`."""
 
     def __init__(self, problem: Problem, vary: object, change: Change = NO_CHANGE) -> None:
@@ -70,7 +70,7 @@ class Plan:
         # The price and capacity of an entry that cannot be bought make no new problem.
         gone = [p for p, count in enumerate(variant.counts) if not count]
         for field in ("prices", "capacities"):
-            variant = variant.but(field, {p: getattr(baseline, field)[p] for p in gone})
+            variant = variant.with_items(field, {p: getattr(baseline, field)[p] for p in gone})
         return Row({key: choice.value for key, choice in choices.items()}, variant)
 
     def _single_changes(self, catalog: int) -> list[Row]:
@@ -84,7 +84,7 @@ class Plan:
         return [row for row in rows if row.variant != self.space.baselines[catalog]]
 
     def _headroom_resources(self) -> list[int]:
-        """Those that the problem or the study limits or scales. Others, such as pins, may well be used up."""
+        """The resources that the problem or the study limits or scales. Others, such as pins, may well be used up."""
         resources = self.space.given.resources
         named = {resources[r] for r, share in enumerate(self.space.baselines[0].max_utilization) if share < 1}
         for choice in itertools.chain(*self.axes.values()):

@@ -1,10 +1,11 @@
-"""Designs that the scenarios share.
+"""The solution pool: every design that any search has found is offered to every case.
 
-After `share`, no design in the pool is feasible and cheaper under a case than the case's own. A case that is looser or
-cheaper than another has been offered the other's design, so it cannot cost more. Floats only choose which designs are
-worth an exact evaluation, and err on the side of trying one. So a cost that they leave out is safe, only slower.
+After `share`, no design in the pool is feasible and cheaper for a case than the case's own. So a case that is looser or
+cheaper than another never costs more. To save time, designs are first screened in floats, and only the promising ones
+are evaluated exactly. The screening errs on the side of trying a design, so a limit that it leaves out is safe.
 """
 
+import itertools
 from collections.abc import Collection, Hashable, Iterator
 from typing import NamedTuple
 
@@ -16,9 +17,9 @@ from jaxalloc.experiments.studies.space import Space
 from jaxalloc.form import OverProcessors, OverTasks, of_kind
 from jaxalloc.model.tables import Design
 
-# Covers the rounding of floats, so that the screening passes over no design that is exactly as good.
+# This margin covers the rounding of floats, so that the screening passes over no design that is exactly as good.
 SLACK = 1 + 1e-9
-# Bounds the memory of one screening.
+# One screening takes at most so many designs, which bounds its memory.
 DESIGNS_AT_ONCE = 256
 # How many of a screening's cheapest designs are tried on other entries.
 MOST_RETYPED = 16
@@ -38,7 +39,7 @@ class Stack(NamedTuple):
     slot_of: np.ndarray
     """[tasks, designs] The processor of each task."""
     values: dict[Hashable, np.ndarray]
-    """[designs] for each part over pairs or nets that has been met. Most cases have the same ones, up to a factor."""
+    """[designs] The cached value of each part over pairs or nets. Most cases have the same parts, up to a factor."""
 
 
 class Pool:
@@ -108,12 +109,12 @@ class Pool:
                     return
                 yield self.designs[stack.first + d].slot_of, slice(*stack.starts[d : d + 2])
 
-        for slot_of, part in promising(np.where(types < 0, np.inf, costs[np.arange(len(types)), types])):
-            case.offer(Design(slot_of, types[part]))
-        # The same groups of tasks on other entries: this carries a design to another catalog, price or load.
+        for slot_of, span in promising(np.where(types < 0, np.inf, costs[np.arange(len(types)), types])):
+            case.offer(Design(slot_of, types[span]))
+        # Now try the same groups of tasks on other entries. This carries a design to another catalog, price or load.
         retyped = None
-        for _, (slot_of, part) in zip(range(MOST_RETYPED), promising(costs.min(axis=1)), strict=False):
-            chosen = _cheapest_types(costs[part], form.count)
+        for slot_of, span in itertools.islice(promising(costs.min(axis=1)), MOST_RETYPED):
+            chosen = _cheapest_types(costs[span], form.count)
             if chosen is not None and case.offer(Design(slot_of, chosen)):
                 retyped = case.design
         if retyped is not None:
@@ -121,7 +122,7 @@ class Pool:
 
 
 def processor_costs(case: Case, holds: sparse.csr_array) -> np.ndarray:
-    """[processors, types] All costs but those of pairs and nets; infinite where the type clearly will not do."""
+    """[processors, types] All costs but those of pairs and nets. It is infinite where the type clearly cannot serve."""
     form = case.prepared.form
     fits = holds @ (~form.fits).astype(float) == 0
     for r in range(form.resources):
@@ -149,7 +150,7 @@ def _grouping_costs(case: Case, stack: Stack, types: np.ndarray) -> np.ndarray:
 
 
 def _cheapest_types(costs: np.ndarray, count: np.ndarray) -> np.ndarray | None:
-    """A type for each processor within the counts, if there is such a choice."""
+    """The cheapest type for each processor within the counts, as an assignment problem. `None` if there is none."""
     types = costs.argmin(axis=1)
     if (np.bincount(types, minlength=len(count)) <= count).all():
         return types

@@ -1,6 +1,6 @@
-"""The questions that a study asks of each catalog: which variants they need searched, and their answers.
+"""Sensitivity analysis of one baseline: what each entry is worth, other bills of materials, and two Pareto fronts.
 
-Answers are read from the shared pool. They are exact if the search of each variant is.
+`wanted` names the probes to search, and the answers are then read from the pool. They are exact if those searches are.
 """
 
 import dataclasses
@@ -43,12 +43,12 @@ class Costed(NamedTuple):
 
 
 class Questions:
-    """Those of one baseline. Entries and resources are given by their index."""
+    """Entries and resources are given by their index."""
 
     def __init__(self, baseline: Variant, headroom: Sequence[int], pool: Pool, case: Callable[[Variant], Case]) -> None:
         self.baseline, self._headroom, self._pool, self._case = baseline, headroom, pool, case
         self.entries = [p for p, count in enumerate(baseline.counts) if count]
-        """Those that are valued. Of a large catalog, only a few are left once `wanted` has seen a design."""
+        """The entries that are valued. Of a large catalog, only a few are left once `wanted` has seen a design."""
         self.large = has_large_catalog(case(baseline).prepared.problem)
         self._price_probes: list[Variant] | None = None
         self._costed: dict[Variant, tuple[int, list[Costed]]] = {}
@@ -71,7 +71,7 @@ class Questions:
             yield self.without(entry)
             # Newton's method on the cost as a function of the price: a design that beats the tie raises the answer.
             if (price := self.break_even(entry)) is not None:
-                yield from (self.baseline.but("prices", {entry: trial}) for trial in (0, price))
+                yield from (self.baseline.with_items("prices", {entry: trial}) for trial in (0, price))
         boxes = [self.baseline.counts]
         for alternative in self.alternatives()[: ALTERNATIVES - 1]:
             boxes = _outside(boxes, alternative.bill)
@@ -84,13 +84,13 @@ class Questions:
             bought = sorted((p for p in self.entries if bill[p]), key=lambda p: -prices[p] * bill[p])[:MOST_BOUGHT]
             unused = self._nearest_unused([p for p in self.entries if prices[p] and not bill[p]])
             self.entries = sorted([*bought, *unused])
-            self._add_swaps()
-            self._price_probes = [self.baseline.but("prices", {p: self.break_even(p) or 0}) for p in unused]
-        self._add_swaps()
+            self._add_replacements()
+            self._price_probes = [self.baseline.with_items("prices", {p: self.break_even(p) or 0}) for p in unused]
+        self._add_replacements()
         return self._price_probes
 
-    def _swaps(self) -> tuple[Design, np.ndarray]:
-        """The best design, and [processors, types] what it would cost more with that type in that processor's place."""
+    def _replacements(self) -> tuple[Design, np.ndarray]:
+        """The best design, and [processors, types] the extra cost of giving that processor that type."""
         case = self._case(self.baseline)
         assert case.design is not None
         slots, slot_of = np.unique(case.design.slot_of, return_inverse=True)
@@ -99,33 +99,33 @@ class Questions:
         return Design(slot_of, types), costs - costs[np.arange(len(slots)), types][:, None]
 
     def _nearest_unused(self, unused: list[int]) -> list[int]:
-        """Those that need the least discount to replace one processor of the best design."""
-        extra, prices = self._swaps()[1].min(axis=0), self._case(self.baseline).prepared.form.price
+        """The unused entries that need the least discount to replace one processor of the best design."""
+        extra, prices = self._replacements()[1].min(axis=0), self._case(self.baseline).prepared.form.price
         discount = {p: extra[p] / float(prices[p]) for p in unused}
         return sorted((p for p in unused if discount[p] < 1), key=discount.__getitem__)[:MOST_UNUSED]
 
-    def _add_swaps(self) -> None:
+    def _add_replacements(self) -> None:
         """Give the pool a design with each valued entry that the best one lacks, so that it has a break-even price."""
-        best, extra = self._swaps()
+        best, extra = self._replacements()
         for entry in self.entries:
             if entry not in best.type_of and np.isfinite(extra[:, entry].min()):
-                swapped = np.where(np.arange(len(extra)) == extra[:, entry].argmin(), entry, best.type_of)
-                self._pool.add(self._case(self.baseline), Design(best.slot_of, swapped))
+                replaced = np.where(np.arange(len(extra)) == extra[:, entry].argmin(), entry, best.type_of)
+                self._pool.add(self._case(self.baseline), Design(best.slot_of, replaced))
 
     def _keeps_pins(self, counts: tuple[int, ...]) -> bool:
-        """A task that is allowed on "ecu#3" makes a count of 1 or 2 a mistake in the problem."""
+        """Whether these counts are valid. If a task is allowed on "ecu#3", a count of 1 or 2 would be an error."""
         problem = self._case(self.baseline).prepared.problem
         count_of = dict(zip((entry.name for entry in problem.processors), counts, strict=True))
         return not any(0 < count_of[pin.entry] < int(pin.name.rpartition("#")[2]) for pin in pins_of(problem))
 
     def limited(self, share: Rational) -> Variant:
         """The baseline with this `max_utilization` on the resources that count for headroom."""
-        return self.baseline.but("max_utilization", dict.fromkeys(self._headroom, share))
+        return self.baseline.with_items("max_utilization", dict.fromkeys(self._headroom, share))
 
     def without(self, entry: int) -> Variant:
-        """If the best design does not buy the entry, losing it changes nothing."""
+        """The baseline without the entry. That is the baseline itself if its best design does not buy the entry."""
         costed = self.costed(self.baseline)
-        return self.baseline if costed and not costed[0].bill[entry] else self.baseline.but("counts", {entry: 0})
+        return self.baseline if costed and not costed[0].bill[entry] else self.baseline.with_items("counts", {entry: 0})
 
     def break_even(self, entry: int) -> Rational | None:
         """Below this price, a design with the entry beats every design without. `None` if there is none without."""
@@ -141,7 +141,7 @@ class Questions:
         """The cheapest designs, passing over any that buys all that a cheaper one does."""
         chosen: list[Costed] = []
         for each in self.costed(self.baseline):
-            if len(chosen) < ALTERNATIVES and not any(_holds(each.bill, other.bill) for other in chosen):
+            if len(chosen) < ALTERNATIVES and not any(_includes(each.bill, other.bill) for other in chosen):
                 chosen.append(each)
         return chosen
 
@@ -154,7 +154,7 @@ class Questions:
         return _front(points, lambda point: (point[1].cost, -point[0]))
 
     def costed(self, variant: Variant) -> list[Costed]:
-        """The pool's feasible designs, the cheapest first; among equals, the case's own."""
+        """The pool's feasible designs, the cheapest first. Among equals, the case's own comes first."""
         case = self._case(variant)
         seen, costed = self._costed.get(variant, (0, []))
         if seen < len(self._pool.designs):
@@ -186,17 +186,17 @@ def _costed(case: Case, design: Design) -> Costed:
     return Costed(design, cost * form.money_unit, communication * form.money_unit, tuple(bill.tolist()))
 
 
-def _holds(larger: Sequence[int], smaller: Sequence[int]) -> bool:
+def _includes(larger: Sequence[int], smaller: Sequence[int]) -> bool:
     return all(most >= least for most, least in zip(larger, smaller, strict=True))
 
 
 def _outside(boxes: Sequence[tuple[int, ...]], bill: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """Limits on the counts that together leave every bill of `boxes` open, except those that hold `bill`."""
+    """Split the boxes so that together they still allow every bill that they did, except those that include `bill`."""
     split: dict[tuple[int, ...], None] = {}
     for box in boxes:
         fewer = [(*box[:p], number - 1, *box[p + 1 :]) for p, number in enumerate(bill) if number]
-        split.update(dict.fromkeys(fewer if _holds(box, bill) else [box]))
-    return [box for box in split if not any(other != box and _holds(other, box) for other in split)][:MOST_BOXES]
+        split.update(dict.fromkeys(fewer if _includes(box, bill) else [box]))
+    return [box for box in split if not any(other != box and _includes(other, box) for other in split)][:MOST_BOXES]
 
 
 def _front(items: Iterable[T], measures: Callable[[T], tuple[Rational, Rational]]) -> list[T]:

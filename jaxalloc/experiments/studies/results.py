@@ -1,4 +1,4 @@
-"""What `study` returns."""
+"""What `study` returns, and how it is written as a table and as JSON."""
 
 from collections import Counter
 from collections.abc import Mapping

@@ -14,10 +14,10 @@ from jaxalloc.experiments.engine import provenance
 from jaxalloc.experiments.engine.jobs import Job, Stage
 from jaxalloc.experiments.engine.records import Record
 from jaxalloc.experiments.studies.cases import Case
-from jaxalloc.experiments.studies.effort import MOST_PER_DESIGN, WAVE, Effort, unsettled
-from jaxalloc.experiments.studies.plan import Plan
+from jaxalloc.experiments.studies.effort import MOST_PER_DESIGN, ROUND_SIZE, Effort, needing_search
+from jaxalloc.experiments.studies.plan import StudyPlan
 from jaxalloc.experiments.studies.pool import Pool
-from jaxalloc.experiments.studies.proofs import closings, share_bounds
+from jaxalloc.experiments.studies.proofs import due_for_bound, share_bounds
 from jaxalloc.experiments.studies.questions import Questions
 from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.methods.solve import LARGEST_SEED
@@ -25,15 +25,12 @@ from jaxalloc.methods.table import EXACT_METHODS, SETTINGS, require_support
 from jaxalloc.model.numbers import exact
 
 MOST_ROUNDS = 80
-# The share of a whole search that stands for a single generation.
-ONE_GENERATION = 0
 # About how many probes there are: for the two fronts, and for each entry's loss and break-even price.
 PROBES_PER_CATALOG, PROBES_PER_ENTRY = 12, 3
 # A stored bound may have been rounded to a float, which is safely exact to this many bits.
 TRUSTED_BITS = 48
-# For a baseline that was settled at once, and so says nothing of how hard the others are.
+# A whole search is as long as the longest of a baseline, and at least this: a baseline may be proved at once.
 USUAL_GENERATIONS = 24
-
 # The share of a whole search that each attempt at a better balance gets.
 BALANCING_SHARE = 1 / 8
 
@@ -46,15 +43,15 @@ class EarlierRun(NamedTuple):
 
     record: Record
     key: str | None
-    """Of its variant. Version 0.1.0 did not store that."""
+    """The `Space.key` of its variant. Version 0.1.0 did not store that."""
     stage: Stage
     of_finished_study: bool
 
 
 class Rounds:
-    """The state of a study's search. A probe is a variant that is searched for an answer, not as a scenario."""
+    """The state of a study's search."""
 
-    def __init__(self, plan: Plan, template: Job, *, explore: bool) -> None:
+    def __init__(self, plan: StudyPlan, template: Job, *, explore: bool) -> None:
         """Every job is `template` with its own problem, seed and start."""
         self.plan, self.template, self.explore = plan, template, explore
         self.cases: dict[Variant, Case] = {}
@@ -62,7 +59,7 @@ class Rounds:
         self.number = self.searches = 0
         self.complete = False
         self.earlier_builds: set[str] = set()
-        """Those whose runs were inherited."""
+        """The builds of jaxalloc whose runs were inherited."""
         self._done = 0.0
         self._earlier: dict[str, list[EarlierRun]] = defaultdict(list)
         self._finished_before: list[Case] = []
@@ -72,10 +69,11 @@ class Rounds:
         self._asked = list(dict.fromkeys(self.case(row.variant) for row in rows))
         for case in (*self._baselines, *self._asked):
             require_support(template.method, case.prepared.form, template.settings)
-        # So that each wave is spread over all the keys.
+        # Shuffling spreads each round over all the keys.
         random.Random(0).shuffle(self._asked)
-        # Those that leave nothing out go first, since their answers often settle the others.
+        # The scenarios that leave no entry out go first, since their answers often settle the others.
         self._asked.sort(key=lambda case: case.variant.counts != plan.space.baselines[case.variant.catalog].counts)
+        self._shown = [*self._baselines, *self._asked]
         self._whole_generations = USUAL_GENERATIONS
         # How many probes there will be is not known beforehand.
         probes = sum(
@@ -83,9 +81,7 @@ class Rounds:
         )
         self._expected = len(self._asked) + (probes if explore else 0)
         self._large_catalog = any(each.large for each in self.questions)
-        self._effort = Effort(
-            [*self._baselines, *self._asked], self._expected + len(self._baselines), large_catalog=self._large_catalog
-        )
+        self._effort = Effort(self._shown, self._expected + len(self._baselines), large_catalog=self._large_catalog)
         self._free_budget = template.method == "hybrid" and template.generations is None
 
     def case(self, variant: Variant) -> Case:
@@ -98,12 +94,8 @@ class Rounds:
             self._recall(case)
         return self.cases[variant]
 
-    def afresh(self) -> "Rounds":
-        """The same study, with nothing searched."""
-        return Rounds(self.plan, self.template, explore=self.explore)
-
     def inherit(self, earlier: Sequence[EarlierRun]) -> None:
-        """Begin with the runs that other rounds made. Those of this build count as made, and others give their designs.
+        """Begin with the runs that other rounds made. Those of this build count as done. Others only give designs.
 
         A run may not say which scenario it searched, so its design is read as one of each catalog in turn. That is
         safe, since a case evaluates every design that it is offered.
@@ -141,7 +133,7 @@ class Rounds:
                 break
             self.number += 1
             jobs = [self._job(case, due[case], self.searches + index, stage) for index, case in enumerate(due)]
-            efforts = [self._effort.behind(case) + share if share else 0 for case, share in due.items()]
+            efforts = [self._effort.spent_on(case) + share if share else 0 for case, share in due.items()]
             keys = [self.plan.space.key(case.variant) for case in due]
             records = runner(self.number, jobs, keys, self._progress(due))
             for case, record, effort in zip(due, records, efforts, strict=True):
@@ -149,21 +141,21 @@ class Rounds:
                     self._absorb(case, record, stage)
                     if stage == "search":
                         self.searches += 1
-                        self._effort.credit(case, effort)
+                        self._effort.record(case, effort)
             if any(record is None for record in records):
                 self.pool.share(self.cases.values())
                 break
         self._share_bounds()
 
     def _next_round(self) -> tuple[Stage, dict[Case, float]]:
-        """Bounds are worked on once the designs have settled, and balance once the costs have."""
+        """Search first, then work on bounds, then balance. Folders store the stage of the bounds as "close"."""
         if due := self._due():
             return "search", due
         if self._free_budget:
             self._share_bounds()
-            if cases := closings(self._leading(), self._asked, large_catalog=self._large_catalog):
+            if cases := due_for_bound(self._leading(), self._asked, large_catalog=self._large_catalog):
                 return "close", dict.fromkeys(cases, 1)
-        shown = [*self._baselines, *self._asked] if self.template.change.balance else []
+        shown = self._shown if self.template.change.balance else []
         return "balance", {case: BALANCING_SHARE for case in shown if case.design is not None and not case.balanced}
 
     def _leading(self) -> list[Case]:
@@ -174,36 +166,36 @@ class Rounds:
 
     def _share_bounds(self) -> None:
         cases = self.cases.values()
-        share_bounds([case for case in cases if case.closed or case in self._baselines], cases)
+        share_bounds([case for case in cases if case.bounded or case in self._baselines], cases)
 
     def _due(self) -> dict[Case, float]:
         """The next round's cases, each with its share of a whole search."""
         everything, method = self.cases.values(), self.template.method
         self.pool.share(everything)
-        if due := unsettled(self._baselines, everything):
+        if due := needing_search(self._baselines, everything):
             return dict.fromkeys(due, 1)
-        if due := unsettled(self._asked, everything):
-            return {case: self._first_share(case) for case in due[: max(WAVE, self.searches // 2)]}
+        if due := needing_search(self._asked, everything):
+            return {case: self._first_share(case) for case in due[: max(ROUND_SIZE, self.searches // 2)]}
         probes = self._probes()
-        due = unsettled(probes, everything)
-        # Exact answers settle by themselves, and must not be cut short.
+        due = needing_search(probes, everything)
+        # With an exact method the probes always come to an end, and stopping early would spoil exact answers.
         if self.number >= MOST_ROUNDS and method not in EXACT_METHODS:
             return {}
         if due or method not in SETTINGS:
             return {case: self._first_share(case) for case in due}
         # A study that has grown leaves alone the designs that it had finished with.
         while self._finished_before:
-            self._effort.credit(self._finished_before.pop(), MOST_PER_DESIGN)
-        return self._effort.refinements([*self._baselines, *self._asked, *probes])
+            self._effort.record(self._finished_before.pop(), MOST_PER_DESIGN)
+        return self._effort.refinements([*self._shown, *probes])
 
     def _first_share(self, case: Case) -> float:
-        """One generation is enough when a feasible start exists."""
+        """With a feasible start, one generation is enough. `_job` rounds a share of 0 up to that."""
         prepared = case.prepared
         has_start = case.design is not None or not prepared.form.violation(prepared.fallback)
-        return ONE_GENERATION if self._free_budget and has_start else 1
+        return 0 if self._free_budget and has_start else 1
 
     def _probes(self) -> list[Case]:
-        """A new probe may improve on a shared design at once, which changes the answers and so the probes."""
+        """Ask for probes until they stay the same, since a new one may improve a design and change the answers."""
         while True:
             self.pool.share(self.cases.values())
             known = len(self.cases), len(self.pool.designs)
@@ -221,14 +213,14 @@ class Rounds:
             problem=prepared.problem,
             seed=(template.seed + number) % (LARGEST_SEED + 1),
             generations=generations,
-            start=None if case.design is None else prepared.solution(case.prepared.unmerged(case.design)),
+            start=None if case.design is None else case.solution(case.design),
             change=prepared.change,
             stage=stage,
             subject=prepared,
         )
 
     def _progress(self, due: Mapping[Case, float]) -> Callable[[float], float]:
-        """Turns this round's progress into the study's, by the effort behind, in this round, and expected ahead."""
+        """Turns this round's progress into the study's, from the effort done, in this round, and still expected."""
         one_generation = 1 / self._whole_generations
         before, step = self._done, sum(max(share, one_generation) for share in due.values())
         self._done += step
@@ -240,11 +232,10 @@ class Rounds:
 
     def _absorb(self, case: Case, record: Record, stage: Stage) -> None:
         """Take in the design and the bound of a finished run on this case."""
-        form = case.prepared.form
-        searched_before = case.searched
+        form, searched_before = case.prepared.form, case.searched
         if stage == "search":
             case.searched, case.stop_reason = True, record.stop_reason
-        case.closed |= stage == "close"
+        case.bounded |= stage == "close"
         if record.design is None:
             case.rule_out(list(record.reasons))
             return

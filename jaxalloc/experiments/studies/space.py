@@ -1,4 +1,4 @@
-"""The problems that a study can reach from the given one."""
+"""The space of variants: the numbers that a study can change, and the problem that each setting of them gives."""
 
 import dataclasses
 import functools
@@ -31,12 +31,12 @@ class Variant:
     catalog: int
     prices: tuple[Rational, ...]
     counts: tuple[int, ...]
-    """The number of tasks stands for unlimited."""
+    """An unlimited count is written as the number of tasks."""
     capacities: tuple[tuple[Rational, ...], ...]
     demand_scale: tuple[Rational, ...]
     max_utilization: tuple[Rational, ...]
     link_scale: Rational = 1
-    """Of the costs of links and signals."""
+    """The factor on the costs of links and signals."""
     bus_capacity: Rational | None = None
     move_cost: Rational = 0
     max_moves: int | None = None
@@ -46,20 +46,17 @@ class Variant:
 
     @functools.cached_property
     def _hash(self) -> int:
-        """Kept, since hashing hundreds of fractions is slow."""
-        return hash(self._values())
+        """This is cached, since hashing hundreds of fractions is slow."""
+        return hash(tuple(getattr(self, field.name) for field in dataclasses.fields(self)))
 
-    def _values(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, field.name) for field in dataclasses.fields(self))
-
-    def but(self, field: str, changes: Mapping[int, Any]) -> "Variant":
+    def with_items(self, field: str, changes: Mapping[int, Any]) -> "Variant":
         """A copy with some items of one field replaced."""
         items: Any = tuple(changes.get(index, item) for index, item in enumerate(getattr(self, field)))
         return dataclasses.replace(self, **{field: items})
 
     @property
     def money_scale(self) -> int:
-        """Multiplies all money where a price, such as a break-even price of 10/3, has no exact decimal."""
+        """A factor on all money that gives every price an exact decimal, even a break-even price of 10/3."""
         scale = math.lcm(*(price.denominator for price in self.prices))
         # Factors of 2 and 5 have exact decimals, so they are left out.
         return scale // math.gcd(scale, 10 ** scale.bit_length())
@@ -73,11 +70,7 @@ class Catalog(NamedTuple):
 
 
 class Space:
-    """A problem and the catalogs to try it on. Without any, its own is the only one.
-
-    An entry that a task is allowed on, but that a catalog lacks, joins it with a count of 0. The reason for an
-    infeasible scenario can then name it.
-    """
+    """A problem and the catalogs to try it on. Without any, its own is the only one."""
 
     def __init__(self, problem: Problem, catalogs: Mapping[str, Catalog], change: Change = NO_CHANGE) -> None:
         self.given, self._change = problem, change
@@ -92,9 +85,9 @@ class Space:
         kept = tuple(each for each in problem.caveats if not (each.unpriced or each.uncounted))
         self._caveats = [(*kept, *each.caveats) for each in fitted] or [problem.caveats]
         self.names = list(dict.fromkeys(entry.name for catalog in self.catalogs for entry in catalog))
-        """Of the entries in all catalogs."""
+        """The names of the entries in all catalogs."""
         self.kinds: dict[str | Identity, int] = {name: kind for kind, name in enumerate(self.names)}
-        """The types of a shared design: the entries by name, then the single processors that have been met."""
+        """Numbers the types of all variants alike, for the pool: first the entries, then any named processors."""
         self.baselines = [self._baseline(number) for number in range(len(self.catalogs))]
         self._places = [{entry.name: p for p, entry in enumerate(catalog)} for catalog in self.catalogs]
         self._entry = functools.cache(self._changed_entry)
@@ -192,6 +185,7 @@ class Space:
         )
 
     def _fitted(self, label: str, entries: Sequence[Processor]) -> tuple[Processor, ...]:
+        """The entries, checked against the problem, plus any missing one that a task is allowed on, at a count of 0."""
         given = self.given
         with located(f'catalog "{label}"'):
             # A problem of the demands alone checks that the catalog has their resources.
@@ -213,7 +207,7 @@ class Space:
 
 
 def task_count(problem: Problem) -> int:
-    """Each replica counts."""
+    """The number of tasks, with each replica counted."""
     return sum(task.replicas for task in problem.tasks)
 
 

@@ -1,10 +1,10 @@
-"""A study read back from its study.json. How it was searched plays no part."""
+"""Read a study back from its study.json, however it was searched."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from jaxalloc.experiments.studies.plan import Plan
+from jaxalloc.experiments.studies.plan import StudyPlan
 from jaxalloc.experiments.studies.results import Baseline, EntryValue, Scenario, Study
 from jaxalloc.experiments.studies.space import Variant
 from jaxalloc.model.errors import InputError
@@ -16,7 +16,7 @@ Document = Mapping[str, Any]
 Reader = Callable[[Document], Solution]
 
 
-def study_from(document: Document, plan: Plan, stats: dict[str, Any]) -> Study:
+def study_from(document: Document, plan: StudyPlan, stats: dict[str, Any]) -> Study:
     """The reverse of `Study.to_dict`. Every design is evaluated again.
 
     Raises:
@@ -33,7 +33,7 @@ def study_from(document: Document, plan: Plan, stats: dict[str, Any]) -> Study:
         own = scenario(stored, values, variant)
         rows = zip(stored["changes"], plan.changes[variant.catalog], strict=True)
         changes = [scenario(each, values | row.values, row.variant) for each, row in rows]
-        unlimited = space.problem(variant.but("max_utilization", dict.fromkeys(plan.headroom, 1)))
+        unlimited = space.problem(variant.with_items("max_utilization", dict.fromkeys(plan.headroom, 1)))
         return _baseline(stored, own, changes, _checking(own.problem, options), _checking(unlimited, options))
 
     return Study(
@@ -47,11 +47,11 @@ def study_from(document: Document, plan: Plan, stats: dict[str, Any]) -> Study:
     )
 
 
+@dataclasses.dataclass(eq=False)
 class _LostProblem:
     """Stands for the problem of a folder that holds no copy of it, as those of version 0.1.0 do not."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    name: str
 
     def __getattr__(self, attribute: str) -> Any:
         if attribute.startswith("_"):

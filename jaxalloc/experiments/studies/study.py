@@ -1,4 +1,4 @@
-"""`study`: check everything, run the rounds, and keep the results."""
+"""The function `study`, which checks its arguments, runs the rounds and stores the results."""
 
 import contextlib
 import threading
@@ -13,7 +13,7 @@ from jaxalloc.experiments.engine.records import Record, describe_builds, runs_by
 from jaxalloc.experiments.engine.runner import CHECKPOINT_SECONDS, run_jobs
 from jaxalloc.experiments.studies.answers import Answers
 from jaxalloc.experiments.studies.folder import StudyFolder
-from jaxalloc.experiments.studies.plan import Plan
+from jaxalloc.experiments.studies.plan import StudyPlan
 from jaxalloc.experiments.studies.results import Study
 from jaxalloc.experiments.studies.rounds import Rounds
 from jaxalloc.formats.source import PathLike, path_of
@@ -88,7 +88,7 @@ def rounds_of(problem: Problem, *, vary: object = None, explore: object = True, 
     template = Job(
         problem, job.method, checked["seed"], checked["generations"], dict(checked["settings"]), change=change
     )
-    return Rounds(Plan(problem, {} if vary is None else vary, change), template, explore=explore)
+    return Rounds(StudyPlan(problem, {} if vary is None else vary, change), template, explore=explore)
 
 
 def run_study(
@@ -125,8 +125,8 @@ class _CannotReplay(Exception):
 
 
 def _read_or_search(rounds: Rounds, folder: StudyFolder, control: Control, machinery: Mapping[str, Any]) -> Study:
-    """The answers of a finished study; otherwise go on with all that the folder holds."""
-    if (result := folder.finished_study(rounds.plan)) is not None:
+    """Return the stored answers if the study is finished. Otherwise go on from all that the folder holds."""
+    if (result := folder.finished_study()) is not None:
         result.stats["seconds"] = round(control.elapsed(), 3)
         folder.write_table(result)
         control.report(None, 1.0)
@@ -134,13 +134,12 @@ def _read_or_search(rounds: Rounds, folder: StudyFolder, control: Control, machi
     if folder.begun_by_another_build():
         folder.set_rounds_aside()
     while result is None:
-        if folder.has_earlier_rounds():
-            _inherit(rounds, folder)
+        _inherit(rounds, folder)
         try:
             result = _search(rounds, folder, control, machinery)
         except _CannotReplay:
             folder.set_rounds_aside()
-            rounds = rounds.afresh()
+            rounds = Rounds(rounds.plan, rounds.template, explore=rounds.explore)
     folder.write_answers(result)
     return result
 
