@@ -78,9 +78,10 @@ def test_mistakes(change, message):
     assert message in str(error.value)
 
 
-def test_a_table_without_prices_gets_a_note():
+def test_a_table_without_prices_gets_a_note_and_a_warning_in_the_result():
     with pytest.warns(InputWarning, match="every processor is free"):
-        Problem(tasks=TASKS, processors=CATALOG.rename(columns={"Price": "usd"}))
+        problem = Problem(tasks=TASKS, processors=CATALOG.rename(columns={"Price": "usd"}))
+    assert "every processor is free" in jaxalloc.solve(problem, method="enumerate").warnings[0]
 
 
 def test_a_design_as_frames():

@@ -1,4 +1,4 @@
-"""The test of the design: costs and limits that the package has never heard of, defined here by their lowering alone."""
+"""The test of the design: made-up costs and limits, defined here by their lowering alone."""
 
 import dataclasses
 import functools

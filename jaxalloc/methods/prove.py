@@ -16,7 +16,7 @@ FEW_TASKS = 25
 LIKELY_PROOF_TASKS = 64
 # Each stage takes at most this share of the time left, or this many seconds if there is no limit.
 FIRST_ENUMERATION = 0.05, 1.0
-CLOSING = 0.9, 300.0
+PROOF_BY_PATTERNS = 0.9, 300.0
 PATTERNS = 0.6, 30.0
 SECOND_ENUMERATION = 0.7, 60.0
 # More than any core does, so that it is the clock that ends a proof.
@@ -32,17 +32,17 @@ def run(search: Method, request: Request, control: Control) -> Outcome:
     best.bound = max(best.bound, found.lower_bound)
     if found.design is not None:
         best.offer(found.design)
-    closes = patterns.can_close(best.form)
-    if tasks <= (FEW_TASKS if closes else 2 * FEW_TASKS):
+    provable = patterns.can_prove(best.form)
+    if tasks <= (FEW_TASKS if provable else 2 * FEW_TASKS):
         best.attempt(enumeration.search, _seconds(control, *FIRST_ENUMERATION))
     if patterns.applies(best.form):
-        closes &= tasks <= LIKELY_PROOF_TASKS
-        seconds = _seconds(control, *(CLOSING if closes else PATTERNS))
+        provable &= tasks <= LIKELY_PROOF_TASKS
+        seconds = _seconds(control, *(PROOF_BY_PATTERNS if provable else PATTERNS))
 
         def use_patterns(best: Incumbent) -> None:
             control.wait_for(patterns.loading())
-            if closes:
-                patterns.close(best, WORK_A_SECOND * seconds)
+            if provable:
+                patterns.prove(best, WORK_A_SECOND * seconds)
             else:
                 patterns.improve(best, seconds)
 

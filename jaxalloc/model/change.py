@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.model.caveats import AssumedDesign
 from jaxalloc.model.errors import InputError, did_you_mean, listed, located
 from jaxalloc.model.expansion import Current, Identity, catalog_of, entry_names, expanded, named_types
 from jaxalloc.model.numbers import quantity, whole
@@ -50,6 +51,8 @@ def earlier_design(problem: Problem, solution: SolutionLike) -> Current:
         unknown.append(f"has tasks that the problem lacks, which are left out: {listed(gone)}.")
     if gone := list(dict.fromkeys(processor.type for processor in processors if processor.type not in catalog)):
         unknown.append(f"has entries that the catalog lacks, whose tasks must move: {listed(gone)}.")
+    if isinstance(solution, AssumedDesign):
+        unknown += [f"was read on an assumption: {caveat.message}" for caveat in solution.caveats]
     names = {identity: processor.name for identity, processor in identities}
     return Current(processors=names, home=home, unknown=tuple(unknown))
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from jaxalloc.model import frames, hooks, limits, validation
 from jaxalloc.model.arrays import entities_from_arrays
-from jaxalloc.model.caveats import Caveat
+from jaxalloc.model.caveats import Caveat, collecting_caveats
 from jaxalloc.model.entities import (
     Amounts,
     Distance,
@@ -85,9 +85,11 @@ class Problem:
         caveats: Iterable[Caveat] = (),
     ) -> None:
         store(self, tasks=entities_of(Task, frames.task_items(tasks), "tasks"))
+        with collecting_caveats() as assumed:
+            catalog = frames.processor_items(processors)
         store(
             self,
-            processors=entities_of(Processor, frames.processor_items(processors), "processors"),
+            processors=entities_of(Processor, catalog, "processors"),
             links=entities_of(Link, frames.link_items(links, self.tasks), "links"),
             distances=entities_of(Distance, distances, "distances"),
             together=groups_of(together, "together"),
@@ -99,7 +101,7 @@ class Problem:
             background_load=quantity(background_load, "background_load"),
             max_utilization=amounts_of(max_utilization, "max_utilization"),
             name=name_of(name, "the problem's name"),
-            caveats=tuple(caveats),
+            caveats=(*caveats, *assumed),
         )
         validation.unique_names([task.name for task in self.tasks], "tasks")
         validation.unique_names([entry.name for entry in self.processors], "processors")

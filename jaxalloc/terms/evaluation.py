@@ -38,9 +38,8 @@ def check(
     problem = expanded(problem, current_design(problem, current, move_cost, max_moves))
     design, names = design_of(problem, solution)
     checked = evaluate(problem, design, names)
-    designs = [each for each in (solution, current) if isinstance(each, AssumedDesign)]
-    assumed = dict.fromkeys(caveat.message for each in designs for caveat in each.caveats)
-    return dataclasses.replace(checked, warnings=(*checked.warnings, *assumed))
+    assumed = dict.fromkeys(solution.caveats if isinstance(solution, AssumedDesign) else ())
+    return dataclasses.replace(checked, warnings=(*checked.warnings, *(caveat.message for caveat in assumed)))
 
 
 def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = None) -> Solution:

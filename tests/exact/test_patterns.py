@@ -122,7 +122,7 @@ def test_closing_proves_the_true_optimum_from_a_poor_design(monkeypatch):
     improved = 0
     for form, best_cost in known_problems():
         start = Incumbent(Request(form, start=constructive(form)), Control())
-        if start.design is not None and patterns.can_close(form):
+        if start.design is not None and patterns.can_prove(form):
             best = after(patterns.close, form, math.inf, start.design)
             assert best.proved
             assert in_money(form, best.cost) == in_money(form, best.bound) == best_cost
@@ -186,8 +186,8 @@ def test_a_part_that_patterns_do_not_know_stops_a_proof_but_not_a_bound():
     plain = jaxalloc.generate(6, 3)
     problem = dataclasses.replace(plain, prefer_apart=[PreferApart([task.name for task in plain.tasks[:2]], 1)])
     form = merged(problem)
-    assert patterns.can_close(merged(plain))
-    assert not patterns.can_close(form)
+    assert patterns.can_prove(merged(plain))
+    assert not patterns.can_prove(form)
     assert 0 < in_money(form, after(patterns.improve, form).bound) <= optimum(plain)
 
 

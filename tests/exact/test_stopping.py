@@ -65,7 +65,7 @@ class Countdown(Incumbent):
             raise Stopped
 
 
-@pytest.mark.parametrize("work", [enumeration.search, lambda best: patterns.close(best, 10)])
+@pytest.mark.parametrize("work", [enumeration.search, lambda best: patterns.prove(best, 10)])
 def test_the_bound_is_true_wherever_the_work_is_stopped(work):
     problem = jaxalloc.generate(12, 4, seed=2)
     form, best_cost = merged(problem), jaxalloc.solve(problem, method="cpsat").cost

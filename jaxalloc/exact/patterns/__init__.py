@@ -51,8 +51,8 @@ def prices_links(form: Form) -> bool:
     return few and _may_be_feasible(form)
 
 
-def can_close(form: Form) -> bool:
-    """Whether `close` can do anything for this problem."""
+def can_prove(form: Form) -> bool:
+    """Whether `prove` can do anything for this problem."""
     if form.others:
         return False
     if len(form.link_cost):
@@ -76,7 +76,7 @@ def improve(best: Incumbent, work: float) -> float:
         search = Search(best, _relaxed(form, links=True), budget)
         search.generate(budget.share(0.9))
         search.round(budget.share(0.3))
-        if can_close(form) and search.root.is_tight():
+        if can_prove(form) and search.root.is_tight():
             search.branch(budget)
         return budget.spent
     search = Search(best, _relaxed(form, links=False), budget, left_out=_least_link_cost(form))
@@ -86,20 +86,20 @@ def improve(best: Incumbent, work: float) -> float:
         search.repair(budget.share(0.8), least_share=0.5)
     search.generate(budget.share(0.5))
     search.round(budget.share(0.6))
-    branches = can_close(form)
+    branches = can_prove(form)
     search.repair(budget.share(0.7 if branches else 1))
     if branches and not search.settled():
         search.branch(budget.share(1, most=budget.spent))
     return budget.spent
 
 
-def close(best: Incumbent, work: float) -> float:
+def prove(best: Incumbent, work: float) -> float:
     """Prove `best`'s design optimal or find the one that is, or else raise the bound. Returns the work spent.
 
     It returns early only with a proof, or if it sees that it cannot get one. `work` may be infinite.
     """
     budget = Budget(work, best.checkpoint)
-    if best.proved or not can_close(best.form):
+    if best.proved or not can_prove(best.form):
         return 0.0
     best.checkpoint()
     from jaxalloc.exact.patterns.search import Search
