@@ -123,7 +123,7 @@ def test_closing_proves_the_true_optimum_from_a_poor_design(monkeypatch):
     for form, best_cost in known_problems():
         start = Incumbent(Request(form, start=constructive(form)), Control())
         if start.design is not None and patterns.can_prove(form):
-            best = after(patterns.close, form, math.inf, start.design)
+            best = after(patterns.prove, form, math.inf, start.design)
             assert best.proved
             assert in_money(form, best.cost) == in_money(form, best.bound) == best_cost
             improved += best.cost < start.cost
@@ -134,7 +134,7 @@ def test_closing_proves_the_true_optimum_from_a_poor_design(monkeypatch):
 def test_closing_agrees_with_enumeration_on_sixteen_tasks(seed):
     problem = jaxalloc.generate(16, 6, seed=seed)
     form = merged(problem)
-    best = after(patterns.close, form, 20, constructive(form))
+    best = after(patterns.prove, form, 20, constructive(form))
     assert in_money(form, best.bound) == jaxalloc.solve(problem, method="enumerate").cost
 
 
