@@ -19,11 +19,7 @@ from benchmark import readers
 from jaxalloc import Problem
 
 FORMATS = {"qmc_vsbpp": "qmc", "elloumi_ctap": "ctap", "vector_packing": "vbp", "walshaw": "metis", "catalogs": "json"}
-READERS = {
-    "cloud_balancing": readers.read_cloud_balancing,
-    "conflicts": readers.read_conflicts,
-    "ispd98": readers.read_hypergraph,
-}
+READERS = {"cloud_balancing": readers.read_cloud_balancing, "conflicts": readers.read_conflicts}
 GRAPH_NAME = re.compile(r"(?P<graph>.+)_k(?P<parts>\d+)_imb(?P<percent>\d+)")
 
 SAMPLE = {
@@ -57,7 +53,7 @@ _SCRATCH = tempfile.TemporaryDirectory()
 class Instance(NamedTuple):
     name: str
     family: str
-    read: Callable[[], Problem]
+    read: Callable[..., Problem]
     arguments: tuple = ()
     """What `jaxalloc solve` needs to read the original file, if it can."""
     best_known: float | None = None
@@ -83,6 +79,9 @@ def instance(name: str) -> Instance:
     options = {"format": FORMATS.get(family, family)}
     if graph:
         options |= {"parts": int(graph["parts"]), "imbalance": int(graph["percent"]) / 100}
+    if family == "ispd98":
+        # Each half may hold 55% of the vertices.
+        options = {"format": "hmetis", "parts": 2, "imbalance": 0.1}
     arguments = (path, *(f"--{key}={value}" for key, value in options.items()))
     return Instance(name, family, functools.partial(jaxalloc.read, path, **options), arguments, *values)
 

@@ -7,12 +7,11 @@ import random
 from pathlib import Path
 
 import jaxalloc
-from jaxalloc import Link, Problem, Processor, Signal, Task
+from jaxalloc import Link, Problem, Processor, Task
 
 # Ekici's bins, by the first word of a file's name. Each costs its capacity.
 BIN_SIZES = {"Correia": (100, 120, 150), "HS": tuple(range(70, 251, 30))}
 SERVICES_A_TEAM = 10
-HYPERGRAPH_SHARE = 0.55
 
 
 def read_cloud_balancing(path: Path) -> Problem:
@@ -64,14 +63,3 @@ def read_linked_services(path: Path) -> Problem:
             if called is not callers:
                 links += [Link((caller, called[at % len(called)]), cost) for at, caller in enumerate(callers)]
     return dataclasses.replace(problem, links=links, name=f"{path.stem}_linked")
-
-
-def read_hypergraph(path: Path) -> Problem:
-    """hMETIS format: the numbers of nets and vertices, then each net's vertices. Each net is a signal of cost 1."""
-    (_, vertices), *nets = (line.split() for line in path.read_text().splitlines() if line.strip())
-    return Problem(
-        tasks=[Task(str(vertex + 1), 1) for vertex in range(int(vertices))],
-        processors=[Processor("1", int(HYPERGRAPH_SHARE * int(vertices)), count=2)],
-        signals=[Signal(f"n{number}", first, others, cost=1) for number, (first, *others) in enumerate(nets)],
-        name=path.stem,
-    )

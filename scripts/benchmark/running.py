@@ -33,8 +33,8 @@ def timed(function: Callable, *arguments: Any, clock: Callable = time.monotonic,
     return function(*arguments, **options), clock() - began
 
 
-def solve(problem: Any, *, warm_up: bool = True, **options: Any) -> Any:
-    """`jaxalloc.solve` with a time limit, none of which is spent on compiling. It works with every release."""
+def solve(problem: Any, *, warm_up: bool = True, **options: Any) -> tuple[Any, float]:
+    """The result and the seconds of `jaxalloc.solve` with a time limit, after compiling. It works with any release."""
     import jaxalloc
     from jaxalloc.cli.cache import enable_compilation_cache
 
@@ -42,22 +42,25 @@ def solve(problem: Any, *, warm_up: bool = True, **options: Any) -> Any:
         enable_compilation_cache()
         import jax  # noqa: F401  Some releases do not search within a short limit unless JAX is loaded.
 
-    def attempt(**changes: Any) -> tuple[Any, bool]:
-        """The result, and whether the search began or was not needed."""
+    def attempt(**changes: Any) -> tuple[Any, float]:
         # A copy, since a problem remembers what earlier calls have worked out for it.
-        result = jaxalloc.solve(dataclasses.replace(problem), **options | changes)
+        run = timed(jaxalloc.solve, dataclasses.replace(problem), **options | changes)
         _wait_until_idle()
-        return result, result.stop_reason != "time_limit" or bool(result.stats.get("search_seconds"))
+        return run
 
     if options.get("method", "hybrid") not in ("hybrid", "ga"):
-        return attempt()[0]
+        return attempt()
     # These runs are against the clock too, since a budget in generations may compile another program.
     for limit in WARM_UP_LIMITS if warm_up else ():
-        if attempt(time_limit=limit)[1] or limit >= options["time_limit"]:
+        if _got_to_search(attempt(time_limit=limit)[0]) or limit >= options["time_limit"]:
             break
-    result, began = attempt()
-    is_fair = began and result.stats.get("compile_seconds", 0) <= NEGLIGIBLE_COMPILE_SECONDS
-    return result if is_fair else attempt()[0]
+    result, seconds = attempt()
+    is_fair = _got_to_search(result) and result.stats.get("compile_seconds", 0) <= NEGLIGIBLE_COMPILE_SECONDS
+    return (result, seconds) if is_fair else attempt()
+
+
+def _got_to_search(result: Any) -> bool:
+    return result.stop_reason != "time_limit" or bool(result.stats.get("search_seconds"))
 
 
 def _wait_until_idle() -> None:
@@ -120,7 +123,7 @@ def _solve_file(checkout: Path, path: Path, options: dict[str, Any]) -> dict[str
     assert Path(jaxalloc.__file__).is_relative_to(checkout), jaxalloc.__file__
     warnings.simplefilter("ignore", jaxalloc.InputWarning)
     try:
-        return solve(jaxalloc.read(path), **options).to_dict()
+        return solve(jaxalloc.read(path), **options)[0].to_dict()
     except Exception as error:
         # As text, since the parent may lack another release's class of error.
         raise RuntimeError(f"{type(error).__name__}: {error}") from None

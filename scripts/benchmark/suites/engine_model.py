@@ -14,17 +14,14 @@ from benchmark.tables import heading, row
 from jaxalloc.formats.solutions import read_solution
 from jaxalloc.model.numbers import exact
 
+FEW_MOVES = 50
 SHARE_DIGITS = 12
 """The limit on utilisation is rounded up to so many, which is far less than the least step of a load."""
 
 
 def main(parser: ArgumentParser) -> None:
-    """Solve with any number of moves and with few, and print a row for each design."""
     parser.add_argument("model", help="a model that maps each task to one core, such as waters2017_engine.amxmi")
     parser.add_argument("--seconds", type=float, default=60, help="the time limit of each search")
-    parser.add_argument("--max-moves", type=int, default=50)
-    parser.add_argument("--method", default="hybrid")
-    parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("ignore", jaxalloc.InputWarning)
 
@@ -39,9 +36,12 @@ def main(parser: ArgumentParser) -> None:
     print(f"{len(problem.tasks):,} runnables, {len(problem.signals):,} signals, {options.seconds:g} s a search.")
     heading("design", "traffic, kB/s", "peak load", "moves")
     print_row("the model's mapping", problem, own)
-    search = {"method": options.method, "seed": options.seed, "time_limit": options.seconds}
-    for label, max_moves in (("jaxalloc", None), (f"at most {options.max_moves} moves", options.max_moves)):
-        print_row(label, problem, jaxalloc.solve(problem, current=own_mapping, max_moves=max_moves, **search))
+    for label, max_moves in (("jaxalloc", None), (f"at most {FEW_MOVES} moves", FEW_MOVES)):
+        print_row(
+            label,
+            problem,
+            jaxalloc.solve(problem, current=own_mapping, max_moves=max_moves, time_limit=options.seconds),
+        )
 
 
 def peak_load(problem: jaxalloc.Problem, design: jaxalloc.Solution) -> Fraction:
@@ -51,9 +51,5 @@ def peak_load(problem: jaxalloc.Problem, design: jaxalloc.Solution) -> Fraction:
 
 
 def print_row(label: str, problem: jaxalloc.Problem, design: jaxalloc.Solution) -> None:
-    """A design's traffic, peak load and moves."""
-    if not design.feasible:
-        row(label, "none found", "", "")
-        return
     traffic, peak = design.breakdown["communication"], float(peak_load(problem, design))
     row(label, f"{traffic:,.1f}", f"{peak:.2%}", f"{len(design.moves):,}")

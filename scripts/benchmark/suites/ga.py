@@ -64,9 +64,5 @@ def multipliers() -> None:
 
 def main(parser: ArgumentParser) -> None:
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--only", choices=["speed", "multipliers"])
-    options = parser.parse_args()
-    if options.only != "multipliers":
-        speed(options.repeats)
-    if options.only != "speed":
-        multipliers()
+    speed(parser.parse_args().repeats)
+    multipliers()

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 import jaxalloc
 from benchmark.instances import instance, listed, written
-from benchmark.readers import HYPERGRAPH_SHARE
 from benchmark.running import checked_cost, command, timed
 from benchmark.tables import amount, heading, row
 from jaxalloc import Problem
@@ -20,7 +19,7 @@ from jaxalloc.terms.tabulation import tables_of
 
 METIS_RUNS = 10
 HYPERGRAPH, HYPERGRAPH_TIME_FACTOR = "ibm01_k2_eps5", 3
-IMBALANCE = 0.05
+IMBALANCE, HYPERGRAPH_IMBALANCE = 0.05, 0.1
 Partitions = Iterator[Sequence[int]]
 
 
@@ -36,7 +35,7 @@ def main(parser: ArgumentParser) -> None:
     for each in map(instance, options.names or [*graphs, HYPERGRAPH]):
         problem = each.read()
         seconds = options.seconds * (HYPERGRAPH_TIME_FACTOR if problem.signals else 1)
-        run = command(*(each.arguments or [written(problem, each.name)]), "--time-limit", seconds)
+        run = command(*each.arguments, "--time-limit", seconds)
         cells = [f"{amount(checked_cost(problem, run.result))} ({run.seconds:.1f} s)"]
         for package, rival in (("pymetis", metis), ("kahip", kahip_strong), ("mtkahypar", mt_kahypar)):
             suits = bool(problem.signals) == (rival is mt_kahypar)
@@ -80,7 +79,7 @@ def mt_kahypar(problem: Problem, parts: int) -> Partitions:
 
     library, tasks = mtkahypar.initialize(cores(), False), len(problem.tasks)
     context = library.context_from_preset(mtkahypar.PresetType.HIGHEST_QUALITY)
-    context.set_partitioning_parameters(parts, 2 * HYPERGRAPH_SHARE - 1, mtkahypar.Objective.CUT)
+    context.set_partitioning_parameters(parts, HYPERGRAPH_IMBALANCE, mtkahypar.Objective.CUT)
     context.logging = False
     nets = [[int(task) - 1 for task in signal.ends] for signal in problem.signals]
     partition = library.create_hypergraph(context, tasks, len(nets), nets).partition(context)

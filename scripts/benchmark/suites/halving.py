@@ -6,9 +6,6 @@ The whole grid grows from the folder of the halved sweep, so no run is made twic
 import tempfile
 from argparse import ArgumentParser
 
-import pandas as pd
-from scipy import stats
-
 import jaxalloc
 from benchmark.tables import heading, row
 
@@ -41,16 +38,11 @@ def main(parser: ArgumentParser) -> None:
     fresh["excess"] = fresh["cost"] / fresh.groupby("problem")["cost"].transform("min") - 1
     excess = {key: runs.set_index(["problem", "seed"])["excess"] for key, runs in fresh.groupby(list(RANGES))}
 
-    heading("chosen by", "runs", "place in the whole grid", f"mean excess on {fresh_seeds} fresh seeds", "feasible")
+    heading("chosen by", "runs", "place in the whole grid", f"mean excess on {fresh_seeds} fresh seeds")
     for (name, values), runs in zip(rivals.items(), (halved, whole, whole), strict=True):
-        figures = f"{excess[values].mean():.2%}", f"{excess[values].notna().mean():.0%}"
-        row(name, f"{len(runs):,}", order.index(values) + 1, *figures)
-    print(f"\nHalving made {len(halved) / len(whole):.1%} of the runs. {verdict(*(excess[each] for each in winners))}")
-
-
-def verdict(halving: pd.Series, whole: pd.Series) -> str:
-    if halving is whole:
-        return "Both chose the same setting."
-    differences = (halving - whole).dropna()
-    low, high = stats.ttest_1samp(differences, 0).confidence_interval()
-    return f"Its winner's excess differs by {differences.mean():+.2%} (95% interval {low:+.2%} to {high:+.2%})."
+        row(
+            name,
+            f"{len(runs):,} ({len(runs) / len(whole):.1%})",
+            order.index(values) + 1,
+            f"{excess[values].mean():.2%}",
+        )

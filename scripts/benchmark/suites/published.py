@@ -15,21 +15,18 @@ RELATED_SECONDS = {"gqap": 10, "qaplib": 10, "gap": 30, "vector_packing": 10}
 
 def main(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, help="keeps the designs, and no run in it is repeated")
-    parser.add_argument("--only", choices=["qmc", "related"])
     parser.add_argument("--time-factor", type=float, default=1, help="multiplies every time limit")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    if options.only != "related":
-        qmc(options)
-    if options.only != "qmc":
-        related(options)
+    qmc(options)
+    related(options)
 
 
 def cost_of(instance: Instance, seconds: float, options: Namespace) -> float:
     """The design is saved, and costed again from its file."""
     problem, saved = instance.read(), options.out / f"{instance.name}.hybrid.json"
     if not saved.exists():
-        saved.write_text(json.dumps(solve(problem, time_limit=seconds * options.time_factor).to_dict()))
+        saved.write_text(json.dumps(solve(problem, time_limit=seconds * options.time_factor)[0].to_dict()))
     return checked_cost(problem, json.loads(saved.read_text())) or float("inf")
 
 

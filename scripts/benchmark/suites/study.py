@@ -5,10 +5,10 @@ Both use their defaults. The study goes first, so it pays for compiling, and its
 
 import random
 import statistics
-import time
 from argparse import ArgumentParser
 
 import jaxalloc
+from benchmark.running import timed
 from benchmark.tables import heading, row, signs
 from jaxalloc.runtime.devices import cores
 
@@ -39,18 +39,14 @@ def main(parser: ArgumentParser) -> None:
     if options.quick:
         vary = {key: values[:2] for key, values in vary.items()}
 
-    began, cpu = time.monotonic(), time.process_time()
-    study = jaxalloc.study(problem, vary=vary)
-    study_seconds, study_cpu = time.monotonic() - began, time.process_time() - cpu
+    study, study_seconds = timed(jaxalloc.study, problem, vary=vary)
 
     count = len(study.scenarios)
     sample = random.Random(0).sample(study.scenarios, min(count, options.sample))
-    began, cpu = time.monotonic(), time.process_time()
-    looped = [jaxalloc.solve(scenario.problem) for scenario in sample]
+    looped, loop_seconds = timed(list, (jaxalloc.solve(scenario.problem) for scenario in sample))
     # Compiling happens once, however long the loop is.
     compiling = sum(result.stats.get("compile_seconds", 0) for result in looped)
-    loop_seconds = compiling + (time.monotonic() - began - compiling) * count / len(sample)
-    loop_cpu = (time.process_time() - cpu) * count / len(sample)
+    loop_seconds = compiling + (loop_seconds - compiling) * count / len(sample)
 
     sides = [scenario.result for scenario in sample], looped
     both = [(a.cost, b.cost) for a, b in zip(*sides, strict=True) if a.feasible and b.feasible]
@@ -59,7 +55,6 @@ def main(parser: ArgumentParser) -> None:
     print(f"{count} scenarios ({options.grid}) of {problem.name}, on {cores()} cores. The loop solved {len(sample)}.")
     heading("", "study", "loop over `solve`", "result")
     row("seconds", f"{study_seconds:.1f}", f"{loop_seconds:.1f}", f"{loop_seconds / study_seconds:.1f} times faster")
-    row("CPU seconds", f"{study_cpu:.1f}", f"{loop_cpu:.1f}", f"{loop_cpu / study_cpu:.1f} times fewer")
     row(f"mean cost of {len(both)} scenarios", f"{ours:,.1f}", f"{theirs:,.1f}", f"{ours / theirs - 1:+.3%}")
     row("scenarios in which it is cheaper", lower, higher, f"{equal} equal")
     row("scenarios with a design", *(sum(each.feasible for each in side) for side in sides), "")
