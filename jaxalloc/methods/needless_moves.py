@@ -14,7 +14,7 @@ WORK = 5_000_000
 
 
 def taken_back(problem: Problem, current: Current, form: Form, merged_of: np.ndarray, design: Design) -> Design:
-    """A feasible design of merged `form`, with tasks sent home while it stays feasible and costs no more.
+    """A feasible design of `form`, with tasks sent home while it stays feasible and costs no more.
 
     Tasks that made the same move are tried together first, since a link may hold them. `problem` is expanded.
     """

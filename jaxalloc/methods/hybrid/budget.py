@@ -11,24 +11,25 @@ from jaxalloc.kernels.search.state import ROUND, SearchProblem, Settings
 from jaxalloc.methods.settings import HybridSettings
 
 DEFAULT_WORK = 12.0
-"""Without a budget, a run plans for at most about so many nominal seconds of one core."""
+"""Without a budget, a run plans for about this many nominal seconds of one core."""
 OVERRUN = 2
-"""While it still improves, it may go on for so many times what it planned."""
+"""A run that still improves may go on to this multiple of the generations that it planned."""
 LEAST_GENERATIONS = 6
 SMALLEST_POPULATION, LARGEST_POPULATION = 6, 60
 LONG_TASKS = 512
-"""Beyond so many tasks, a few long searches beat many short ones."""
+"""Beyond this many tasks, a few long searches beat many short ones."""
 INITIAL_LENGTH = 2.5
-"""The initial population is cooled for so many times as long as its offspring."""
+"""A search for the initial population is longer than that of an offspring by this factor."""
 FIRST_SPACING, SPACED_SHARE = 0.55, 0.9
 """Survivors differ in this share of the tasks at first, and may be as close as they like after that share of a run."""
 GREED = 1.2
+"""At the default learning rate, an option's odds grow with this power of its success."""
 ENDLESS = 2**30
 
 # Nominal nanoseconds of a step: its own, then for each neighbour that it scores, by resource, measure and feature.
 STEP_WORK, RESOURCE_WORK, MEASURE_WORK, RULE_WORK = 50, 0.7, 0.7, 1.5
-ACCEPTED_SHARE = 0.1
-CELL_WORK = 0.25
+ACCEPTED_SHARE, CELL_WORK = 0.1, 0.25
+"""About this share of the steps makes a move, and each cell of a table that it updates takes these nanoseconds."""
 
 
 def planned_settings(
@@ -57,7 +58,7 @@ def timed_settings(
 
 
 def step_work(problem: SearchProblem) -> float:
-    """The nominal seconds of one step on one core: scoring its neighbours, and now and then updating the form."""
+    """The nominal seconds of one step on one core: scoring its neighbours, and now and then updating the gain tables."""
     tasks, slots, resources = len(problem.start.slot_of), len(problem.start.type_of), len(problem.per_demand)
     neighbours = min(tasks, WINDOW) + slots
     scoring = neighbours * (RESOURCE_WORK * resources + MEASURE_WORK * len(problem.measures))
@@ -92,6 +93,12 @@ def _settings(
     limits: tuple[int, int, int],
     target: int,
 ) -> Settings:
+    """The engine's settings for a run of about so many generations.
+
+    Args:
+        lengths: The passes of an offspring's search, and of a search for the initial population.
+        limits: The least and the most generations, and how many without a gain end the run between those.
+    """
     tasks, searches = int(problem.packed.tasks), generations * chains
     size = chosen.population_size or min(max(SMALLEST_POPULATION, round(0.4 * math.sqrt(searches))), LARGEST_POPULATION)
     # A large design takes its overall shape early in its cooling, and no offspring changes it. So many are tried.

@@ -20,6 +20,8 @@ from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control, in_background
 
 TABU_ITERATIONS = 300
+MOST_REMEMBERED = 32
+"""For one form. Each call under a time limit has a plan of its own, which is never asked for again."""
 WHOLE_WORK = 18.0
 """Without a budget, the nominal seconds of patterns and search together."""
 SMALL_GAP, LEAST_EFFORT = 0.01, 0.05
@@ -37,13 +39,15 @@ class Construction(NamedTuple):
 
 
 def construct(request: Request, plan: Plan, control: Control) -> Construction:
-    """Unless it is against the clock, it is worked out once for all seeds. If it is stopped, it is the best so far."""
+    """Worked out once for all the seeds that share a plan. If the control stops it, it is the best so far."""
     lock, known = _constructions(request.form)
     key = Same(request.start), request.lower_bound, plan
     with lock:
         if (found := known.get(key)) is None:
             found = _run_stages(dataclasses.replace(request, seed=0), plan, control)
-        if control.time_limit is None and not control.must_stop():
+        if len(known) > MOST_REMEMBERED:
+            known.clear()
+        if not control.must_stop():
             known[key] = found
         return found
 

@@ -26,7 +26,7 @@ from jaxalloc.runtime.devices import Choice, on_cpu
 
 FIRST_CALL_STEPS = 20_000
 FINALISTS = 4
-"""Where the device's numbers are rounded, the host ranks so many designs of a run exactly."""
+"""Where the device's numbers are rounded, the host ranks this many of a run's best designs by the exact ones."""
 
 
 class DeviceSearch:
@@ -50,7 +50,7 @@ class DeviceSearch:
         self._timed = control.time_limit is not None and all(request.generations is None for request in requests)
         place = choice or Choice(jax.default_backend(), lockstep=not on_cpu())
         self._lockstep = place.lockstep
-        # The lockstep form can only go on from the end of a round.
+        # The lockstep loop can only go on from the end of a round.
         self._whole_rounds = place.lockstep or (choice is not None and not self._timed)
         self._instances = [instance_for(request.form, request.start) for request in requests]
         self._arrays = _problems(self._instances, starts or [request.start for request in requests])
@@ -58,9 +58,9 @@ class DeviceSearch:
         if width is None:
             check_memory(runs, self.bytes_per_run(requests[0]) * layout.chains // CHAINS)
         self._batch, self._problems = layout.batch, layout.placed_problems()
-        self._briefs, self._brief_of_run = _distinct_briefs(requests, self._instances, self._arrays)
+        self._inputs, self._inputs_of_run = _distinct_inputs(requests, self._instances, self._arrays)
         self._plan(whole=0, left=0)
-        blank = engine.blank_state(self._arrays[0], (runs,), _room(requests[0]), layout.chains)
+        blank = engine.blank_state(self._arrays[0], (runs,), _asked_size(requests[0]), layout.chains)
         seeds: Any = np.array([request.seed % 2**32 for request in requests], np.uint32)
         self._states: Groups = layout.groups(blank._replace(seed=seeds))
         self._counters: engine.Counters = engine.counters(blank)
@@ -73,14 +73,14 @@ class DeviceSearch:
     @staticmethod
     def shape_key(request: Request, choice: Choice | None = None) -> Hashable:
         leaves, structure = jax.tree.flatten(instance_for(request.form, request.start).arrays)
-        return engine.places_for(_room(request)), structure, tuple(leaf.shape for leaf in leaves)
+        return engine.places_for(_asked_size(request)), structure, tuple(leaf.shape for leaf in leaves)
 
     @staticmethod
     def bytes_per_run(request: Request) -> int:
         arrays = instance_for(request.form, request.start).arrays
         tasks, slots = len(arrays.start.slot_of), len(arrays.start.type_of)
         a_chain = 16 * slots * tasks * max(1, len(arrays.measures)) + engine.BREEDING_BYTES
-        population = 16 * engine.places_for(_room(request)) * (tasks + slots)
+        population = 16 * engine.places_for(_asked_size(request)) * (tasks + slots)
         return CHAINS * a_chain + population + 2 * sum(leaf.nbytes for leaf in jax.tree.leaves(arrays))
 
     @staticmethod
@@ -96,7 +96,7 @@ class DeviceSearch:
         if not all(each is first for each in arrays):
             blocks, runs = blocks_of(arrays, runs, devices=1)
             problems = ByBlock(shapes(first, len(blocks)))
-        state = shapes(engine.blank_state(first, (), _room(requests[0]), CHAINS), runs)
+        state = shapes(engine.blank_state(first, (), _asked_size(requests[0]), CHAINS), runs)
         settings = shapes(budget.planned_settings(first, HybridSettings(), None, CHAINS, 0), runs)
         work = Shared(shapes(Work._make(np.zeros(3, np.int32))))
         return over_batch(engine.advance_in_lockstep, serial=False), (state, problems, settings, work)
@@ -111,7 +111,7 @@ class DeviceSearch:
         self._states = layout.joined(states) if layout.shares > 1 else states
         self._counters = now = layout.gather([engine.counters(state) for state in self._states])
         if layout.shares > 1:
-            # Such a call ends with the generation.
+            # When threads share a run, a call ends with the generation, and so may make fewer passes than asked.
             passes = max(1, int((now.age - np.where(now.generation == before.generation, before.age, 0)).max()))
         self.steps += passes * len(self._arrays[0].start.slot_of) * layout.chains * len(self._requests)
         seconds = time.monotonic() - batch.compile_seconds - began
@@ -198,9 +198,9 @@ class DeviceSearch:
             budget.timed_settings(each.problem, each.chosen, chains, each.target, whole, left)
             if self._timed
             else budget.planned_settings(each.problem, each.chosen, each.generations, chains, each.target)
-            for each in self._briefs
+            for each in self._inputs
         ]
-        by_run = (np.array(leaves)[self._brief_of_run] for leaves in zip(*plans, strict=True))
+        by_run = (np.array(leaves)[self._inputs_of_run] for leaves in zip(*plans, strict=True))
         self._stacked_settings = Settings._make(by_run)
         self._settings = self._layout.groups(self._stacked_settings)
         if self._lockstep and not self._timed:
@@ -248,7 +248,7 @@ class DeviceSearch:
         return Outcome(design, reason, request.lower_bound, seed=request.seed, stats=stats)
 
 
-class _Brief(NamedTuple):
+class _RunInputs(NamedTuple):
     """All that a run's settings follow from, the clock apart."""
 
     problem: SearchProblem
@@ -257,20 +257,20 @@ class _Brief(NamedTuple):
     target: int
 
 
-def _distinct_briefs(
+def _distinct_inputs(
     requests: Sequence[Request], instances: Sequence[Instance], problems: Sequence[SearchProblem]
-) -> tuple[list[_Brief], np.ndarray]:
-    """Runs that differ in their seed alone are planned once. Also returns the place of each run's brief."""
-    briefs: list[_Brief] = []
+) -> tuple[list[_RunInputs], np.ndarray]:
+    """Runs that differ in their seed alone are planned once. Also returns the place of each run's inputs."""
+    inputs: list[_RunInputs] = []
     places: dict[Hashable, int] = {}
     place_of_run = []
     for request, instance, problem in zip(requests, instances, problems, strict=True):
         key = id(problem), id(request.settings), request.generations, request.lower_bound
         if key not in places:
-            places[key], target = len(briefs), instance.target(request.lower_bound)
-            briefs.append(_Brief(problem, HybridSettings(**request.settings), request.generations, target))
+            places[key], target = len(inputs), instance.target(request.lower_bound)
+            inputs.append(_RunInputs(problem, HybridSettings(**request.settings), request.generations, target))
         place_of_run.append(places[key])
-    return briefs, np.array(place_of_run)
+    return inputs, np.array(place_of_run)
 
 
 def _problems(instances: Sequence[Any], starts: Sequence[Design | None]) -> list[Any]:
@@ -280,5 +280,6 @@ def _problems(instances: Sequence[Any], starts: Sequence[Design | None]) -> list
     return [arrays[id(instance), id(start)] for instance, start in zip(instances, starts, strict=True)]
 
 
-def _room(request: Request) -> int:
+def _asked_size(request: Request) -> int:
+    """The population size that the user gave, or 0."""
     return int(request.settings.get("population_size") or 0)

@@ -21,12 +21,15 @@ from jaxalloc.runtime.scaling import for_device
 LARGEST_TABLE = 40_000_000
 NOISE_DRAWS = 4096
 NEEDS = 8
-"""Beyond the resources, a purchase is checked against so many of the most demanding needs."""
+"""A purchase must supply each resource, and also this many of the strongest needs that the purchase bound knows."""
 LEAST_MEAN_DEMAND = 0.25
 PROHIBITIVE = 5
-"""A cost counts as at most so many times the usual ones."""
+"""In setting the temperatures, no cost counts for more than this multiple of the usual ones."""
 FILL_PROBABILITY, TYPED_FILL_PROBABILITY = 0.08, 0.3
-"""With all slots filled, the local search picks. That suits low prices, and types that differ in more than size."""
+"""How often an immigrant is offered a processor in every slot, so that its local search chooses which to use.
+
+That pays where prices are low, and where types differ in more than size.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class Instance:
     exact: Form
     scaled: Form
     arrays: SearchProblem
-    """They start from the quick packing."""
+    """For the device. Their start is the quick packing."""
 
     @property
     def slots(self) -> int:
@@ -137,6 +140,7 @@ def _noise(draws: int) -> np.ndarray:
 
 
 def _slots_needed(form: Form, packing: Design, typed: bool) -> int:
+    """A quarter more than the quick packing uses, and where types matter one more of each."""
     needed = len(packing.type_of) * 5 // 4 + 3
     if typed:
         needed += form.types
@@ -149,6 +153,7 @@ def _slots_needed(form: Form, packing: Design, typed: bool) -> int:
 
 
 def _allowed_as_resource(form: Form) -> Form:
+    """With one more resource, of which no type has any, and which a task needs wherever it is not allowed."""
     if form.allowed.all():
         return form
     return form.changed(
@@ -158,7 +163,10 @@ def _allowed_as_resource(form: Form) -> Form:
 
 
 def _money_scale(form: Form, processors: int) -> float:
-    """From the spread of what a task pays. A few prohibitive costs, which stand for constraints, must not set it."""
+    """The standard deviation of what a task pays between one processor and another. Temperatures are multiples of it.
+
+    The variances of the parts add up. A few prohibitive costs, which stand for constraints, are capped first.
+    """
     variance, ties = 0.0, [*of_kind(form.costs, OverNets), *of_kind(form.costs, SharingPairs)]
     weights = [form.link_cost, *(part.weight for part in ties)]
     if len(pairwise := np.concatenate(weights)):

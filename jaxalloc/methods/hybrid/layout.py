@@ -15,9 +15,9 @@ from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice
 
 ACCELERATOR_CHAINS = 2048
-"""A local search is a long sequence of small steps, so an accelerator needs about so many chains to be busy."""
+"""A local search is a long sequence of small steps, so an accelerator needs about this many chains to be busy."""
 LEAST_BLOCKS = 16
-"""With so many blocks on a device, one to spare costs little."""
+"""A device holds at least this many blocks, so that leaving one of them idle wastes little."""
 
 
 class Layout:
@@ -69,7 +69,7 @@ class Layout:
         return jax.tree.map(lambda leaf: leaf[self._element_of_run], self.batch.gather(groups))
 
     def work(self, passes: int) -> Groups:
-        """So many passes for every chain."""
+        """The argument that has every chain make this many passes, with a run's chains divided among its threads."""
         if self._lockstep:
             return self.batch.share(Work._make(np.array([passes, 0, 0], np.int32)))
         columns = np.full(self.shares, passes), self._ends[:-1], self._ends[1:]
