@@ -58,7 +58,7 @@ def timed_settings(
 
 
 def step_work(problem: SearchProblem) -> float:
-    """The nominal seconds of one step on one core: scoring its neighbours, and now and then updating the gain tables."""
+    """The nominal seconds of one step on one core: scoring its neighbours, and sometimes updating the gain tables."""
     tasks, slots, resources = len(problem.start.slot_of), len(problem.start.type_of), len(problem.per_demand)
     neighbours = min(tasks, WINDOW) + slots
     scoring = neighbours * (RESOURCE_WORK * resources + MEASURE_WORK * len(problem.measures))
