@@ -39,12 +39,20 @@ def formulate(form: Form, slots: Slots, hint: Design | None, checkpoint: Callabl
             value: Counter[int] = Counter()
             for variable, weight in _VALUES[type(part)](program, part):
                 value[variable] += weight
-            program.model.at_most((part.name,), value.items(), part.most)
+            program.model.at_most(_row_label(program, part), value.items(), part.most)
     return program
 
 
 def is_linear(part: Part) -> bool:
     return isinstance(part, Conflicts) or type(part) in _VALUES
+
+
+def _row_label(program: Program, limit: Part) -> Label:
+    """There may be a quota for each catalog entry, so its row is also named after the entry."""
+    if not isinstance(limit, Quota):
+        return (limit.name,)
+    program.labels[limit.name] = "p"
+    return limit.name, limit.entry
 
 
 def _add_catalog(program: Program) -> None:
@@ -105,7 +113,7 @@ def _quota(program: Program, part: Quota) -> list[Summand]:
 def _over_nets(program: Program, part: OverNets) -> list[Summand]:
     tight = len(part.pins) * len(program.buy) <= 2 * TIGHT_SIZE
     nets = zip(part.nets.members(), part.weight.tolist(), strict=True)
-    return [(_cut(program, pins, tight=tight), weight) for pins, weight in nets]
+    return [(_cut(program, pins, is_link=False, tight=tight), weight) for pins, weight in nets]
 
 
 def _cut_pairs(program: Program, part: CutPairs) -> list[Summand]:
@@ -113,10 +121,10 @@ def _cut_pairs(program: Program, part: CutPairs) -> list[Summand]:
         return _distant_pairs(program, part, part.distance)
     tight = len(part.ends) * len(program.buy) <= TIGHT_SIZE
     pairs = zip(part.ends.tolist(), part.weight.tolist(), strict=True)
-    return [(_cut(program, tuple(ends), tight=tight), weight) for ends, weight in pairs]
+    return [(_cut(program, tuple(ends), is_link=True, tight=tight), weight) for ends, weight in pairs]
 
 
-def _cut(program: Program, pins: tuple[int, ...], *, tight: bool) -> int:
+def _cut(program: Program, pins: tuple[int, ...], *, is_link: bool, tight: bool) -> int:
     """A variable that must be 1 unless all these tasks share a slot. Each set of tasks gets only one.
 
     Each task is compared with the first: slot by slot if `tight`, and otherwise by the numbers of their slots.
@@ -124,8 +132,8 @@ def _cut(program: Program, pins: tuple[int, ...], *, tight: bool) -> int:
     model, put, cuts = program.model, program.put, program.cuts
     if pins in cuts:
         return cuts[pins]
-    name: Label = ("cut", *pins) if len(pins) == 2 else ("net", len(cuts))
-    row, number = ("split", ()) if len(pins) == 2 else ("net_split", name[1:])
+    name: Label = ("cut", *pins) if is_link else ("net", len(cuts))
+    row, number = ("split", ()) if is_link else ("net_split", name[1:])
     position = [] if tight else program.position
     cut = cuts[pins] = model.variable(name, hint=len({program.home[t] for t in pins}) > 1)
     for one, other in (pair for t in pins[1:] for pair in ((pins[0], t), (t, pins[0]))):

@@ -84,6 +84,9 @@ class Quota(Part):
     given `Form.with_quotas_settled`.
     """
 
+    entry: int
+    """The entry of the user's catalog that these types stand for. It only names the row of an integer program."""
+
     @property
     def highest(self) -> int:
         """No design that respects the quota has a higher value, which is all that rounding needs to know."""

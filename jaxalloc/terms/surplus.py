@@ -43,7 +43,7 @@ def table(tables: Tables) -> tuple[Surplus, ...]:
 def lower(tables: Tables) -> Iterator[Quota]:
     for each in table(tables):
         counted = np.isin(np.arange(tables.types), each.types).astype(np.int64)
-        yield Quota(name=f"surplus_{each.entry + 1}", weight=counted, most=each.most)
+        yield Quota(name="surplus", entry=each.entry, weight=counted, most=each.most)
 
 
 def is_broken(tables: Tables, design: Design) -> bool:

@@ -6,7 +6,7 @@ import highspy
 import pytest
 
 import jaxalloc
-from jaxalloc import Link, Problem, Processor, Task
+from jaxalloc import Link, Problem, Processor, Signal, Task
 from tests.exact.cases import catalog_problem, tight_problem
 from tests.oracle import optimum, tiny_problem
 
@@ -56,6 +56,19 @@ def test_a_solution_can_be_read_back_by_its_names(tmp_path, suffix):
         *("put.abs.big_1", "put.esp.big_1", "put.door.small_1"),
         *("buy.big_1.big", "buy.small_1.small", "cut.esp.door"),
     }
+
+
+def test_signals_and_surplus_processors_have_their_own_names(tmp_path, suffix):
+    problem = Problem(
+        tasks=[Task(name, 1) for name in "abc"],
+        processors=[Processor("ecu", 5, price=10, count=2)],
+        links=[Link(("a", "b"), 7)],
+        signals=[Signal("speed", "a", ["c"], cost=3)],
+    )
+    current = {"a": "ecu#1", "b": "ecu#2", "c": "ecu#3"}
+    jaxalloc.write(problem, path := tmp_path / f"program{suffix}", current=current, max_moves=2)
+    names = {word.removesuffix(":") for word in path.read_text().split()}
+    assert {"cut.a.b", "net.2", "net_split.2.a.c.ecu_1", "surplus.ecu", "max_moves"} <= names
 
 
 def test_names_that_the_format_cannot_hold_stay_distinct_and_are_listed(tmp_path, suffix):
