@@ -13,9 +13,10 @@ from jaxalloc.form.request import Request
 from jaxalloc.methods import cpsat, milp
 from jaxalloc.methods import enumerate as enumeration
 from jaxalloc.methods.first_fit import constructive
+from jaxalloc.methods.preparation import SURPLUS_SETTLED
 from jaxalloc.runtime.control import Control
 from tests.exact.cases import catalog_problem, cost_of_outcome, merged, solved, tight_problem
-from tests.oracle import optimum, tiny_problem
+from tests.oracle import judge, mixed_case, mixed_optimum, optimum, tiny_problem
 
 pytestmark = pytest.mark.usefixtures("highs_in_this_process")
 
@@ -108,6 +109,26 @@ def test_every_ctap_optimum_is_proved(data, best_known, way):
     # The paper's linearisation is weak, and takes seconds on most of them.
     for row in rows[6:7] if way == "milp" else rows:
         assert_proved(jaxalloc.read(data / row["file"], format="ctap"), int(row["best_known"]), **WAYS[way])
+
+
+def test_milp_and_first_fit_take_a_cost_of_moves_and_refuse_a_limit_by_name():
+    cases = [mixed_case(seed, features=["current"], chance=1, max_tasks=4) for seed in range(30)]
+    cases = [(dataclasses.replace(problem, distances=()), {"current": change["current"]}) for problem, change in cases]
+    packed = 0
+    for problem, change in cases:
+        best = mixed_optimum(problem, **change, move_cost=7)
+        exact, quick = (jaxalloc.solve(problem, method=way, **change, move_cost=7) for way in ("milp", "first-fit"))
+        # With more processors in use than the count, `milp` does not weigh which to retire, and says so.
+        assert exact.cost == best or (SURPLUS_SETTLED in exact.warnings and exact.status != "optimal")
+        if quick.feasible:
+            cost, feasible, _ = judge(problem, quick.assignment, **change, move_cost=7)
+            assert feasible and quick.lower_bound <= best <= quick.cost == float(cost)
+            packed += 1
+    assert packed > 15
+    problem, change = cases[0]
+    for method in ("milp", "first-fit"):
+        with pytest.raises(jaxalloc.InputError, match=f'"{method}" does not support max_moves'):
+            jaxalloc.solve(problem, method=method, **change, max_moves=1)
 
 
 def test_milp_refuses_distances_by_name():

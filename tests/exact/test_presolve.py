@@ -13,10 +13,12 @@ from jaxalloc.exact.bounds import lower_bound
 from jaxalloc.exact.presolve import drop_dominated, task_classes, with_cliques
 from jaxalloc.form.request import Request
 from jaxalloc.methods import enumerate as enumeration
+from jaxalloc.methods.preparation import Prepared
+from jaxalloc.model.change import current_design
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
 from tests.exact.cases import cost_of_outcome, merged, replicated_problem
-from tests.oracle import optimum, tiny_problem
+from tests.oracle import mixed_case, mixed_optimum, optimum, tiny_problem
 
 
 def with_near_copies(seed):
@@ -62,6 +64,24 @@ def test_dropping_entries_keeps_the_optimum_and_carries_designs_both_ways():
             if not form.violation(design):
                 assert catalog.form.merit(catalog.reduce(design)) <= form.merit(design)
     assert dropped > 30
+
+
+def test_dropping_entries_keeps_the_optimum_beside_every_term():
+    """The new entry is no dearer and no smaller than an old one, but it may lie in another zone."""
+    dropped = 0
+    for seed in range(60):
+        (problem, options), rng = mixed_case(seed, max_tasks=4), random.Random(seed)
+        copy = dataclasses.replace(rng.choice(problem.processors), name="x", count="unlimited")
+        copy = dataclasses.replace(copy, zone=rng.choice([copy.zone, "a", "b"]))
+        tasks = [dataclasses.replace(task, cost_on={}, demand_on={}) for task in problem.tasks]
+        problem = dataclasses.replace(problem, tasks=tasks, processors=[*problem.processors, copy], distances=())
+        form = Prepared(problem, current_design(problem, **{"current": None, **options})).form
+        smaller = drop_dominated(form).form
+        if form.others and smaller.types < form.types:
+            outcome = enumeration.run(Request(smaller), Control())
+            assert cost_of_outcome(smaller, outcome) == mixed_optimum(problem, **options)
+            dropped += 1
+    assert dropped > 15
 
 
 @pytest.mark.parametrize(("count", "prices"), [("unlimited", [5]), (1, [5, 7])])
