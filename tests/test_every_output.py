@@ -5,6 +5,7 @@ The expected costs come from the brute force in tests/oracle.py. Set JAXALLOC_TE
 
 import csv
 import dataclasses
+import functools
 import html
 import json
 import os
@@ -168,17 +169,24 @@ def optimum_of_program(path):
     return None if solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible else solver.getObjectiveValue()
 
 
-@pytest.fixture(params=range(SEEDS))
-def case(request, command):
-    """A drawn problem, stored in one of the formats, and its least cost."""
-    seed = request.param
+@functools.cache
+def solved(seed):
+    """A drawn problem, its options, its least cost and its method, and the state that the random numbers reached."""
     rng, method = random.Random(seed), "first-fit" if seed % 5 == 4 else "enumerate"
     # One problem in three is infeasible. Left to chance, most would be.
     while True:
         problem, change = drawn_problem(rng, method)
         best = mixed_optimum(for_oracle(problem), **change)
         if (best is None) == (seed % 3 == 2):
-            break
+            return problem, change, best, method, rng.getstate()
+
+
+@pytest.fixture(params=range(SEEDS))
+def case(request, command):
+    """A drawn problem, stored in one of the formats, and its least cost."""
+    problem, change, best, method, state = solved(request.param)
+    rng = random.Random()
+    rng.setstate(state)
     jaxalloc.write(problem, "drawn.json")
     file = rng.choice(["problem.toml", "problem.json", "problem.xlsx", "tables"])
     command("convert", "drawn.json", file)

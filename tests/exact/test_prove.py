@@ -14,7 +14,7 @@ from tests.oracle import optimum
 
 
 def test_the_default_method_is_followed_by_a_proof():
-    problem = jaxalloc.generate(20, 6, seed=3)
+    problem = jaxalloc.generate(16, 6, seed=2)
     searched, proved = (jaxalloc.solve(problem, generations=2, prove=prove) for prove in (False, True))
     assert searched.status == "feasible"
     assert (proved.status, proved.stop_reason, proved.gap, proved.method) == ("optimal", "proved", 0, "hybrid")

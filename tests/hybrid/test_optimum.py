@@ -44,6 +44,7 @@ def test_the_default_proves_tiny_problems():
         assert (result.status, result.cost) == ("infeasible" if optimum is None else "optimal", optimum), seed
 
 
+@pytest.mark.usefixtures("one_shape")
 def test_numbers_too_long_for_the_device_are_rounded_safely():
     """Three tasks exceed a processor by one part in 10^15, so each holds two, and the heavy links pair them."""
     tasks = [{"name": f"t{i}", "demand": 10**15 + i} for i in range(8)]
@@ -55,6 +56,7 @@ def test_numbers_too_long_for_the_device_are_rounded_safely():
     assert sorted(p.tasks for p in result.processors) == [(f"t{i}", f"t{i + 4}") for i in range(4)]
 
 
+@pytest.mark.usefixtures("one_shape")
 def test_a_prohibitive_price_does_not_blind_the_search():
     problem = jaxalloc.generate(14, 5, seed=2, shape="pinned")
     dear = jaxalloc.Processor("dear", 1000, price=10**12, count="unlimited")

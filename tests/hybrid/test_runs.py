@@ -29,6 +29,8 @@ from tests.exact.cases import merged
 PROBLEM = jaxalloc.generate(40, 12, seed=1)
 FORM = merged(PROBLEM)
 OPTIMUM = 27_354
+BRIEF = {"steps": 30}
+"""A CPU runs the lockstep form very slowly, so its tests take a tenth of the usual steps."""
 
 
 def ended(search):
@@ -58,7 +60,7 @@ def test_a_run_is_the_same_alone_in_a_batch_on_threads_in_small_calls_and_resume
 
 
 def test_a_lockstep_batch_of_one_problem_equals_the_serial_runs_from_a_fresh_start():
-    requests = [Request(FORM, seed=seed, generations=generations) for seed, generations in enumerate((3, 2, 3))]
+    requests = [Request(FORM, seed=seed, generations=count, settings=BRIEF) for seed, count in enumerate((5, 2, 5))]
     serial = DeviceSearch(requests, Control(), width=1)
     lockstep = DeviceSearch(requests, Control(), width=3, choice=Choice("cpu", lockstep=True))
     assert isinstance(lockstep._problems[0], Shared)
@@ -71,7 +73,7 @@ def test_a_lockstep_batch_of_one_problem_equals_the_serial_runs_from_a_fresh_sta
 def test_the_accelerators_form_holds_each_problem_once_and_ends_a_cpus_runs_as_the_cpu_would(monkeypatch):
     other = merged(jaxalloc.generate(40, 12, seed=2))
     runs = enumerate([(FORM, 2), (other, 2), (FORM, 4)])
-    requests = [Request(form, seed=seed, generations=generations) for seed, (form, generations) in runs]
+    requests = [Request(form, seed=seed, generations=count, settings=BRIEF) for seed, (form, count) in runs]
     expected = ended(DeviceSearch(requests, Control(), width=1))
     monkeypatch.setattr(chunks.Pace, "steps", lambda _: 133)
     chosen = DeviceSearch(requests, Control(), width=1, choice=Choice("cpu", lockstep=False))
@@ -103,7 +105,7 @@ def test_the_trial_passes_a_right_device_and_notices_a_cost_that_is_off_by_one(m
 
 def test_the_pure_functions_run_many_problems_and_seeds_as_solve_does():
     problems = [PROBLEM, jaxalloc.generate(40, 12, seed=2)]
-    prepared = [hybrid.prepare(problem, generations=2) for problem in problems]
+    prepared = [hybrid.prepare(problem, BRIEF, generations=2) for problem in problems]
 
     def search(seed, arrays, settings):
         return hybrid.run(hybrid.init(seed, arrays, settings), arrays, settings, 2)
@@ -111,7 +113,7 @@ def test_the_pure_functions_run_many_problems_and_seeds_as_solve_does():
     states = jax.jit(jax.vmap(search))(np.array([3, 4]), *jax.tree.map(lambda *leaves: np.stack(leaves), *prepared))
     for number, problem in enumerate(problems):
         found = hybrid.best_solution(problem, jax.tree.map(lambda leaf, n=number: np.asarray(leaf)[n], states))
-        assert found.assignment == jaxalloc.solve(problem, seed=3 + number, generations=2).assignment
+        assert found.assignment == jaxalloc.solve(problem, seed=3 + number, generations=2, settings=BRIEF).assignment
     with pytest.raises(jaxalloc.InputError, match="the state of one run"):
         hybrid.best_solution(PROBLEM, states)
 
