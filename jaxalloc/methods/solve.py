@@ -19,7 +19,7 @@ from jaxalloc.methods.preparation import Prepared
 from jaxalloc.methods.table import METHODS, check_settings, require_support
 from jaxalloc.model.change import current_design
 from jaxalloc.model.errors import InputError, did_you_mean, shown
-from jaxalloc.model.numbers import quantity, whole
+from jaxalloc.model.numbers import boolean, quantity, whole
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.result import Result
 from jaxalloc.model.solution import Solution, SolutionLike
@@ -81,8 +81,7 @@ def solve(
     control = Control(limit, stop or threading.Event(), progress)
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, but got {shown(problem)}. Read a file with jaxalloc.read.")
-    if not isinstance(balance, bool):
-        raise InputError(f"balance must be true or false, but is {shown(balance)}.")
+    boolean(balance, "balance")
     settings = dict(settings or {}) | ({} if population_size is None else {"population_size": population_size})
     options = checked_options(method, seed=seed, runs=runs, generations=generations, settings=settings)
     if prove or method == "cpsat":

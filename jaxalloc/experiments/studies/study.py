@@ -19,6 +19,7 @@ from jaxalloc.experiments.studies.rounds import Rounds
 from jaxalloc.formats.source import PathLike, path_of
 from jaxalloc.methods.solve import checked_options
 from jaxalloc.model.errors import InputError, located, note, shown
+from jaxalloc.model.numbers import boolean
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import SolutionLike
 from jaxalloc.runtime.control import Control, Progress
@@ -74,8 +75,7 @@ def rounds_of(problem: Problem, *, vary: object = None, explore: object = True, 
     """Check what a study is to do. `options` are those of a `Job` and of its `Change`."""
     if not isinstance(problem, Problem):
         raise InputError(f"study takes a Problem, but got {shown(problem)}. Read a file with jaxalloc.read.")
-    if not isinstance(explore, bool):
-        raise InputError(f"explore must be true or false, but is {shown(explore)}.")
+    explore = boolean(explore, "explore")
     if not isinstance(options.get("settings"), Mapping | None):
         raise InputError(f"settings must be a table of names and values, but is {shown(options['settings'])}.")
     change = Change(**{key: options.pop(key) for key in Change._fields if key in options}).checked(problem)

@@ -26,7 +26,7 @@ def cost_of(instance: Instance, seconds: float, options: Namespace) -> float:
     """The design is saved, and costed again from its file."""
     problem, saved = instance.read(), options.out / f"{instance.name}.hybrid.json"
     if not saved.exists():
-        saved.write_text(json.dumps(solve(problem, time_limit=seconds * options.time_factor)[0].to_dict()))
+        saved.write_text(json.dumps(solve(problem, time_limit=seconds * options.time_factor).to_dict()))
     return checked_cost(problem, json.loads(saved.read_text())) or float("inf")
 
 
