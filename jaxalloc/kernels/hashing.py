@@ -20,6 +20,14 @@ def fold(key: Bits, value: ArrayLike) -> Bits:
     return bits ^ (bits >> 16)
 
 
+def key_of(words: Bits, number: ArrayLike) -> Bits:
+    """One of our keys, from the data of a key of JAX and the number of a run."""
+    key = fold(jnp.uint32(0), number)
+    for word in words:
+        key = fold(key, word)
+    return key
+
+
 def uniform(bits: Bits) -> Float32[Array, "..."]:
     """In [0, 1)."""
     return (bits >> 8).astype(jnp.int32).astype(jnp.float32) * 2.0**-24

@@ -33,7 +33,9 @@ def as_one_function(loop: Callable[..., Tree], state: Tree, *constants: Any, ser
         mix = sum(leaf.ravel()[0].astype(jnp.int32) for leaf in jax.tree.leaves((state, constants)))
         return lax.cond((mix * mix) & 3 != 2, loop, lambda state, *_: state, state, *constants)
 
-    return set_xla_metadata(jax.jit(call)(state, *constants), xla_cpu_small_call="true", inlineable="false")
+    # For the same reason, the barrier keeps XLA from moving an argument that is a constant into the call.
+    arguments = lax.optimization_barrier((state, *constants))
+    return set_xla_metadata(jax.jit(call)(*arguments), xla_cpu_small_call="true", inlineable="false")
 
 
 def total(term: Callable[[Array], Array], count: Array, size: int, zero: Array, *, serial: bool) -> Array:
@@ -49,6 +51,21 @@ def tabulate(make_row: Callable[[Array], Array], count: Array, table: Array, *, 
         return lax.fori_loop(jnp.int32(0), count, lambda i, rows: put(rows, i, make_row(i)), table)
     index = indices(len(table))
     return jnp.where((index < count)[:, None], jax.vmap(make_row)(index), table)
+
+
+def sums_by(index: Array, rows: Array, size: int, *, serial: bool) -> Array:
+    """[size, ...] The sum of the `rows` with each `index`."""
+    sums = jnp.zeros((size, *rows.shape[1:]), rows.dtype)
+    if not serial:
+        return sums.at[index].add(rows)
+    return lax.fori_loop(
+        jnp.int32(0), jnp.int32(len(rows)), lambda i, sums: add_row(sums, pick(index, i), pick(rows, i)[None]), sums
+    )
+
+
+def where(condition: Array, chosen: Tree, otherwise: Tree) -> Tree:
+    """One of two pytrees, without a branch."""
+    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), chosen, otherwise)
 
 
 def indices(size: int) -> Array:

@@ -1,6 +1,7 @@
 """Run one kernel on a batch, with every core or device. A batch element is one run's share of the arguments."""
 
 import functools
+import os
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -25,6 +26,8 @@ _CPU_OPTIONS: Any = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
     # The older code generator compiles many small operations in two thirds of the time, and they run no slower.
     "xla_cpu_use_fusion_emitters": False,
+    # The third level unrolls the loops over a few dozen tasks, which it then fails to vectorise.
+    "xla_backend_optimization_level": 2,
 }
 _programs: dict[Any, Future] = {}
 _programs_lock = threading.Lock()
@@ -82,7 +85,7 @@ class Batch:
 
     def share(self, value: Any) -> Groups:
         """Like `place`, for one pytree that all elements have in common."""
-        shared = Shared(jax.device_put(value, _sharding(self._backend, split=False)))
+        shared = Shared(jax.device_put(value, sharding_for(self._backend, split=False)))
         return [shared] * -(-self.elements // self.group_size)
 
     def split(self, stacked: Any, *, filler: int | None = None) -> Groups:
@@ -99,7 +102,7 @@ class Batch:
         return [jax.tree.map(functools.partial(group, first=first), stacked) for first in firsts]
 
     def to_devices(self, groups: Groups) -> Groups:
-        return jax.device_put(groups, _sharding(self._backend))
+        return jax.device_put(groups, sharding_for(self._backend))
 
     def gather(self, groups: Groups, count: int | None = None) -> Any:
         """One pytree of NumPy arrays, with the elements on the first axis."""
@@ -191,9 +194,9 @@ def program_for(kernel: Kernel, arguments: tuple, backend: str, *, serial: bool)
 
 
 def _compile(kernel: Kernel, arguments: tuple, backend: str, serial: bool, name: str) -> Any:
-    sharding = _sharding(backend)
+    sharding = sharding_for(backend)
     function = over_batch(kernel, serial=serial)
-    shardings = tuple(_sharding(backend, split=not isinstance(argument, Shared)) for argument in arguments)
+    shardings = tuple(sharding_for(backend, split=not isinstance(argument, Shared)) for argument in arguments)
     if jax.local_device_count(backend) > 1:
         specs = tuple(each.spec for each in shardings)
         function = jax.shard_map(function, mesh=sharding.mesh, in_specs=specs, out_specs=sharding.spec, check_vma=False)
@@ -205,7 +208,8 @@ def _compile(kernel: Kernel, arguments: tuple, backend: str, serial: bool, name:
     program = jax.jit(function, out_shardings=sharding).lower(*shapes)
     if backend != "cpu":
         return program.compile()
-    options = dict(_CPU_OPTIONS)
+    # The user's own flags go first.
+    options = {name: value for name, value in _CPU_OPTIONS.items() if name not in os.environ.get("XLA_FLAGS", "")}
     while True:
         try:
             return program.compile(options)
@@ -217,7 +221,7 @@ def _compile(kernel: Kernel, arguments: tuple, backend: str, serial: bool, name:
 
 
 @functools.cache
-def _sharding(backend: str, *, split: bool = True) -> Any:
+def sharding_for(backend: str, *, split: bool = True) -> Any:
     devices = jax.local_devices(backend=backend)
     if len(devices) == 1:
         return on_one_device(devices[0])

@@ -24,6 +24,12 @@ def validate(problem: Problem) -> None:
     _check_resources(problem)
 
 
+def usable(problem: Problem) -> np.ndarray:
+    """[types, resources] The capacities with the headroom taken off, as exact numbers."""
+    capacity = np.array([by_resource(entry.capacity, problem.resources) for entry in problem.processors], object)
+    return capacity * np.array(by_resource(problem.max_utilization, problem.resources, default=1), object)
+
+
 def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
     resources = problem.resources
     demand = np.array([[by_resource(task.demand, resources)] for task in problem.tasks], object)
@@ -36,8 +42,7 @@ def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
                         demand[t, indices.type[name], r] = amount
         if (demand == demand[:, :1]).all():
             demand = demand[:, :1]
-    capacity = np.array([by_resource(entry.capacity, resources) for entry in problem.processors], object)
-    capacity = capacity * np.array(by_resource(problem.max_utilization, resources, default=1), object)
+    capacity = usable(problem)
     units = tuple(common_unit(set(demand[:, :, r].flat)) for r in range(len(resources)))
     for r, unit in enumerate(units):
         demand[:, :, r] = in_units(demand[:, :, r], unit)

@@ -1,21 +1,25 @@
 """The genetic algorithm of Hadj-Alouane, Bean and Murty: `init`, `step` and `run` for one run; `vmap` them for many."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float32, Int, Int32
+from jaxtyping import Array, ArrayLike, Float32, Int, Int32
 
 from jaxalloc.kernels.ga import operators, penalty
 from jaxalloc.kernels.ga.arrays import Genes, ProblemArrays
 from jaxalloc.kernels.ga.cost import Evaluation, Weights, evaluate
 from jaxalloc.kernels.ga.operators import Key
 from jaxalloc.kernels.hashing import below, fold
-from jaxalloc.kernels.loops import as_one_function, indices, pick, tabulate
+from jaxalloc.kernels.loops import as_one_function, indices, pick, put, tabulate, where
 
 BLOCK = 16
 """The generations that an accelerator breeds without a word from the host."""
+
+Mutate = Callable[[Key, Array], Array]
+"""Changes the genes of all offspring. The paper has no mutation."""
 
 
 class Settings(NamedTuple):
@@ -58,10 +62,13 @@ class State(NamedTuple):
     best: Best
 
 
-def init(seed: ArrayLike, problem: ProblemArrays, settings: Settings, *, population_size: int) -> State:
-    """A random population, and the first λ."""
+def init(
+    seed: ArrayLike, problem: ProblemArrays, settings: Settings, *, population_size: int, first: Array | None = None
+) -> State:
+    """A random population, with the genes `first` as one member if they are given, and the first λ."""
     key = fold(jnp.uint32(0), seed)
     genes = operators.random_population(fold(key, 0), population_size, problem)
+    genes = genes if first is None else put(genes, jnp.int32(0), first, axis=1)
     evaluation = evaluate(genes, problem, None)
     log_weights = optimiser = None
     if settings.learning_rate is not None:
@@ -73,11 +80,11 @@ def init(seed: ArrayLike, problem: ProblemArrays, settings: Settings, *, populat
     return State(key, zero, genes, evaluation, multiplier, zero, log_weights, optimiser, best)
 
 
-def step(state: State, problem: ProblemArrays, settings: Settings) -> State:
+def step(state: State, problem: ProblemArrays, settings: Settings, *, mutate: Mutate | None = None) -> State:
     """Breed one generation (algorithm A1), and at the end of a period adjust the penalty (algorithm A2)."""
     generation = state.generation + 1
-    genes, evaluation = next_generation(fold(state.key, generation), state, problem, settings)
-    top = _first_least(_fitness(evaluation, state.multiplier))
+    genes, evaluation = next_generation(fold(state.key, generation), state, problem, settings, mutate)
+    top = fittest(evaluation, state.multiplier)
     state = state._replace(
         generation=generation,
         genes=genes,
@@ -117,12 +124,14 @@ def _breed_block(state: State, problem: ProblemArrays, settings: Settings, last:
     """A `BLOCK` of steps, of which those beyond generation `last` are discarded."""
 
     def step_if_due(state: State, _: None) -> tuple[State, None]:
-        return _where(state.generation < last, step(state, problem, settings), state), None
+        return where(state.generation < last, step(state, problem, settings), state), None
 
     return lax.scan(step_if_due, state, length=BLOCK)[0]
 
 
-def next_generation(key: Key, state: State, problem: ProblemArrays, settings: Settings) -> tuple[Genes, Evaluation]:
+def next_generation(
+    key: Key, state: State, problem: ProblemArrays, settings: Settings, mutate: Mutate | None = None
+) -> tuple[Genes, Evaluation]:
     """Keep the elite, breed most of the rest, and admit a few random immigrants."""
     size = state.genes.shape[1]
     place = indices(size)
@@ -135,6 +144,9 @@ def next_generation(key: Key, state: State, problem: ProblemArrays, settings: Se
     parents = jnp.stack([draw_parents(operators.FIRST_PARENTS), draw_parents(operators.SECOND_PARENTS)])
     coins = fold(key, operators.COINS)
     offspring = operators.crossover(coins, state.genes, parents, problem, settings.crossover_probability)
+    if mutate is not None:
+        is_elite = jnp.tile(place < settings.elites, 2)
+        offspring = jnp.where(is_elite[None, :], offspring, mutate(fold(key, operators.MUTATION), offspring))
     offspring = operators.admit_immigrants(key, offspring, problem, settings.immigrants)
     evaluation = evaluate(offspring, problem, _weights(state.log_weights))
     fitness = _fitness(evaluation, state.multiplier)
@@ -149,14 +161,14 @@ def next_generation(key: Key, state: State, problem: ProblemArrays, settings: Se
     return genes, jax.tree.map(fitter, evaluation)
 
 
+def fittest(evaluation: Evaluation, multiplier: Array) -> Int32[Array, ""]:
+    """The place of the top design."""
+    return _first_least(_fitness(evaluation, multiplier))
+
+
 def _fitness(evaluation: Evaluation, multiplier: Array) -> Array:
     """cost + λ · penalty. Less is fitter."""
     return evaluation.cost.astype(jnp.float32) + multiplier * evaluation.penalty
-
-
-def _where(condition: Bool[Array, ""], chosen: Any, otherwise: Any) -> Any:
-    """One of two pytrees, without a branch."""
-    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), chosen, otherwise)
 
 
 def _first_least(values: Array) -> Array:
@@ -172,7 +184,7 @@ def _keep_best(best: Best, genes: Genes, evaluation: Evaluation, generation: Arr
     place = _first_least(jnp.where(evaluation.violation == violation, evaluation.cost, jnp.iinfo(jnp.int32).max))
     found = Best(pick(genes, place, axis=1), pick(evaluation.cost, place), violation, generation)
     improves = (violation < best.violation) | ((violation == best.violation) & (found.cost < best.cost))
-    return _where(improves, found, best)
+    return where(improves, found, best)
 
 
 def _end_period(due: Array, state: State, top: Array, problem: ProblemArrays, settings: Settings) -> State:
@@ -193,7 +205,7 @@ def _end_period(due: Array, state: State, top: Array, problem: ProblemArrays, se
 
     unchanged = log_weights, state.optimiser, state.evaluation.penalty
     learnt, optimiser, penalties = (
-        lax.cond(due, learn, lambda: unchanged) if problem.serial else _where(due, learn(), unchanged)
+        lax.cond(due, learn, lambda: unchanged) if problem.serial else where(due, learn(), unchanged)
     )
     evaluation = state.evaluation._replace(penalty=penalties)
     return state._replace(log_weights=learnt, optimiser=optimiser, evaluation=evaluation)

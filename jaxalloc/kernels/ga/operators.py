@@ -16,7 +16,7 @@ Key = UInt32[Array, ""]
 Offspring = Int[Array, "tasks 2*population"]
 
 # What a generation draws random numbers for.
-FIRST_PARENTS, SECOND_PARENTS, COINS, IMMIGRANTS = range(4)
+FIRST_PARENTS, SECOND_PARENTS, COINS, IMMIGRANTS, MUTATION = range(5)
 
 _WORD_BITS = 31
 

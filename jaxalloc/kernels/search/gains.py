@@ -18,7 +18,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Int32
 
-from jaxalloc.kernels.loops import indices
+from jaxalloc.kernels.loops import indices, sums_by
 from jaxalloc.kernels.problem import Measure, PackedNets
 from jaxalloc.kernels.search.indexing import pick, take
 
@@ -62,8 +62,8 @@ def build(measure: Measure, distance: Array | None, slot_of: Array, type_of: Arr
     table, total = jnp.zeros((slots, len(slot_of)), jnp.int32), measure.constant
     if measure.pairs is not None:
         weights = matrix(measure)
-        to_slot = table.at[slot_of].add(weights)
-        table = -to_slot if distance is None else distance @ to_slot
+        to_slot = sums_by(slot_of, weights, slots, serial=serial)
+        table = -to_slot if distance is None else (distance[:, :, None] * to_slot[None]).sum(axis=1, dtype=jnp.int32)
         # Each pair is counted at both ends.
         doubled = own_entries(table, slot_of).sum(dtype=jnp.int32)
         total += (doubled + (weights.sum(dtype=jnp.int32) if distance is None else 0)) // 2
@@ -71,7 +71,7 @@ def build(measure: Measure, distance: Array | None, slot_of: Array, type_of: Arr
         by_slot = take(measure.unary, type_of)
         table, total = table + by_slot, total + own_entries(by_slot, slot_of).sum(dtype=jnp.int32)
     if (nets := measure.nets) is not None:
-        pins_on = jnp.zeros((slots, len(nets.size)), jnp.int32).at[slot_of].add(nets.pins.T.astype(jnp.int32))
+        pins_on = sums_by(slot_of, nets.pins.T.astype(jnp.int32), slots, serial=serial)
         total += jnp.where(pins_on.max(axis=0) < nets.size, nets.weight, 0).sum(dtype=jnp.int32)
         others_on = (
             pins_on[:, nets.of_task] - (indices(slots)[:, None] == slot_of[None, :]).astype(jnp.int32)[..., None]

@@ -6,7 +6,7 @@ A CPU runs one chain at a time, and skips ahead while steps are refused. An acce
 where a refused step is a move to the task's own slot. Both make the very same steps.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from jaxtyping import Array, Float32, Int32, UInt32
 from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.hashing import below, fold
 from jaxalloc.kernels.loops import as_one_function, indices, least
-from jaxalloc.kernels.search import moves, neighbours, placement
+from jaxalloc.kernels.search import gains, moves, neighbours, placement
 from jaxalloc.kernels.search.gains import Move
 from jaxalloc.kernels.search.indexing import pick
 from jaxalloc.kernels.search.penalty import LEAST_WEIGHT, oscillated
@@ -53,11 +53,24 @@ Walk = tuple[Placement, Record]
 
 
 def search(chain: Chain, problem: SearchProblem, plan: ChainPlan, passes: Array) -> Chain:
-    """On a CPU: make `passes` more."""
+    """On a CPU: make `passes` more, in one native function."""
+    return as_one_function(search_in_place, chain, problem, plan, passes, serial=True)
+
+
+def search_in_place(chain: Chain, problem: SearchProblem, plan: ChainPlan, passes: Array) -> Chain:
+    """The same, for a caller that is such a function itself."""
     context = placement.context_of(problem, plan, chain)
     start = chain.age, (placement.place(chain, context, serial=True), _record_of(chain))
-    age, walk = as_one_function(_passes_until, start, context, chain.age + passes, serial=True)
-    return _paused(age, walk, problem)
+    return _paused(*_passes_until(start, context, chain.age + passes), problem)
+
+
+def rated(design: Candidate, problem: SearchProblem) -> Candidate:
+    """The design with its cost and its violation."""
+    idle: Any = None
+    chain = Chain(idle, design.slot_of, design.type_of, idle, idle, design)
+    distances = tuple(gains.slot_distances(measure, design.type_of) for measure in problem.measures)
+    p = placement.place(chain, Context(problem._replace(by_price=None), idle, idle, distances), serial=False)
+    return design._replace(cost=placement.cost(p, problem), violation=placement.violation(p, problem))
 
 
 def search_round(chain: Chain, problem: SearchProblem, plan: ChainPlan) -> Chain:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float32, Int32
 
 from jaxalloc.kernels.arithmetic import as_float, product
-from jaxalloc.kernels.loops import indices
+from jaxalloc.kernels.loops import indices, sums_by
 from jaxalloc.kernels.search import gains, rule_gains
 from jaxalloc.kernels.search.gains import Gains
 from jaxalloc.kernels.search.indexing import pick, take
@@ -66,7 +66,7 @@ def place(chain: Chain, context: Context, *, serial: bool) -> Placement:
     packed = problem.packed
 
     def by_slot(values: Array) -> Array:
-        return jnp.zeros((len(type_of), *values.shape[1:]), jnp.int32).at[slot_of].add(values)
+        return sums_by(slot_of, values, len(type_of), serial=serial)
 
     size = by_slot((indices(len(slot_of)) < packed.tasks).astype(jnp.int32))
     excess = by_slot(own_demand(problem, slot_of, type_of).T).T - packed.capacity[:, type_of]
@@ -84,7 +84,7 @@ def place(chain: Chain, context: Context, *, serial: bool) -> Placement:
         overloads=(excess > 0).sum(dtype=jnp.int32),
         purchase=jnp.where(size > 0, take(packed.price, type_of), 0).sum(dtype=jnp.int32),
         gains=tuple(
-            rule_gains.build(measure.rule, slot_of, type_of)
+            rule_gains.build(measure.rule, slot_of, type_of, serial=serial)
             if measure.rule
             else gains.build(measure, distance, slot_of, type_of, serial=serial)
             for measure, distance in pairs

@@ -6,14 +6,14 @@ A move changes two processors, so its effect is their two summands after it, les
 import jax.numpy as jnp
 from jaxtyping import Array, Int32
 
-from jaxalloc.kernels.loops import indices
+from jaxalloc.kernels.loops import indices, sums_by
 from jaxalloc.kernels.rules import PackedRule, summands
 from jaxalloc.kernels.search.gains import Choose, Gains, Move
 from jaxalloc.kernels.search.indexing import pick, take
 
 
-def build(rule: PackedRule, slot_of: Array, type_of: Array) -> Gains:
-    sums = jnp.zeros((len(type_of), len(rule.features)), jnp.int32).at[slot_of].add(rule.features.T).T
+def build(rule: PackedRule, slot_of: Array, type_of: Array, *, serial: bool) -> Gains:
+    sums = sums_by(slot_of, rule.features.T, len(type_of), serial=serial).T
     return with_total(Gains(sums, None, jnp.int32(0)), rule, type_of)
 
 

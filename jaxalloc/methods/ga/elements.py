@@ -54,8 +54,12 @@ def element_of(request: Request, choice: Choice | None = None) -> Element:
 
 
 def population_size(form: Form, settings: GaSettings) -> int:
+    return settings.population_size or default_population_size(form.tasks)
+
+
+def default_population_size(tasks: int) -> int:
     """The paper uses 100 up to 20 tasks and 120 for about 40, and advises at least the number of tasks."""
-    return settings.population_size or (100 if form.tasks <= 20 else min(max(120, form.tasks), 500))
+    return 100 if tasks <= 20 else min(max(120, tasks), 500)
 
 
 def kernel_settings(form: Form, settings: GaSettings) -> genetic.Settings:

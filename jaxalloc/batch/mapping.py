@@ -1,0 +1,208 @@
+"""Apply the kernels of one problem to a whole batch, a chunk at a time.
+
+Called directly, the host hands the chunks to every core or device, and each program is compiled for one size of chunk.
+Under the user's `jit`, `vmap` or `grad`, the same loop over chunks becomes part of the user's program. Either way an
+array that broadcasts is only ever copied for one chunk.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_batching import custom_vmap
+
+from jaxalloc.batch.axes import Shape, batch_rank, check_axes, named_leaves
+from jaxalloc.runtime import devices
+from jaxalloc.runtime.batch import Kernel, over_batch, program_for, sharding_for, workers
+from jaxalloc.runtime.padding import bucket
+
+CPU_CHUNK, CPU_CHUNK_BYTES = 64, 2**24
+"""A core gets so many problems at a time, or fewer if they take more memory."""
+ACCELERATOR_CHUNK, ACCELERATOR_CHUNK_BYTES = 2**14, 2**32
+TRANSFER_THREADS = 2
+"""One chunk is copied to an accelerator while the one before it is searched."""
+
+
+class Place(NamedTuple):
+    """How the kernels of a job run."""
+
+    serial: bool
+    """Whether they take the problems in turn, as suits a CPU, or all at once."""
+    apply: Callable[[Kernel, Any], Any]
+    """Applies a kernel to each problem of a chunk."""
+    repeat: Callable[[Any, Callable[[Any], Any], Any], Any]
+    """Applies a function so many times."""
+
+
+Job = Callable[[Any, Place], Any]
+"""Turns a chunk of arguments into a chunk of results."""
+
+
+def is_tracing(arguments: Any) -> bool:
+    """Under `jit` even an operation on a constant is traced."""
+    return any(isinstance(each, jax.core.Tracer) for each in (*jax.tree.leaves(arguments), jax.device_put(0)))
+
+
+def on_host(job: Job, arguments: Any, problem_bytes: int, *, lockstep: bool | None = None) -> Any:
+    """The results as NumPy arrays. The places that a chunk has left over get zeros, which cost no search."""
+    backend, shape = jax.default_backend(), check_axes(arguments)
+    place = Place(backend == "cpu" if lockstep is None else not lockstep, _compiled, _repeated)
+    place = place._replace(apply=functools.partial(_compiled, backend=backend, serial=place.serial))
+    count, shards = math.prod(shape), jax.local_device_count(backend)
+    size = _chunk_size(-(-count // shards), problem_bytes, on_cpu=backend == "cpu") * shards
+    threads = max(workers(backend) // shards, 1) if backend == "cpu" else TRANSFER_THREADS
+    # A few long searches are dealt out evenly among the threads, and among the devices.
+    taken = max(1, min(size, -(-count // threads) if backend == "cpu" else size))
+    dealt = np.arange(size).reshape(shards, -1).T.ravel()
+    if backend == "cpu":
+        arguments = jax.tree.map(np.asarray, arguments)
+
+    def work(first: int) -> Any:
+        rows = dealt[: min(taken, count - first)]
+        chunk = _chunk(arguments, shape, first + np.arange(len(rows)), functools.partial(_spread, rows=rows, size=size))
+        chunk = chunk if backend == "cpu" and shards == 1 else jax.device_put(chunk, sharding_for(backend))
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[rows], job(chunk, place))
+
+    firsts, results = range(0, max(count, 1), taken), None
+    with ThreadPoolExecutor(threads, "jaxalloc-batch") as pool:
+        for first, part in zip(firsts, pool.map(work, firsts), strict=True):
+            if results is None:
+                results = jax.tree.map(lambda leaf: np.empty((count, *leaf.shape[1:]), leaf.dtype), part)
+            for whole, leaf in zip(jax.tree.leaves(results), jax.tree.leaves(part), strict=True):
+                whole[first : first + len(leaf)] = leaf
+    return jax.tree.map(lambda leaf: leaf.reshape(*shape, *leaf.shape[1:]), results)
+
+
+def traced(job: Job, arguments: Any, problem_bytes: int) -> Any:
+    """In the form that suits the device for which the user's program is compiled. It has no gradient."""
+
+    def on_any_device(arguments: Any) -> Any:
+        forms = {"cpu": True, "default": False}
+        branches = {
+            name: functools.partial(in_chunks, job, problem_bytes, serial=serial) for name, serial in forms.items()
+        }
+        return lax.platform_dependent(arguments, **branches)
+
+    search = custom_vmap(functools.partial(across_mesh, on_any_device))
+
+    @search.def_vmap
+    def with_one_more_axis(_: int, batched: list[Any], arguments: Any) -> tuple[Any, Any]:
+        """The user's `vmap` only adds a batch axis, so a CPU still takes the problems in turn."""
+        named = [
+            (*each, has_axis) for each, has_axis in zip(named_leaves(arguments), jax.tree.leaves(batched), strict=True)
+        ]
+        rank = max(batch_rank(name, leaf) - has_axis for name, leaf, has_axis in named)
+        leaves = [
+            jnp.expand_dims(leaf, range(1, 2 + rank - batch_rank(name, leaf))) if has_axis else leaf
+            for name, leaf, has_axis in named
+        ]
+        results = traced(job, jax.tree.unflatten(jax.tree.structure(arguments), leaves), problem_bytes)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return search(lax.stop_gradient(jax.tree.map(jnp.asarray, arguments)))
+
+
+def in_chunks(job: Job, problem_bytes: int, arguments: Any, *, serial: bool) -> Any:
+    shape = check_axes(arguments)
+    count, most = (
+        math.prod(shape),
+        max(1, min(ACCELERATOR_CHUNK, ACCELERATOR_CHUNK_BYTES // 8**serial // problem_bytes)),
+    )
+    place = Place(serial, lambda kernel, chunk: over_batch(kernel, serial=serial)(chunk), _looped)
+    if count <= most:
+        return jax.tree.map(lambda leaf: leaf.reshape(*shape, *leaf.shape[1:]), job(_flat(arguments, shape), place))
+    chunks = -(-count // most)
+    rows = jnp.minimum(jnp.arange(chunks * -(-count // chunks)), count - 1).reshape(chunks, -1)
+    results = lax.map(lambda rows: job(_chunk(arguments, shape, rows, lambda leaf: leaf), place), rows)
+    return jax.tree.map(lambda leaf: lax.collapse(leaf, 0, 2)[:count].reshape(*shape, *leaf.shape[2:]), results)
+
+
+def across_mesh(function: Callable[[Any], Any], arguments: Any) -> Any:
+    """If the user has spread arrays over several devices, each of those takes its share of the problems."""
+    meshes = [jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(arguments)]
+    mesh = max(meshes, key=lambda each: each.size)
+    if mesh.size <= 1 or mesh.manual_axes:
+        return function(arguments)
+    shape, spec = check_axes(arguments), jax.P(mesh.axis_names)
+    count = math.prod(shape)
+
+    def shared_out(arguments: Any) -> Any:
+        padding = -count % mesh.size
+        flat = jax.tree.map(lambda x: jnp.pad(x, [(0, padding)] + [(0, 0)] * (x.ndim - 1)), _flat(arguments, shape))
+        results = jax.shard_map(
+            function, mesh=jax.sharding.get_abstract_mesh(), in_specs=spec, out_specs=spec, check_vma=False
+        )(flat)
+        return jax.tree.map(lambda leaf: leaf[:count].reshape(*shape, *leaf.shape[1:]), results)
+
+    with jax.sharding.use_abstract_mesh(mesh):
+        if not mesh.explicit_axes:
+            return shared_out(arguments)
+        first_axis = spec if shape and shape[0] % mesh.size == 0 else jax.P()
+        return jax.sharding.auto_axes(shared_out, out_sharding=first_axis)(arguments)
+
+
+def _chunk_size(count: int, problem_bytes: int, *, on_cpu: bool) -> int:
+    """For one core or device. On a CPU it does not depend on the batch, so that batches share their programs."""
+    if on_cpu:
+        return max(1, min(CPU_CHUNK, CPU_CHUNK_BYTES // problem_bytes))
+    fitting = min(ACCELERATOR_CHUNK_BYTES, devices.memory_budget() // TRANSFER_THREADS) // problem_bytes
+    return max(1, min(ACCELERATOR_CHUNK, fitting, bucket(count, least=CPU_CHUNK)))
+
+
+def _each_leaf(change: Callable[[Any, int], Any], arguments: Any) -> Any:
+    """`change` gets each array and the number of its batch axes."""
+    leaves = [change(leaf, batch_rank(name, leaf)) for name, leaf in named_leaves(arguments)]
+    return jax.tree.unflatten(jax.tree.structure(arguments), leaves)
+
+
+def _flat(arguments: Any, shape: Shape) -> Any:
+    """All the problems on one axis."""
+
+    def flat(leaf: Any, rank: int) -> Any:
+        return jnp.broadcast_to(leaf, (*shape, *leaf.shape[rank:])).reshape(math.prod(shape), *leaf.shape[rank:])
+
+    return _each_leaf(flat, arguments)
+
+
+def _chunk(arguments: Any, shape: Shape, rows: Any, finish: Callable[[Any], Any]) -> Any:
+    """The problems at these `rows` of the flattened batch."""
+    along = [rows // max(1, math.prod(shape[axis + 1 :])) % max(1, size) for axis, size in enumerate(shape)]
+
+    def select(leaf: Any, rank: int) -> Any:
+        own = zip(along[len(shape) - rank :], leaf.shape[:rank], strict=True)
+        return finish(leaf[None][(0 * rows, *(index * (size > 1) for index, size in own))])
+
+    return _each_leaf(select, arguments)
+
+
+def _spread(leaf: Any, rows: np.ndarray, size: int) -> Any:
+    """A whole chunk that has `leaf` at `rows`, in the type that JAX computes in."""
+    shape, dtype = (size, *leaf.shape[1:]), jax.dtypes.canonicalize_dtype(leaf.dtype)
+    if isinstance(leaf, jax.Array):
+        return jnp.zeros(shape, dtype).at[rows].set(leaf)
+    chunk = np.zeros(shape, dtype)
+    # A float that is too large becomes infinite, and its problem is marked.
+    with np.errstate(over="ignore"):
+        chunk[rows] = leaf
+    return chunk
+
+
+def _compiled(kernel: Kernel, chunk: Any, *, backend: str, serial: bool) -> Any:
+    return program_for(kernel, (chunk,), backend, serial=serial).result()(chunk)
+
+
+def _repeated(times: int, function: Callable[[Any], Any], state: Any) -> Any:
+    """The calls are queued on the device, and the host waits for none of them."""
+    for _ in range(times):
+        state = function(state)
+    return state
+
+
+def _looped(times: Any, function: Callable[[Any], Any], state: Any) -> Any:
+    return lax.fori_loop(0, times, lambda _, state: function(state), state)

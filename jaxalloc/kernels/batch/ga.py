@@ -1,0 +1,195 @@
+"""The genetic algorithm on one problem of a batch."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float32, Int32
+
+from jaxalloc.kernels.arithmetic import as_float
+from jaxalloc.kernels.batch import lowering
+from jaxalloc.kernels.batch.arrays import Run
+from jaxalloc.kernels.batch.checking import checked
+from jaxalloc.kernels.batch.lowering import Lowered, Numbering
+from jaxalloc.kernels.ga import genetic, penalty
+from jaxalloc.kernels.ga.arrays import Genes, ProblemArrays
+from jaxalloc.kernels.hashing import fold, key_of
+from jaxalloc.kernels.loops import indices, take, where
+from jaxalloc.kernels.problem import Measure, PackedProblem, PairList
+from jaxalloc.kernels.search import covers, entrants
+from jaxalloc.kernels.search.state import WHOLE_NEED
+
+SPARE_CAPACITY = 1.5
+"""An entry gets enough slots to hold this many times the demand."""
+
+
+class Hooks(NamedTuple):
+    """The user's own operators. docs/ga.md describes them."""
+
+    penalty_schedule: Callable[[Array, Array, Array], Array] | None = None
+    mutation: Callable[[Array, Array], Array] | None = None
+
+
+class Breeding(NamedTuple):
+    assignment: Int32[Array, " tasks"]
+    """The best so far."""
+    numbering: Numbering
+    processor: Int32[Array, " slots"]
+    """The number by which the user knows each slot."""
+    money_unit: Float32[Array, ""]
+    problem: ProblemArrays
+    settings: genetic.Settings
+    state: genetic.State
+    last_generation: Int32[Array, ""]
+
+
+def begin(run: Run, *, serial: bool, population_size: int, separate: bool) -> Breeding:
+    """`separate` asks for one multiplier for each processor and resource."""
+    problem, fault = checked(run.arrays)
+    lowered = lowering.lower(problem)
+    tasks, types = len(problem.demand), len(problem.price)
+    arrays, type_of = _by_slot(lowered, types if run.arrays.count is None else tasks + types, serial)
+    processor = lowering.processor_numbers(type_of, indices(len(type_of)) < arrays.slots, types)
+    settings = _settings(run.settings, lowered.packed.tasks, population_size, separate)
+    first = None
+    if run.start is not None:
+        wanted = lowering.by_packed_task(run.start, problem, lowered)
+        first = _genes(wanted, processor, arrays, arrays.choices[:, 0])
+    state = genetic.init(key_of(run.key, run.number), arrays, settings, population_size=population_size, first=first)
+    last = jnp.where(fault == 0, run.budget, 0)
+    begun = Breeding(
+        lowered.numbering.label, lowered.numbering, processor, lowered.money_unit, arrays, settings, state, last
+    )
+    return _with_state(begun, state)
+
+
+def advance(run: Breeding, hooks: Hooks = Hooks()) -> Breeding:  # noqa: B008
+    """To the end on a CPU, and by one block of generations in lockstep."""
+    if hooks == Hooks():
+        return _with_state(run, genetic.advance(run.state, run.problem, run.settings, run.last_generation))
+
+    # The user's functions may do what one native function cannot, such as sorting.
+    def is_due(run: Breeding) -> Array:
+        return run.state.generation < run.last_generation
+
+    if run.problem.serial:
+        return jax.lax.while_loop(is_due, lambda run: step(run, hooks), run)
+    return jax.lax.fori_loop(0, genetic.BLOCK, lambda _, run: where(is_due(run), step(run, hooks), run), run)
+
+
+def step(run: Breeding, hooks: Hooks) -> Breeding:
+    """One generation."""
+    before = run.state
+
+    def mutate(key: Array, offspring: Genes) -> Genes:
+        def of_one(bits: Array, genes: Array) -> Array:
+            assert hooks.mutation is not None
+            words = jnp.stack([bits, key])
+            changed = hooks.mutation(jax.random.wrap_key_data(words, impl="threefry2x32"), assignment_of(genes, run))
+            # Of the tasks that stay together, the first speaks for all.
+            first = jnp.argmax(run.numbering.label[None, :] == indices(len(genes))[:, None], axis=1)
+            return _genes(take(changed.astype(jnp.int32), first), run.processor, run.problem, genes)
+
+        return jax.vmap(of_one, (0, 1), 1)(fold(key, indices(offspring.shape[1])), offspring)
+
+    state = genetic.step(before, run.problem, run.settings, mutate=hooks.mutation and mutate)
+    if hooks.penalty_schedule is not None:
+        top = genetic.fittest(state.evaluation, before.multiplier)
+        is_feasible = take(state.evaluation.violation, top) == 0
+        multiplier = hooks.penalty_schedule(before.multiplier * run.money_unit, state.generation, is_feasible)
+        multiplier = jnp.asarray(multiplier).astype(jnp.float32) / run.money_unit
+        state = state._replace(multiplier=jnp.clip(multiplier, 0, penalty.LARGEST_MULTIPLIER))
+    return _with_state(run, state)
+
+
+def assignment_of(genes: Array, run: Breeding) -> Int32[Array, " tasks"]:
+    return take(run.processor, take(genes, run.numbering.label).astype(jnp.int32))
+
+
+def _with_state(run: Breeding, state: genetic.State) -> Breeding:
+    return run._replace(assignment=assignment_of(state.best.genes, run), state=state)
+
+
+def _genes(wanted: Array, processor: Array, problem: ProblemArrays, otherwise: Array) -> Array:
+    """The slots of the `wanted` processors, wherever there is such a slot and the task is allowed on it."""
+    is_choice = indices(len(processor))[None, :] < problem.choice_count[:, None]
+    matches = is_choice & (take(processor, problem.choices.astype(jnp.int32)) == wanted[:, None])
+    return jnp.where(matches.any(axis=1), jnp.where(matches, problem.choices, 0).max(axis=1), otherwise)
+
+
+def _settings(given: Mapping[str, Array], tasks: Array, size: int, separate: bool) -> genetic.Settings:
+    numbers = {name: as_float(value) for name, value in given.items()}
+    immigrants = jnp.clip(jnp.round(numbers["immigrant_fraction"] * size), 1, size - 1)
+    least_elites = as_float(numbers["elite_fraction"] > 0)
+    elites = jnp.minimum(jnp.maximum(jnp.round(numbers["elite_fraction"] * size), least_elites), size - immigrants)
+    return genetic.Settings(
+        crossover_probability=numbers["crossover_probability"],
+        elites=elites.astype(jnp.int32),
+        immigrants=immigrants.astype(jnp.int32),
+        penalty_period=jnp.maximum(given.get("penalty_period", tasks // 2).astype(jnp.int32), 1),
+        penalty_increase=numbers["penalty_increase"],
+        penalty_decrease=numbers["penalty_decrease"],
+        learning_rate=numbers["learning_rate"] if separate else None,
+    )
+
+
+def _by_slot(lowered: Lowered, slots: int, serial: bool) -> tuple[ProblemArrays, Int32[Array, " slots"]]:
+    """The problem with a type for each slot, and the catalog entry that each stands for."""
+    packed = lowered.packed
+    offers = covers.offers_of(packed)
+    scarcest = as_float(jnp.maximum(offers.supply.min(axis=1), 1))
+    useful = jnp.ceil(SPARE_CAPACITY * WHOLE_NEED / scarcest).astype(jnp.int32) + _most_kept_apart(packed)
+    type_of, _, offered = entrants.laid_out(jnp.zeros_like(useful), jnp.minimum(packed.stock, useful), slots)
+    allowed = jnp.broadcast_to((indices(slots) < offered)[None, :], (packed.demand.shape[-1], slots))
+    if lowered.allowed is not None:
+        allowed &= take(lowered.allowed, type_of).T
+
+    def of_measure(measure: Measure) -> Measure:
+        unary, pairs, distance = measure.unary, measure.pairs, measure.distance
+        if distance is not None:
+            distance = jnp.where(jnp.eye(slots, dtype=bool), 0, take(take(distance, type_of).T, type_of))
+        unary = None if unary is None else take(unary, type_of)
+        return measure._replace(unary=unary, pairs=None if pairs is None else _listed(pairs), distance=distance)
+
+    by_slot = packed._replace(
+        price=take(packed.price, type_of),
+        stock=jnp.ones(slots, jnp.int32),
+        capacity=take(packed.capacity.T, type_of).T,
+        demand=take(packed.demand, type_of) if len(packed.demand) > 1 else packed.demand,
+        costs=tuple(map(of_measure, packed.costs)),
+        limits=tuple(limit._replace(measure=of_measure(limit.measure)) for limit in packed.limits),
+    )
+    # In place of First-Fit's cost: all links, and the share of these slots that would hold the demand easily.
+    supply = jnp.where(indices(slots) < offered, take(offers.supply.min(axis=1), type_of), 0).sum(dtype=jnp.int32)
+    bill = as_float(jnp.where(indices(slots) < offered, by_slot.price, 0).sum(dtype=jnp.int32))
+    share = jnp.minimum(SPARE_CAPACITY * WHOLE_NEED / as_float(jnp.maximum(supply, 1)), 1)
+    arrays = ProblemArrays(
+        packed=by_slot,
+        slots=jnp.maximum(offered, 1),
+        per_mean_demand=1 / packed.mean_demand,
+        choices=jnp.argsort(~allowed, axis=1, stable=True).astype(jnp.int32 if serial else np.min_scalar_type(-slots)),
+        choice_count=jnp.maximum(allowed.sum(axis=1, dtype=jnp.int32), 1),
+        link_digits=None,
+        first_fit_cost=jnp.maximum(jnp.floor(bill * share) + entrants.link_weight(packed), 1),
+        weightless=True,
+        serial=serial,
+    )
+    return arrays, type_of
+
+
+def _most_kept_apart(packed: PackedProblem) -> Any:
+    """How many processors a design may buy only to separate tasks: a negative weight pushes two tasks apart."""
+    measures = (*packed.costs, *(limit.measure for limit in packed.limits))
+    pushes = [
+        (each.pairs < 0).sum(axis=1, dtype=jnp.int32).max() for each in measures if isinstance(each.pairs, jax.Array)
+    ]
+    return sum(pushes, 1)
+
+
+def _listed(matrix: Any) -> PairList:
+    """The pairs that have a weight come first, so that a CPU's loop stops after those."""
+    first, second = (each.astype(np.int32) for each in np.triu_indices(len(matrix), 1))
+    entries = jnp.stack([first, second, matrix[first, second]], axis=1)
+    return PairList((entries[:, 2] != 0).sum(dtype=jnp.int32), entries[jnp.argsort(entries[:, 2] == 0, stable=True)])
