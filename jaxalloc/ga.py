@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.batch import Problems, loops
+from jaxalloc.kernels.ga import genetic
 from jaxalloc.kernels.ga.arrays import ProblemArrays
-from jaxalloc.kernels.ga.genetic import Settings, State, init, run, step
+from jaxalloc.kernels.ga.genetic import Settings, State
 from jaxalloc.methods.first_fit import first_fit
 from jaxalloc.methods.ga import elements as ga
 from jaxalloc.methods.ga.packing import slot_types
@@ -35,6 +37,31 @@ def prepare(problem: Problem, settings: Mapping[str, Any] | None = None) -> tupl
     chosen = GaSettings(**(settings or {}))
     form = lowered(problem).form
     return ga.packed(form, chosen.kernel, on_cpu())[0], ga.kernel_settings(form, chosen)
+
+
+def init(seed: Any, problem: Any, settings: Any = None, *, population_size: int | None = None) -> Any:
+    """A random population, and the first λ.
+
+    Give a key of JAX, `batch.Problems` and a table of settings to get a `batch.State`. Or give an integer and what
+    `prepare` returns, with the `population_size`, to get the run of `solve` with that seed.
+    """
+    if isinstance(problem, Problems):
+        return loops.init_ga(seed, problem, settings, population_size)
+    if population_size is None:
+        raise InputError("with the arrays of prepare, init needs the population_size.")
+    return genetic.init(seed, problem, settings, population_size=population_size)
+
+
+def step(state: Any, problem: Any, settings: Any = None) -> Any:
+    """Breed one generation (algorithm A1), and at the end of a period adjust the penalty (algorithm A2)."""
+    if isinstance(problem, Problems):
+        return loops.run_ga(state, problem, settings, 1)
+    return genetic.step(state, problem, settings)
+
+
+def run(state: Any, problem: Any, settings: Any = None, generations: Any = 1) -> Any:
+    """Breed `generations` more. The number is data: another one does not compile again."""
+    return (loops.run_ga if isinstance(problem, Problems) else genetic.run)(state, problem, settings, generations)
 
 
 def best_solution(problem: Problem, state: State) -> Solution:

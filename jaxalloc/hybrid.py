@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxalloc.batch import Problems, loops
 from jaxalloc.form.request import Outcome
-from jaxalloc.kernels.search.engine import CHAINS, init, run, step
+from jaxalloc.kernels.search import engine
+from jaxalloc.kernels.search.engine import CHAINS
 from jaxalloc.kernels.search.state import SearchProblem, Settings, State
 from jaxalloc.methods.hybrid.budget import planned_settings
 from jaxalloc.methods.hybrid.instance import instance_for
@@ -41,6 +43,28 @@ def prepare(
     instance = instance_for(request.form, request.start)
     arrays, target = instance.starting_from(request.start), instance.target(request.lower_bound)
     return arrays, planned_settings(arrays, HybridSettings(**(settings or {})), generations, CHAINS, target)
+
+
+def init(seed: Any, problem: Any, settings: Any = None, *, population_size: int = 0, chains: int = CHAINS) -> Any:
+    """A run that has not begun. A generation is one local search for each of its `chains`.
+
+    Give a key of JAX, `batch.Problems` and a table of settings to get a `batch.State`. Or give an integer and what
+    `prepare` returns. Then `population_size` only makes room: give it if the settings ask for more than 62.
+    """
+    if isinstance(problem, Problems):
+        given = {**(settings or {}), "population_size": population_size} if population_size else settings
+        return loops.init_hybrid(seed, problem, given, chains)
+    return engine.init(seed, problem, settings, population_size=population_size, chains=chains)
+
+
+def step(state: Any, problem: Any, settings: Any = None) -> Any:
+    """Breed, anneal and select one generation."""
+    return run(state, problem, settings, 1)
+
+
+def run(state: Any, problem: Any, settings: Any = None, generations: Any = 1) -> Any:
+    """`generations` more, or until the cost meets the lower bound. The number is data, and compiles nothing again."""
+    return (loops.run_hybrid if isinstance(problem, Problems) else engine.run)(state, problem, settings, generations)
 
 
 def best_solution(problem: Problem, state: State) -> Solution:

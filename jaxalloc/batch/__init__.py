@@ -3,9 +3,10 @@
 Importing this package imports JAX. docs/batch.md has examples.
 """
 
+from jaxalloc.batch.loops import State
 from jaxalloc.batch.problems import Problems
 from jaxalloc.batch.solving import evaluate, solve
 from jaxalloc.batch.stacking import solution, stack
 from jaxalloc.kernels.batch.arrays import Fault, Found
 
-__all__ = ["Fault", "Found", "Problems", "evaluate", "solution", "solve", "stack"]
+__all__ = ["Fault", "Found", "Problems", "State", "evaluate", "solution", "solve", "stack"]

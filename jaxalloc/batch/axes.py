@@ -16,7 +16,7 @@ Shape = tuple[int, ...]
 def as_array(values: Any, name: str) -> Any:
     """An array of JAX as it is, and anything else as one of NumPy."""
     if isinstance(values, jax.Array):
-        array = values
+        array: Any = values
     else:
         try:
             array = np.asarray(values)

@@ -25,6 +25,7 @@ from jaxalloc.runtime.padding import bucket
 CPU_CHUNK, CPU_CHUNK_BYTES = 64, 2**24
 """A core gets so many problems at a time, or fewer if they take more memory."""
 ACCELERATOR_CHUNK, ACCELERATOR_CHUNK_BYTES = 2**14, 2**32
+KEPT_KERNELS = 64
 TRANSFER_THREADS = 2
 """One chunk is copied to an accelerator while the one before it is searched."""
 
@@ -52,8 +53,8 @@ def is_tracing(arguments: Any) -> bool:
 def on_host(job: Job, arguments: Any, problem_bytes: int, *, lockstep: bool | None = None) -> Any:
     """The results as NumPy arrays. The places that a chunk has left over get zeros, which cost no search."""
     backend, shape = jax.default_backend(), check_axes(arguments)
-    place = Place(backend == "cpu" if lockstep is None else not lockstep, _compiled, _repeated)
-    place = place._replace(apply=functools.partial(_compiled, backend=backend, serial=place.serial))
+    serial = backend == "cpu" if lockstep is None else not lockstep
+    place = Place(serial, functools.partial(_compiled, backend=backend, serial=serial), _repeated)
     count, shards = math.prod(shape), jax.local_device_count(backend)
     size = _chunk_size(-(-count // shards), problem_bytes, on_cpu=backend == "cpu") * shards
     threads = max(workers(backend) // shards, 1) if backend == "cpu" else TRANSFER_THREADS
@@ -76,7 +77,7 @@ def on_host(job: Job, arguments: Any, problem_bytes: int, *, lockstep: bool | No
                 results = jax.tree.map(lambda leaf: np.empty((count, *leaf.shape[1:]), leaf.dtype), part)
             for whole, leaf in zip(jax.tree.leaves(results), jax.tree.leaves(part), strict=True):
                 whole[first : first + len(leaf)] = leaf
-    return jax.tree.map(lambda leaf: leaf.reshape(*shape, *leaf.shape[1:]), results)
+    return jax.tree.map(lambda leaf: leaf.reshape((*shape, *leaf.shape[1:])), results)
 
 
 def traced(job: Job, arguments: Any, problem_bytes: int) -> Any:
@@ -116,11 +117,11 @@ def in_chunks(job: Job, problem_bytes: int, arguments: Any, *, serial: bool) -> 
     )
     place = Place(serial, lambda kernel, chunk: over_batch(kernel, serial=serial)(chunk), _looped)
     if count <= most:
-        return jax.tree.map(lambda leaf: leaf.reshape(*shape, *leaf.shape[1:]), job(_flat(arguments, shape), place))
+        return jax.tree.map(lambda leaf: leaf.reshape((*shape, *leaf.shape[1:])), job(_flat(arguments, shape), place))
     chunks = -(-count // most)
     rows = jnp.minimum(jnp.arange(chunks * -(-count // chunks)), count - 1).reshape(chunks, -1)
     results = lax.map(lambda rows: job(_chunk(arguments, shape, rows, lambda leaf: leaf), place), rows)
-    return jax.tree.map(lambda leaf: lax.collapse(leaf, 0, 2)[:count].reshape(*shape, *leaf.shape[2:]), results)
+    return jax.tree.map(lambda leaf: lax.collapse(leaf, 0, 2)[:count].reshape((*shape, *leaf.shape[2:])), results)
 
 
 def across_mesh(function: Callable[[Any], Any], arguments: Any) -> Any:
@@ -138,13 +139,29 @@ def across_mesh(function: Callable[[Any], Any], arguments: Any) -> Any:
         results = jax.shard_map(
             function, mesh=jax.sharding.get_abstract_mesh(), in_specs=spec, out_specs=spec, check_vma=False
         )(flat)
-        return jax.tree.map(lambda leaf: leaf[:count].reshape(*shape, *leaf.shape[1:]), results)
+        return jax.tree.map(lambda leaf: leaf[:count].reshape((*shape, *leaf.shape[1:])), results)
 
     with jax.sharding.use_abstract_mesh(mesh):
         if not mesh.explicit_axes:
             return shared_out(arguments)
         first_axis = spec if shape and shape[0] % mesh.size == 0 else jax.P()
         return jax.sharding.auto_axes(shared_out, out_sharding=first_axis)(arguments)
+
+
+def broadcast(arguments: Any, shape: Shape) -> Any:
+    return _each_leaf(lambda leaf, rank: jnp.broadcast_to(leaf, (*shape, *leaf.shape[rank:])), arguments)
+
+
+def shapes_of_one(arguments: Any) -> Any:
+    """Placeholders for one problem of the batch."""
+    dtype = jax.dtypes.canonicalize_dtype
+    return _each_leaf(lambda leaf, rank: jax.ShapeDtypeStruct(leaf.shape[rank:], dtype(leaf.dtype)), arguments)
+
+
+@functools.lru_cache(maxsize=KEPT_KERNELS)
+def kernel(function: Kernel, **static: Any) -> Kernel:
+    """`function` with these arguments, and always as the same object, since compiled programs are found by it."""
+    return functools.partial(function, **static)
 
 
 def _chunk_size(count: int, problem_bytes: int, *, on_cpu: bool) -> int:
@@ -163,11 +180,8 @@ def _each_leaf(change: Callable[[Any, int], Any], arguments: Any) -> Any:
 
 def _flat(arguments: Any, shape: Shape) -> Any:
     """All the problems on one axis."""
-
-    def flat(leaf: Any, rank: int) -> Any:
-        return jnp.broadcast_to(leaf, (*shape, *leaf.shape[rank:])).reshape(math.prod(shape), *leaf.shape[rank:])
-
-    return _each_leaf(flat, arguments)
+    whole = broadcast(arguments, shape)
+    return jax.tree.map(lambda leaf: leaf.reshape(math.prod(shape), *leaf.shape[len(shape) :]), whole)
 
 
 def _chunk(arguments: Any, shape: Shape, rows: Any, finish: Callable[[Any], Any]) -> Any:

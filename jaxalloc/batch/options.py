@@ -67,7 +67,7 @@ def race_numbers(settings: Mapping[str, Any] | None) -> dict[str, Any]:
 def ga_options(settings: Mapping[str, Any] | None, tasks: int) -> GaOptions:
     given = _known(settings, "ga", (*GA_NUMBERS, *GA_SHAPES, *Hooks._fields))
     for name in GA_SHAPES:
-        if isinstance(given.get(name), jax.core.Tracer) or np.ndim(given.get(name)):
+        if isinstance(given.get(name), jax.core.Tracer) or np.ndim(given.get(name, 0)):
             raise InputError(f"{name} shapes the program, so it is one plain value for the whole batch.")
     hooks = Hooks(*(given.get(name) for name in Hooks._fields))
     for name, hook in hooks._asdict().items():

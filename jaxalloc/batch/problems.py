@@ -113,9 +113,10 @@ def _narrowed(arrays: Arrays) -> Arrays:
 
     Money is clipped, which marks its problem as too large. Loads are counted in a larger unit.
     """
-    demand, capacity, terms = arrays.demand, arrays.capacity, arrays.terms
+    demand: Any = arrays.demand
+    capacity: Any = arrays.capacity
     if _is_long(demand) or _is_long(capacity):
-        if terms.demand_on is None and all(_is_whole_on_host(each) for each in (demand, capacity)):
+        if arrays.terms.demand_on is None and all(_is_whole_on_host(each) for each in (demand, capacity)):
             demand, capacity = _in_larger_unit(demand, capacity)
         else:
             demand, capacity = (each.astype(np.float32) for each in (demand, capacity))

@@ -81,7 +81,9 @@ def solve(
         "start": None if start is None else options.whole_numbers(start, "start", -1),
     }
     shape = check_axes((arrays, given, chosen.settings, {"generations" if method == "ga" else "steps": chosen.budget}))
-    number = np.arange(runs, dtype=np.int32).reshape(runs, *[1] * len(shape)) if runs > 1 else np.zeros((), np.int32)
+    number: Any = (
+        np.arange(runs, dtype=np.int32).reshape(runs, *[1] * len(shape)) if runs > 1 else np.zeros((), np.int32)
+    )
     run = Run(arrays, number=number, budget=chosen.budget, settings=chosen.settings, **given)
     over = mapping.traced if mapping.is_tracing(run) else mapping.on_host
     found = _evaluated(arrays, over(search_job(chosen), run, problem_bytes(arrays, chosen.designs)), cut)
@@ -131,33 +133,23 @@ def _method(name: str, arrays: Arrays, steps: Any, generations: Any, settings: M
         raise InputError(f'on a batch, the budget of the method "{name}" is given as {right}, not as {wrong}.')
     if name == "hybrid":
         steps = options.whole_numbers(STEPS_A_TASK * tasks if steps is None else steps, "steps", 1)
-        begin = functools.partial(_kernel, hybrid.begin)
+        begin = functools.partial(mapping.kernel, hybrid.begin)
         rounds, numbers = hybrid.rounds_for(steps, tasks), options.race_numbers(settings)
         return Method(lambda serial: begin(serial=serial), hybrid.advance, rounds, 1, numbers, 1)
     generations = options.whole_numbers(GENERATIONS if generations is None else generations, "generations", 0)
     chosen = options.ga_options(settings, tasks)
-    begin = functools.partial(_kernel, ga.begin, population_size=chosen.population_size, separate=chosen.separate)
-    advance = _advance_with(chosen.hooks) if any(chosen.hooks) else ga.advance
+    begin = functools.partial(
+        mapping.kernel, ga.begin, population_size=chosen.population_size, separate=chosen.separate
+    )
+    advance = mapping.kernel(ga.advance, hooks=chosen.hooks) if any(chosen.hooks) else ga.advance
     return Method(
         lambda serial: begin(serial=serial), advance, generations, BLOCK, chosen.numbers, chosen.population_size
     )
 
 
-@functools.cache
-def _kernel(function: Kernel, **static: Any) -> Kernel:
-    """Always the same object, since compiled programs are found by it."""
-    return functools.partial(function, **static)
-
-
-@functools.lru_cache(maxsize=16)
-def _advance_with(hooks: ga.Hooks) -> Kernel:
-    """This one is not a function of `kernels/`, so its program is never looked up on disk by that name alone."""
-    return lambda state: ga.advance(state, hooks)
-
-
 def _evaluated(arrays: Arrays, assignment: Any, cut: bool) -> Found:
     def job(chunk: Any, place: Place) -> Found:
-        return place.apply(_kernel(evaluation.evaluate, cut=cut), chunk)
+        return place.apply(mapping.kernel(evaluation.evaluate, cut=cut), chunk)
 
     arguments, size = evaluation.Judged(arrays, assignment), problem_bytes(arrays)
     if not mapping.is_tracing(arguments):

@@ -165,5 +165,5 @@ def _numbers(arrays: Sequence[np.ndarray], shape: tuple[int, ...], fill: Any) ->
         dtype = float if not is_whole else np.int32 if max(distinct, default=0) <= LARGEST_INTEGER else np.int64
     whole = np.full((len(arrays), *shape), fill, dtype)
     for place, each in enumerate(arrays):
-        whole[(place, *map(slice, each.shape))] = each
+        whole[place, ...][tuple(map(slice, each.shape))] = each
     return whole

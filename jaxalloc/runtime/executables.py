@@ -73,6 +73,8 @@ def _path(kernel: Callable, description: Hashable, backend: str) -> Path | None:
     folder = cache_folder()
     function, keywords = (kernel.func, kernel.keywords) if isinstance(kernel, functools.partial) else (kernel, {})
     ours = function.__module__.startswith("jaxalloc.kernels.")
+    # A user's function among the keywords prints as its address, which says nothing of what it computes.
+    ours &= not any(map(callable, jax.tree.leaves(keywords)))
     if folder is None or not ours:
         return None
     devices = jax.local_devices(backend=backend)

@@ -61,7 +61,7 @@ class Arrays(NamedTuple):
     capacity: Real[Array, "entries resources"]
     price: Real[Array, " entries"]
     link_cost: Real[Array, "tasks tasks"] | None
-    count: Real[Array, " entries"] | None
+    count: Real[Array, " entries"] | None  # type: ignore[assignment]
     execution_cost: Real[Array, "tasks entries"] | None
     allowed: Bool[Array, "tasks entries"] | None
     distance: Real[Array, "entries entries"] | None
@@ -81,6 +81,17 @@ class Run(NamedTuple):
     """In rounds or in generations."""
     settings: dict[str, Real[Array, ""]]
     start: Int32[Array, " tasks"] | None
+
+
+class Overview(NamedTuple):
+    """What a run of either engine shows of itself, in packed money."""
+
+    generation: Int32[Array, ""]
+    multiplier: Float32[Array, ""]
+    assignments: Int32[Array, "members tasks"]
+    cost: Int32[Array, " members"]
+    violation: Float32[Array, " members"]
+    """Infinite in a place that holds no design."""
 
 
 AXES = {

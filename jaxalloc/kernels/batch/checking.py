@@ -110,7 +110,7 @@ def _with_one_type(problem: Arrays) -> Arrays:
     )
     demand, capacity = _alike(problem.demand, problem.capacity)
     parts = tuple(
-        reweighted(part, cost, None) if part.most is None else reweighted(part, *_alike(weight_of(part), part.most))
+        reweighted(part, cost, None) if cost is not None else reweighted(part, *_alike(weight_of(part), part.most))
         for part, cost in zip(parts, costs, strict=True)
     )
     money = {"price": price, "link_cost": link_cost, "execution_cost": execution_cost, "distance": distance}

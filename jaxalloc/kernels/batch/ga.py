@@ -10,7 +10,7 @@ from jaxtyping import Array, Float32, Int32
 
 from jaxalloc.kernels.arithmetic import as_float
 from jaxalloc.kernels.batch import lowering
-from jaxalloc.kernels.batch.arrays import Run
+from jaxalloc.kernels.batch.arrays import Overview, Run
 from jaxalloc.kernels.batch.checking import checked
 from jaxalloc.kernels.batch.lowering import Lowered, Numbering
 from jaxalloc.kernels.ga import genetic, penalty
@@ -30,6 +30,9 @@ class Hooks(NamedTuple):
 
     penalty_schedule: Callable[[Array, Array, Array], Array] | None = None
     mutation: Callable[[Array, Array], Array] | None = None
+
+
+NO_HOOKS = Hooks()
 
 
 class Breeding(NamedTuple):
@@ -65,51 +68,71 @@ def begin(run: Run, *, serial: bool, population_size: int, separate: bool) -> Br
     return _with_state(begun, state)
 
 
-def advance(run: Breeding, hooks: Hooks = Hooks()) -> Breeding:  # noqa: B008
+def advance(breeding: Breeding, hooks: Hooks = NO_HOOKS) -> Breeding:
     """To the end on a CPU, and by one block of generations in lockstep."""
-    if hooks == Hooks():
-        return _with_state(run, genetic.advance(run.state, run.problem, run.settings, run.last_generation))
+    if hooks == NO_HOOKS:
+        return _with_state(
+            breeding, genetic.advance(breeding.state, breeding.problem, breeding.settings, breeding.last_generation)
+        )
 
     # The user's functions may do what one native function cannot, such as sorting.
-    def is_due(run: Breeding) -> Array:
-        return run.state.generation < run.last_generation
+    def is_due(breeding: Breeding) -> Array:
+        return breeding.state.generation < breeding.last_generation
 
-    if run.problem.serial:
-        return jax.lax.while_loop(is_due, lambda run: step(run, hooks), run)
-    return jax.lax.fori_loop(0, genetic.BLOCK, lambda _, run: where(is_due(run), step(run, hooks), run), run)
+    if breeding.problem.serial:
+        return jax.lax.while_loop(is_due, lambda breeding: step(breeding, hooks), breeding)
+    return jax.lax.fori_loop(
+        0, genetic.BLOCK, lambda _, breeding: where(is_due(breeding), step(breeding, hooks), breeding), breeding
+    )
 
 
-def step(run: Breeding, hooks: Hooks) -> Breeding:
+def run(breeding: Breeding, numbers: Mapping[str, Array] | None, generations: Array, *, hooks: Hooks) -> Breeding:
+    """So many more, with other settings if there are `numbers`."""
+    if numbers is not None:
+        sizes = breeding.problem.packed.tasks, breeding.state.genes.shape[1]
+        breeding = breeding._replace(settings=_settings(numbers, *sizes, breeding.settings.learning_rate is not None))
+    return jax.lax.fori_loop(jnp.int32(0), generations, lambda _, breeding: step(breeding, hooks), breeding)
+
+
+def step(breeding: Breeding, hooks: Hooks) -> Breeding:
     """One generation."""
-    before = run.state
+    before = breeding.state
 
     def mutate(key: Array, offspring: Genes) -> Genes:
         def of_one(bits: Array, genes: Array) -> Array:
             assert hooks.mutation is not None
             words = jnp.stack([bits, key])
-            changed = hooks.mutation(jax.random.wrap_key_data(words, impl="threefry2x32"), assignment_of(genes, run))
+            changed = hooks.mutation(
+                jax.random.wrap_key_data(words, impl="threefry2x32"), assignment_of(genes, breeding)
+            )
             # Of the tasks that stay together, the first speaks for all.
-            first = jnp.argmax(run.numbering.label[None, :] == indices(len(genes))[:, None], axis=1)
-            return _genes(take(changed.astype(jnp.int32), first), run.processor, run.problem, genes)
+            first = jnp.argmax(breeding.numbering.label[None, :] == indices(len(genes))[:, None], axis=1)
+            return _genes(take(changed.astype(jnp.int32), first), breeding.processor, breeding.problem, genes)
 
         return jax.vmap(of_one, (0, 1), 1)(fold(key, indices(offspring.shape[1])), offspring)
 
-    state = genetic.step(before, run.problem, run.settings, mutate=hooks.mutation and mutate)
+    state = genetic.step(before, breeding.problem, breeding.settings, mutate=hooks.mutation and mutate)
     if hooks.penalty_schedule is not None:
         top = genetic.fittest(state.evaluation, before.multiplier)
         is_feasible = take(state.evaluation.violation, top) == 0
-        multiplier = hooks.penalty_schedule(before.multiplier * run.money_unit, state.generation, is_feasible)
-        multiplier = jnp.asarray(multiplier).astype(jnp.float32) / run.money_unit
+        multiplier = hooks.penalty_schedule(before.multiplier * breeding.money_unit, state.generation, is_feasible)
+        multiplier = jnp.asarray(multiplier).astype(jnp.float32) / breeding.money_unit
         state = state._replace(multiplier=jnp.clip(multiplier, 0, penalty.LARGEST_MULTIPLIER))
-    return _with_state(run, state)
+    return _with_state(breeding, state)
 
 
-def assignment_of(genes: Array, run: Breeding) -> Int32[Array, " tasks"]:
-    return take(run.processor, take(genes, run.numbering.label).astype(jnp.int32))
+def overview(breeding: Breeding) -> Overview:
+    state = breeding.state
+    assignments = jax.vmap(assignment_of, (1, None))(state.genes, breeding)
+    return Overview(state.generation, state.multiplier, assignments, *state.evaluation[:2])
 
 
-def _with_state(run: Breeding, state: genetic.State) -> Breeding:
-    return run._replace(assignment=assignment_of(state.best.genes, run), state=state)
+def assignment_of(genes: Array, breeding: Breeding) -> Int32[Array, " tasks"]:
+    return take(breeding.processor, take(genes, breeding.numbering.label).astype(jnp.int32))
+
+
+def _with_state(breeding: Breeding, state: genetic.State) -> Breeding:
+    return breeding._replace(assignment=assignment_of(state.best.genes, breeding), state=state)
 
 
 def _genes(wanted: Array, processor: Array, problem: ProblemArrays, otherwise: Array) -> Array:

@@ -2,19 +2,20 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int32
+from jaxtyping import Array, Float32, Int32
 
 from jaxalloc.kernels.batch import lowering
-from jaxalloc.kernels.batch.arrays import Arrays, Run
+from jaxalloc.kernels.batch.arrays import Arrays, Overview, Run
 from jaxalloc.kernels.batch.checking import checked
 from jaxalloc.kernels.batch.lowering import Lowered, Numbering, assignment_of
 from jaxalloc.kernels.hashing import key_of
-from jaxalloc.kernels.search import preparation, race, scales
+from jaxalloc.kernels.search import engine, local_search, placement, preparation, race, scales
 from jaxalloc.kernels.search.entrants import Entrants
 from jaxalloc.kernels.search.preparation import Prepared
 from jaxalloc.kernels.search.race import Heat, Race
-from jaxalloc.kernels.search.state import ROUND, SearchProblem
+from jaxalloc.kernels.search.state import ROUND, SearchProblem, Settings, State
 
 LEAST_ROUNDS = 2
 """One heat may fail on the tightest purchase, and then there must be another."""
@@ -29,6 +30,16 @@ class Racing(NamedTuple):
     race: Race
     heat: Heat | None
     """The one that is under way, in lockstep."""
+
+
+class Evolving(NamedTuple):
+    assignment: Int32[Array, " tasks"]
+    """The best so far."""
+    numbering: Numbering
+    money_unit: Float32[Array, ""]
+    problem: SearchProblem
+    settings: Settings
+    state: State
 
 
 def rounds_for(steps: Array, tasks: int) -> Array:
@@ -55,6 +66,36 @@ def advance(state: Racing) -> Racing:
         now, heat = race.round_in_lockstep(state.race, heat, problem, state.entrants)
     assignment = assignment_of(now.best.slot_of, now.best.type_of, state.numbering)
     return state._replace(assignment=assignment, race=now, heat=heat)
+
+
+def begin_generations(run: Run, settings: Settings, *, population_size: int, chains: int) -> Evolving:
+    """The engine's first state. Its only design has all tasks on one processor."""
+    (problem, _, market), lowered, _ = prepared(run.arrays, None)
+    packed, by_price = problem.packed, jnp.argsort(problem.packed.price, stable=True)
+    has_distances = any(measure.distance is not None for measure in problem.measures)
+    is_typed = has_distances or len(packed.demand) > 1 or placement.unary_costs(problem) is not None
+    problem = problem._replace(
+        start=local_search.rated(problem.start, problem),
+        market=market,
+        by_price=None if has_distances else jnp.stack([by_price, jnp.argsort(by_price)]).astype(jnp.int32),
+        typed=jnp.bool_(True) if is_typed else None,
+    )
+    state = engine.init(key_of(run.key, run.number), problem, settings, population_size=population_size, chains=chains)
+    assignment = assignment_of(problem.start.slot_of, problem.start.type_of, lowered.numbering)
+    return Evolving(assignment, lowered.numbering, lowered.money_unit, problem, settings, state)
+
+
+def run_generations(run: Evolving, settings: Settings | None, generations: Array) -> Evolving:
+    run = run._replace(settings=settings or run.settings)
+    state = engine.run(run.state, scales.with_noise(run.problem), run.settings, generations)
+    members = state.population.members
+    return run._replace(assignment=assignment_of(members.slot_of[0], members.type_of[0], run.numbering), state=state)
+
+
+def overview(run: Evolving) -> Overview:
+    members, multiplier = run.state.population.members, run.state.multiplier.max() * run.problem.money_scale
+    assignments = jax.vmap(assignment_of, (0, 0, None))(members.slot_of, members.type_of, run.numbering)
+    return Overview(jnp.maximum(run.state.generation, 0), multiplier, assignments, members.cost, members.violation)
 
 
 def prepared(given: Arrays, start: Array | None) -> tuple[Prepared, Lowered, Array]:

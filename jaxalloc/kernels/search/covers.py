@@ -89,7 +89,7 @@ def cheapest(
         )
         return lax.scan(decide, empty, indices(len(order)))[0]
 
-    beams = jax.vmap(search)(np.array([(1 + margin) * WHOLE_NEED for margin in margins], np.int32))
+    beams = jax.vmap(search)(jnp.array([(1 + margin) * WHOLE_NEED for margin in margins], np.int32))
     return beams.purchase, beams.bound
 
 

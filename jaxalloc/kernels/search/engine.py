@@ -69,11 +69,6 @@ def init(
     return state._replace(seed=jnp.asarray(seed).astype(jnp.uint32))
 
 
-def step(state: State, problem: SearchProblem, settings: Settings) -> State:
-    """Breed, anneal and select one generation."""
-    return run(state, problem, settings, 1)
-
-
 def run(state: State, problem: SearchProblem, settings: Settings, generations: ArrayLike) -> State:
     """`generations` more, or until the cost meets the lower bound. The number is data, and compiles nothing again."""
     problem, settings = jax.tree.map(jnp.asarray, (problem, settings))
