@@ -22,10 +22,14 @@ from typing import NamedTuple
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
 import a100_model
+import jax
+from benchmark.running import timed
+from benchmark.suites.many import STEPS, made_up
 from benchmark.term_problems import every_term
 
 import jaxalloc
-from jaxalloc import hybrid
+from jaxalloc import batch, hybrid
+from jaxalloc.batch.mapping import ACCELERATOR_CHUNK
 from jaxalloc.kernels.ga.genetic import BLOCK
 from jaxalloc.kernels.search.engine import CHAINS
 from jaxalloc.kernels.search.state import ROUND
@@ -36,6 +40,8 @@ from jaxalloc.methods.table import METHODS
 GA_RUNS = 1024
 GA_POPULATION = 120
 HYBRID_CHAINS = (32_768, 2048)
+BUS_BYTES_PER_SECOND = 6e9
+"""Between the host and the device: a quarter of PCIe 4's peak, since NumPy's memory is not pinned."""
 HEADLINES = {
     "ga_generations_per_second": [f"ga-{kernel}" for kernel in KERNELS],
     "hybrid_steps_per_second": [f"hybrid-40x12-{HYBRID_CHAINS[0]}"],
@@ -52,6 +58,8 @@ class Case(NamedTuple):
     """Gives the function and its arguments."""
     work: int
     """What the whole batch does in one call, if each loop that the host decides makes one trip."""
+    outside: Callable[[], float] = lambda: 0.0
+    """The seconds of transfers and of the host's work, which are added to the device's."""
 
 
 def sweep_program(problem: jaxalloc.Problem, method: str, runs: int, **settings: object) -> Callable:
@@ -60,7 +68,28 @@ def sweep_program(problem: jaxalloc.Problem, method: str, runs: int, **settings:
     return lambda: METHODS[method].search_class().accelerator_program([request] * runs)
 
 
+def batch_case() -> Case:
+    """A whole call of `batch.solve` on one chunk of 20 x 6. Nothing is taken to overlap."""
+    demand, capacity, price, links = made_up(ACCELERATOR_CHUNK, 20, 6, seed=0)
+    arrays = {"demand": demand[..., None], "capacity": capacity[..., None], "price": price, "link_cost": links}
+
+    def solve(problems: batch.Problems, key: jax.Array) -> batch.Found:
+        return batch.solve(problems, key, steps=STEPS[20, 6][0])
+
+    def outside() -> float:
+        # A whole call of `evaluate` on this CPU does the host's work of one pass over the batch, and computes besides.
+        design = 0 * demand
+        batch.evaluate(batch.Problems(**arrays), design)
+        _, a_pass = timed(lambda: batch.evaluate(batch.Problems(**arrays), design).cost.block_until_ready())
+        moved = 2 * sum(each.nbytes for each in arrays.values()) + 8 * design.nbytes
+        return 2 * a_pass + moved / BUS_BYTES_PER_SECOND
+
+    arguments = batch.Problems(**arrays), jax.random.PRNGKey(0)
+    return Case("batch_problems_per_second", "20x6", lambda: (solve, arguments), ACCELERATOR_CHUNK, outside)
+
+
 def cases() -> Iterator[Case]:
+    yield batch_case()
     problem = jaxalloc.generate(40, 12)
     for kernel in KERNELS:
         program = sweep_program(problem, "ga", GA_RUNS, kernel=kernel, population_size=GA_POPULATION)
@@ -94,9 +123,11 @@ def main(only: str, hlo_folder: Path | None, as_json: bool) -> None:
             hlo_folder.mkdir(parents=True, exist_ok=True)
             (hlo_folder / f"{label}.hlo").write_text(hlo)
         cost = a100_model.estimate(hlo)
-        rate = rates[label] = round(case.work / cost.seconds)
+        outside = case.outside()
+        rate = rates[label] = round(case.work / (cost.seconds + outside))
         if not as_json:
             print(f"{label}: an estimated {rate:,} {case.figure.partition('_')[2].replace('_', ' ')}")
+            print(f"  transfers and the host: {outside * 1e3:.0f} ms\n" * (outside > 0), end="")
             print("".join(f"  {line}\n" for line in cost.outline()), flush=True)
     if as_json:
         print(json.dumps(summary(rates), indent=2))

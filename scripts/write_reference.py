@@ -14,7 +14,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs" / "reference.md"
-SUBMODULES = ("jaxalloc.hybrid", "jaxalloc.ga", "jaxalloc.plot")
+SUBMODULES = ("jaxalloc.batch", "jaxalloc.hybrid", "jaxalloc.ga", "jaxalloc.plot")
 LINE_LENGTH = 100
 FIELD_SECTION = re.compile(r"\n\n(?:Args|Attributes):\n((?: .*\n)* .*)")
 HEAD = """# Python reference
@@ -158,7 +158,8 @@ def describe_class(cls: ast.ClassDef) -> Iterator[str]:
     if fields or meanings:
         yield bullets(fields | meanings)
     for method in methods:
-        if not method.name.startswith("_"):
+        # JAX calls the methods that flatten a pytree.
+        if not method.name.startswith(("_", "tree_")):
             yield f"#### {cls.name}.{method.name}"
             yield from describe_function(f"{cls.name}.{method.name}", method)
 

@@ -16,7 +16,7 @@ def test_the_page_is_current():
 
 def test_every_public_name_has_a_heading():
     names = list(jaxalloc.__all__)
-    for module in ("ga", "hybrid", "plot"):
+    for module in ("batch", "ga", "hybrid", "plot"):
         names += [f"{module}.{name}" for name in importlib.import_module(f"jaxalloc.{module}").__all__]
     assert sorted(re.findall(r"(?m)^### (.+)", PAGE)) == sorted(names)
 

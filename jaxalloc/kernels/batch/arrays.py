@@ -9,19 +9,19 @@ from jaxtyping import Array, Bool, Float32, Int32, Real, UInt32
 
 
 class Fault(enum.IntEnum):
-    """Why a problem of a batch has no answer. Where several apply, the first of these is given."""
+    """Why a problem of a batch has no answer. Where several apply, the first of these is given.
 
-    NONE = 0
-    NOT_A_NUMBER = 1
-    """A number is NaN or infinite. Only a capacity or a count may be infinite."""
-    NEGATIVE = 2
-    """A demand, capacity, price, count or distance is below 0."""
-    TOO_LARGE = 3
-    """The costs can add up to more than their type holds: 2³¹ for integers. So can float demands."""
-    ASYMMETRIC = 4
-    """A distance differs by direction, or a traced integer link cost has a mean that is not whole."""
-    UNPLACED = 5
-    """The assignment that was given has a negative number for a task."""
+    Attributes:
+        NONE: 0. Nothing is wrong.
+        NOT_A_NUMBER: 1. A number is NaN or infinite. Only a capacity or a count may be infinite.
+        NEGATIVE: 2. A demand, capacity, price, count or distance is below 0.
+        TOO_LARGE: 3. The costs or the demands can add up to more than their type holds, which is 2³¹ for integer costs.
+        ASYMMETRIC: 4. A distance differs by direction. Or the mean of a link's two integer cells is not whole, and the
+            `Problems` were built under `jit`, where the cost cannot become a float.
+        UNPLACED: 5. The assignment that was given has a negative number for a task.
+    """
+
+    NONE, NOT_A_NUMBER, NEGATIVE, TOO_LARGE, ASYMMETRIC, UNPLACED = range(6)
 
 
 class Sharing(NamedTuple):

@@ -37,6 +37,8 @@ RISE, FALL, FIXED_PENALTY = 0.45, 0.24, 1.4
 """As in `penalty.py`, for a heat of one round. In a longer one the weights move more slowly."""
 DOUBT = 0.5
 """The first doubt, in money scales and for the square root of the number of tasks."""
+UNTRIED_DOUBT = 1.0
+SHRINK = 1.0
 HOPE = 0.1
 """While no design is feasible, the cost to beat lies this share above the least estimate, and in the last heat 100%."""
 LEAST_SLACK = 0.003
@@ -140,7 +142,9 @@ def _promise(race: Race, problem: SearchProblem, entrants: Entrants) -> Float32[
     hope = jnp.where(race.rounds_left > race.heat_rounds, jnp.float32(HOPE), 1)
     to_beat = jnp.where(is_feasible, as_float(race.best.cost), lowest + product(hope, jnp.abs(lowest)) + first_doubt)
     lead = jnp.append(to_beat - expected, jnp.where(is_feasible, jnp.float32(0), -jnp.inf))
-    variance = product(first_doubt, first_doubt) / as_float(1 + race.fits)
+    variance = product(first_doubt, first_doubt) * jnp.where(
+        jnp.append(known, True), as_float(1 + race.fits) ** -SHRINK, UNTRIED_DOUBT
+    )
     root = jnp.sqrt(product(lead, lead) + variance)
     # The second form is the same number, without the loss of digits.
     improvement = jnp.where(lead > 0, lead + root, variance / (root - lead))
