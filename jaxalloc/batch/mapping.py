@@ -190,7 +190,7 @@ def _chunk(arguments: Any, shape: Shape, rows: Any, finish: Callable[[Any], Any]
 
     def select(leaf: Any, rank: int) -> Any:
         own = zip(along[len(shape) - rank :], leaf.shape[:rank], strict=True)
-        return finish(leaf[None][(0 * rows, *(index * (size > 1) for index, size in own))])
+        return finish(leaf[None][(0 * rows, *(index * int(size > 1) for index, size in own))])
 
     return _each_leaf(select, arguments)
 

@@ -7,8 +7,8 @@ highest expected improvement,
     chance x (lead + sqrt(lead² + doubt²)) / 2.
 
 `chance` is that of fitting all tasks in. `lead` is how far its expected cost lies below the best cost so far, and
-`doubt` is the uncertainty of that cost, which shrinks with each heat. A purchase's spare slots are on offer too, so a
-search that cannot fit buys more.
+`doubt` is the uncertainty of that cost, which shrinks with each heat. After a failure to fit, a purchase's spare
+slots are on offer too, so that the search can buy more.
 """
 
 from typing import NamedTuple
@@ -25,9 +25,9 @@ from jaxalloc.kernels.search import local_search
 from jaxalloc.kernels.search.entrants import Entrants
 from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, Chain, ChainPlan, SearchProblem
 
-HEAT_LENGTH = 0.6
-"""A heat's rounds are this multiple of the square root of all rounds: more budget buys longer heats, and more."""
-FRESH_TEMPERATURE, REHEATED_TEMPERATURE, LAST_TEMPERATURE = 0.9, 0.5, 0.2
+HEAT_LENGTH = 0.115
+"""A heat has HEAT_LENGTH x sqrt(all rounds x tasks) rounds: a larger budget buys longer heats, and more of them."""
+FRESH_TEMPERATURE, REHEATED_TEMPERATURE, LAST_TEMPERATURE = 0.8, 0.5, 0.2
 """In money scales: at the start of a heat from a random placement or from the best design, and at the end of both."""
 OVERLOAD_WEIGHT, LIMIT_WEIGHT = 6.0, 3.0
 """The first penalty weights, in money scales for a typical task's excess."""
@@ -36,9 +36,7 @@ URGENCY = 4.0
 RISE, FALL, FIXED_PENALTY = 0.45, 0.24, 1.4
 """As in `penalty.py`, for a heat of one round. In a longer one the weights move more slowly."""
 DOUBT = 0.5
-"""The first doubt, in money scales and for the square root of the number of tasks."""
-UNTRIED_DOUBT = 1.0
-SHRINK = 1.0
+"""doubt = DOUBT x money scale x sqrt(tasks) / (1 + fits), and twice that while only an estimate is known."""
 HOPE = 0.1
 """While no design is feasible, the cost to beat lies this share above the least estimate, and in the last heat 100%."""
 LEAST_SLACK = 0.003
@@ -71,7 +69,9 @@ class Heat(NamedTuple):
 
 def init(key: Array, problem: SearchProblem, entrants: Entrants, rounds: Array, temperature: Array) -> Race:
     """The problem's start has the slots of the first entrant."""
-    heat_rounds = jnp.maximum((product(HEAT_LENGTH, jnp.sqrt(as_float(rounds))) + 0.5).astype(jnp.int32), 1)
+    length = product(HEAT_LENGTH, jnp.sqrt(as_float(rounds) * as_float(problem.packed.tasks)))
+    # At least two heats, since the first may fail to fit.
+    heat_rounds = jnp.maximum(jnp.minimum((length + 0.5).astype(jnp.int32), rounds // 2), 1)
     none = jnp.zeros(len(entrants.estimate) + 1, jnp.int32)
     return Race(key, rounds, heat_rounds, temperature, none, none, none + NO_COST, problem.start, jnp.int32(0))
 
@@ -106,10 +106,12 @@ def next_heat(race: Race, problem: SearchProblem, entrants: Entrants) -> Heat:
     slot_of = jnp.where(reheats, race.best.slot_of, below(fold(fold(key, 0), task), jnp.maximum(slots.planned, 1)))
     rounds = jnp.clip(race.rounds_left, 1, race.heat_rounds)
     first_temperature = jnp.where(reheats, jnp.float32(REHEATED_TEMPERATURE), FRESH_TEMPERATURE)
+    fruitless = jnp.where(race.best.violation == 0, 0, race.heats.sum(dtype=jnp.int32))
+    has_spares = reheats | (fruitless > 0) | (pick(race.heats, entrant) > pick(race.fits, entrant))
     plan = ChainPlan(
         key=fold(key, 1),
         passes=rounds * ROUND,
-        offered=slot < slots.offered,
+        offered=slot < jnp.where(has_spares, slots.offered, slots.planned),
         displaced=task >= 0,
         retype=jnp.bool_(False),
         first_root=jnp.sqrt(product(race.temperature, first_temperature)),
@@ -119,7 +121,7 @@ def next_heat(race: Race, problem: SearchProblem, entrants: Entrants) -> Heat:
         fixed_penalty=jnp.float32(FIXED_PENALTY),
         immigrant=~reheats,
     )
-    urgency = jnp.where(race.best.violation == 0, 1, 1 + product(URGENCY, as_float(race.heats.sum(dtype=jnp.int32))))
+    urgency = 1 + product(URGENCY, as_float(fruitless))
     chain = Chain(
         age=jnp.int32(0),
         slot_of=slot_of,
@@ -142,9 +144,8 @@ def _promise(race: Race, problem: SearchProblem, entrants: Entrants) -> Float32[
     hope = jnp.where(race.rounds_left > race.heat_rounds, jnp.float32(HOPE), 1)
     to_beat = jnp.where(is_feasible, as_float(race.best.cost), lowest + product(hope, jnp.abs(lowest)) + first_doubt)
     lead = jnp.append(to_beat - expected, jnp.where(is_feasible, jnp.float32(0), -jnp.inf))
-    variance = product(first_doubt, first_doubt) * jnp.where(
-        jnp.append(known, True), as_float(1 + race.fits) ** -SHRINK, UNTRIED_DOUBT
-    )
+    doubt = first_doubt / jnp.where(jnp.append(known, True), as_float(1 + race.fits), 0.5)
+    variance = product(doubt, doubt)
     root = jnp.sqrt(product(lead, lead) + variance)
     # The second form is the same number, without the loss of digits.
     improvement = jnp.where(lead > 0, lead + root, variance / (root - lead))
