@@ -115,7 +115,7 @@ def in_chunks(job: Job, problem_bytes: int, arguments: Any, *, serial: bool) -> 
         math.prod(shape),
         max(1, min(ACCELERATOR_CHUNK, ACCELERATOR_CHUNK_BYTES // 8**serial // problem_bytes)),
     )
-    place = Place(serial, lambda kernel, chunk: over_batch(kernel, serial=serial)(chunk), _looped)
+    place = Place(serial, lambda kernel, chunk: over_batch(_traced_once(kernel), serial=serial)(chunk), _looped)
     if count <= most:
         return jax.tree.map(lambda leaf: leaf.reshape((*shape, *leaf.shape[1:])), job(_flat(arguments, shape), place))
     chunks = -(-count // most)
@@ -209,6 +209,12 @@ def _spread(leaf: Any, rows: np.ndarray, size: int) -> Any:
 
 def _compiled(kernel: Kernel, chunk: Any, *, backend: str, serial: bool) -> Any:
     return program_for(kernel, (chunk,), backend, serial=serial).result()(chunk)
+
+
+@functools.lru_cache(maxsize=KEPT_KERNELS)
+def _traced_once(kernel: Kernel) -> Kernel:
+    """A rule for `vmap` traces its function again, and this spares it the work."""
+    return jax.jit(kernel)
 
 
 def _repeated(times: int, function: Callable[[Any], Any], state: Any) -> Any:

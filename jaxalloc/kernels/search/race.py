@@ -27,7 +27,7 @@ from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, Chain, Chai
 
 HEAT_LENGTH = 0.115
 """A heat has HEAT_LENGTH x sqrt(all rounds x tasks) rounds: a larger budget buys longer heats, and more of them."""
-FRESH_TEMPERATURE, REHEATED_TEMPERATURE, LAST_TEMPERATURE = 0.8, 0.5, 0.2
+FRESH_TEMPERATURE, REHEATED_TEMPERATURE, LAST_TEMPERATURE = 0.65, 0.5, 0.2
 """In money scales: at the start of a heat from a random placement or from the best design, and at the end of both."""
 OVERLOAD_WEIGHT, LIMIT_WEIGHT = 6.0, 3.0
 """The first penalty weights, in money scales for a typical task's excess."""
