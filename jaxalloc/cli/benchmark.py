@@ -26,10 +26,10 @@ def report(problem: Problem, device: str, runs: int | None) -> bool:
         except InputError as refusal:
             emit(f"\n{method}: not tried, since {refusal}\n")
             continue
-        contests = benchmark.contests(method, prepared.request(method, {}, None), runs)
-        if not contests:
+        tuners = benchmark.autotuners(method, prepared.request(method, {}, None), runs)
+        if not tuners:
             emit(f"\n{method}: not tried, since it searches a problem of this size on the host.\n")
-        passed += [_report_contest(tuner, places) for tuner in contests]
+        passed += [_report_trials(tuner, places) for tuner in tuners]
     if not passed:
         emit("\nNothing was checked. Name a smaller problem, or none.\n")
         return True
@@ -39,7 +39,7 @@ def report(problem: Problem, device: str, runs: int | None) -> bool:
     return all(passed)
 
 
-def _report_contest(tuner: Autotuner, places: Sequence[Choice]) -> bool:
+def _report_trials(tuner: Autotuner, places: Sequence[Choice]) -> bool:
     engine, known = tuner.engine, {}
     title = f"{engine.method}, {counted(tuner.runs, 'run')}{' against the clock' if engine.fills_the_device else ''}"
     emit(f"\n{title:<42}{engine.unit + '/s':>14}  check\n")

@@ -69,7 +69,8 @@ def solve(
         move_cost: Paid for each task that leaves its processor of `current`.
         max_moves: The most tasks that may do so.
         balance: Among designs of the same cost, look for the one of least peak utilisation.
-        prove: Hand the design to CP-SAT, to prove it optimal or narrow the gap.
+        prove: After the search, prove the design optimal or narrow the gap: by enumeration and patterns where they
+            apply, and then by CP-SAT.
         settings: The method's own settings.
         progress: Called several times a second.
         stop: Set it from another thread or a signal handler to get the best design so far.

@@ -9,7 +9,7 @@ from jaxalloc.model.entities import check_keys
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import Number, boolean, quantity, whole
 
-WHOLE_KEYS = ("generations", "population_size", "penalty_period")
+WHOLE_KEYS = ("generations", "population_size", "penalty_period", "steps")
 SOBOL_BITS = 30
 # A sample is rounded to about a thousandth of its range, so that people can read and type it.
 DIGITS = 3

@@ -73,7 +73,7 @@ class Autotuner:
 
     @property
     def key(self) -> Hashable:
-        """Contests with equal keys share their timings."""
+        """Autotuners with equal keys share their timings."""
         return self.engine.method, self.engine.shape(), _ceil_power_of_two(self.runs)
 
     def candidates(self, places: Sequence[Choice]) -> list[Choice]:

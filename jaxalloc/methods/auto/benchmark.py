@@ -28,7 +28,7 @@ def places_to_try(device: str) -> list[Choice]:
     return devices.places(device) or [Choice("cpu", lockstep=False), Choice("cpu", lockstep=True)]
 
 
-def contests(method: str, request: Request, runs: int | None) -> list[Autotuner]:
+def autotuners(method: str, request: Request, runs: int | None) -> list[Autotuner]:
     """A sweep of so many runs. By default a usual sweep and, with an accelerator, one run as `solve` makes it."""
     engine = engine_for(method, request, Control())
     if engine is None:
