@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxalloc.diagnosis.reasons import evident_reasons
-from jaxalloc.exact.bounds import lower_bound
+from jaxalloc.exact.bounds import lower_bound, lower_bounds
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods.first_fit import completed, constructive
 from jaxalloc.methods.needless_moves import taken_back
@@ -150,3 +150,10 @@ class Prepared:
     def _ranked(self, designs: Iterable[Design | None]) -> tuple[tuple[float, int], Design]:
         """The first of the best, and its merit."""
         return min(((self.form.merit(design), design) for design in designs if design), key=lambda x: x[0])
+
+
+def bound_together(problems: Iterable[Prepared]) -> None:
+    """Work out the `lower_bound` of many at once, which is quicker than one by one and gives the same."""
+    lacking = [each for each in dict.fromkeys(problems) if "lower_bound" not in vars(each)]
+    for each, bound in zip(lacking, lower_bounds([each.form for each in lacking]), strict=True):
+        each.lower_bound = bound

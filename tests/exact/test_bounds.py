@@ -6,11 +6,11 @@ import random
 
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
-from jaxalloc.exact.bounds import lower_bound
+from jaxalloc.exact.bounds import lower_bound, lower_bounds
 from jaxalloc.exact.linear import LinearModel, narrowed
 from jaxalloc.exact.purchase_bound import Need, cheapest_cover
 from tests.exact.cases import catalog_problem, in_money, merged, solved
-from tests.oracle import optimum
+from tests.oracle import optimum, tiny_problem
 
 
 def bound_of(**parts):
@@ -50,6 +50,14 @@ def test_the_bound_is_at_least_the_cheapest_purchase_that_covers_the_demand():
         cover = min(sum(p.price for p in chosen) for chosen in purchases if sum(p.capacity for p in chosen) >= demand)
         assert jaxalloc.solve(dataclasses.replace(problem, links=()), method="first-fit").lower_bound >= cover
         assert jaxalloc.solve(problem, method="first-fit").lower_bound > cover
+
+
+def test_bounds_in_bulk_are_those_of_each_form_alone(monkeypatch):
+    problems = [jaxalloc.generate(20, 6, seed=seed) for seed in range(9)]
+    forms = [merged(problem) for problem in (*problems, *map(tiny_problem, range(40)))]
+    # Stacks of 5 relaxations, which part the two of some forms.
+    monkeypatch.setattr("jaxalloc.exact.bounds.STACKED_CELLS", 5 * 20 * 6)
+    assert lower_bounds(forms) == list(map(lower_bound, forms))
 
 
 def test_the_bound_counts_what_is_unavoidable():
