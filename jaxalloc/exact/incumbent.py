@@ -37,8 +37,8 @@ class Incumbent:
         return self.infeasible or (self.cost is not None and self.bound >= self.cost)
 
     def offer(self, design: Design) -> None:
-        cost = self.form.cost(design)
-        if (self.cost is None or cost < self.cost) and not self.form.violation(design):
+        violation, cost = self.form.merit(design)
+        if not violation and (self.cost is None or cost < self.cost):
             self.design, self.cost = design, cost
             self.stats["seconds_to_best"] = self.control.elapsed() - self._began
 

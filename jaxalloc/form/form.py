@@ -18,6 +18,7 @@ from jaxalloc.model.tables import LARGEST_SUM, Design
 
 Kind = TypeVar("Kind", bound=Part)
 NO_PAIRS = np.zeros((0, 2), np.int64)
+REMEMBERED_MERITS = 4
 
 
 class Merit(NamedTuple):
@@ -143,7 +144,17 @@ class Form:
     # Evaluation. All but `merit`, `cost` and `violation` also take many designs at once, as `Part.value` does.
 
     def merit(self, design: Design) -> Merit:
-        return Merit(self.violation(design), self.cost(design))
+        """The latest few are remembered, since each stage of a run asks about the design that it is handed."""
+        known, key = self._merits, tuple(each.astype(np.int32).tobytes() for each in design)
+        if (merit := known.get(key)) is None:
+            if len(known) >= REMEMBERED_MERITS:
+                known.clear()
+            merit = known[key] = Merit(self.violation(design), self.cost(design))
+        return merit
+
+    @cached_property
+    def _merits(self) -> dict[tuple[bytes, ...], Merit]:
+        return {}
 
     def cost(self, design: Design) -> int:
         return int(self.costs_of(design))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalloc import Problem
+from jaxalloc import Problem, generate
+from jaxalloc.form import memory
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.model.change import current_design
 from jaxalloc.model.tables import Design
@@ -107,3 +108,13 @@ def test_the_first_tasks_alone_never_rule_out_a_feasible_design_or_cost_more():
         everything = case.form.first_tasks(order, case.form.tasks)
         assert_agrees(case, everything, Design(slot_of[order], case.type_of), slot_of)
     assert ruled_out_early > 1000
+
+
+def test_more_results_are_remembered_of_small_forms_than_of_large_ones(monkeypatch):
+    monkeypatch.setattr(memory, "RECENT_RESULTS", 2)
+    monkeypatch.setattr(memory, "RECENT_CELLS", 5 * memory.LEAST_CELLS)
+    for tasks, kept in (10, 5), (100, 2):
+        form, fresh = Prepared(generate(tasks, 4)).form, memory.remembered(lambda form, number: object())
+        results = [fresh(form, number) for number in range(6)]
+        assert [fresh(form, number) for number in range(6 - kept, 6)] == results[-kept:]
+        assert fresh(form, 5 - kept) is not results[5 - kept]

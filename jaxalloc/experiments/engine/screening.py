@@ -57,7 +57,7 @@ def _decided(request: Request, found: Outcome, control: Control) -> Outcome:
 
 
 def _violates(run: Run, outcome: Outcome) -> bool:
-    return outcome.design is None or run.case.subject.form.violation(outcome.design) > 0
+    return outcome.design is None or run.case.subject.form.merit(outcome.design).violation > 0
 
 
 def _afresh(control: Control) -> Control:
