@@ -73,7 +73,7 @@ class Batched(NamedTuple):
 
     runs_per_accelerator: int
     runs_per_core: int
-    """The hybrid's runs end at different times, and one is already enough work for a call."""
+    """The hybrid's runs end at different times, and one is enough work for a call unless it is short."""
 
 
 BATCHED = {"ga": Batched(2048, 32), "hybrid": Batched(4096, 1)}

@@ -13,6 +13,7 @@ import jaxalloc
 from jaxalloc import hybrid
 from jaxalloc.form.request import Request
 from jaxalloc.methods.auto import autotuning
+from jaxalloc.methods.first_fit import constructive
 from jaxalloc.methods.hybrid import HybridSearch, budget, instance, plan
 from jaxalloc.methods.hybrid.device import DeviceSearch
 from jaxalloc.methods.hybrid.search import plan_for
@@ -57,6 +58,24 @@ def test_a_run_is_the_same_alone_in_a_batch_on_threads_in_small_calls_and_resume
     second.restore(first.snapshot())
     assert ended(second) == alone
     assert ended(HybridSearch([Request(FORM, seed=6, generations=5)], Control(), width=1)) != alone
+
+
+def test_a_run_that_its_start_proves_is_not_searched_in_a_batch_either():
+    start = constructive(FORM)
+    proved = Request(FORM, generations=1, start=start, lower_bound=FORM.cost(start))
+    requests = [proved, Request(FORM, seed=5, generations=1, start=start)]
+
+    def answers(search):
+        ended(search)
+        pairs = zip(search.outcomes(), search.histories(), strict=True)
+        return [(o.design, o.stop_reason, o.stats["stages"], o.stats["generations"], history) for o, history in pairs]
+
+    alone = [answers(HybridSearch([request], Control(), width=1))[0] for request in requests]
+    assert [answer[1:4] for answer in alone] == [("proved", "presolve", 0), ("generations", "presolve,search", 1)]
+    together, resumed = (HybridSearch(requests, Control(), width=1) for _ in range(2))
+    together.advance()
+    resumed.restore(together.snapshot())
+    np.testing.assert_equal([answers(together), answers(resumed)], [alone, alone])
 
 
 def test_a_lockstep_batch_of_one_problem_equals_the_serial_runs_from_a_fresh_start():

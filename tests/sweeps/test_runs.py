@@ -107,6 +107,12 @@ def test_problems_of_15_to_45_tasks_make_three_shapes():
     assert sorted(run.index for batch in planned for run in batch.runs) == list(range(len(runs)))
 
 
+@pytest.mark.parametrize(("seeds", "generations", "width"), [(128, 2, 32), (127, 2, 1), (128, 100, 1), (128, None, 1)])
+def test_only_many_short_runs_of_hybrid_share_a_call(seeds, generations, width):
+    runs = runs_of([Job(PROBLEMS[1], "hybrid", seed, generations) for seed in range(seeds)])
+    assert {batch.per_device for batch in batches.plan(runs, None)} == {width}
+
+
 @pytest.mark.parametrize(("on_cpu", "memory_gb"), [(True, 0.001), (True, 0.004), (False, 0.004), (False, 0.1)])
 def test_batches_fill_the_memory_budget_without_passing_it(monkeypatch, on_cpu, memory_gb):
     runs = runs_of([Job(PROBLEMS[0], "ga", seed) for seed in range(3000)])

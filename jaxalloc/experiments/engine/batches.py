@@ -10,6 +10,7 @@ import jax
 
 from jaxalloc.experiments.engine.jobs import Case, Run
 from jaxalloc.methods import auto
+from jaxalloc.methods.preparation import bound_together
 from jaxalloc.methods.runs import Search
 from jaxalloc.methods.table import BATCHED, METHODS
 from jaxalloc.model.integers import floor_power_of_two
@@ -20,6 +21,10 @@ from jaxalloc.runtime.devices import GIB, Choice
 
 # Idle batch elements are copied with the rest, which must stay cheap.
 BYTES_PER_CORE = 64 * 2**20
+SHORT_RUN = 128
+"""Up to so many generations times tasks, a compiled call of its own would be a large share of a run's time."""
+MANY_RUNS, SHORT_RUNS_PER_CORE = 128, 32
+"""Many short runs share their calls on a CPU. Fewer keep the program of `solve`, which may be compiled already."""
 
 
 class Planned(NamedTuple):
@@ -68,6 +73,7 @@ def plan(runs: Sequence[Run], memory_gb: float | None, chooser: Chooser | None =
 
     Then comes one batch of each shape, so that the cores compile side by side. Short runs come last, to fill the gaps.
     """
+    bound_together(run.case.subject for run in runs)
     shape_of = functools.cache(_shape if chooser is None else _shape_and_kernel)
     by_shape: dict[Hashable, list[Run]] = defaultdict(list)
     for run in sorted(runs, key=lambda run: (-(run.case.generations or 0), -run.case.subject.form.tasks)):
@@ -135,7 +141,8 @@ def _per_device(runs: Sequence[Run], budget: float) -> int:
     batched, size = BATCHED[case.method], _bytes_per_run(case)
     count = jax.local_device_count()
     if devices.on_cpu():
-        most, budget = batched.runs_per_core, min(budget / count, BYTES_PER_CORE)
+        short = len(runs) >= MANY_RUNS and (case.generations or math.inf) * case.subject.form.tasks <= SHORT_RUN
+        most, budget = SHORT_RUNS_PER_CORE if short else batched.runs_per_core, min(budget / count, BYTES_PER_CORE)
     else:
         most = batched.runs_per_accelerator
     if count > 1 or not devices.on_cpu():

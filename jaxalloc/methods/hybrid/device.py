@@ -17,6 +17,7 @@ from jaxalloc.methods.hybrid.instance import Instance, instance_for
 from jaxalloc.methods.hybrid.layout import Layout, blocks_of
 from jaxalloc.methods.runs import DeferredSnapshots, Snapshot, check_memory
 from jaxalloc.methods.settings import HybridSettings
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.model.result import History, StopReason
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.batch import ByBlock, Groups, Kernel, Shared, over_batch
@@ -25,6 +26,8 @@ from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice, on_cpu
 
 FIRST_CALL_STEPS = 20_000
+RUNS_A_CHUNK = 8
+"""A CPU rebuilds each run's gain tables at every call. So a call that many runs share is longer, to be worth that."""
 FINALISTS = 4
 """Where the device's numbers are rounded, the host ranks this many of a run's best designs by the exact ones."""
 
@@ -64,7 +67,8 @@ class DeviceSearch:
         seeds: Any = np.array([request.seed % 2**32 for request in requests], np.uint32)
         self._states: Groups = layout.groups(blank._replace(seed=seeds))
         self._counters: engine.Counters = engine.counters(blank)
-        self._pace = Pace(control, first=max(1, FIRST_CALL_STEPS // len(self._arrays[0].start.slot_of) // runs))
+        chunks = 1 if place.lockstep else ceil_div(width or 1, RUNS_A_CHUNK)
+        self._pace = Pace(control, max(1, FIRST_CALL_STEPS // len(self._arrays[0].start.slot_of) // runs), chunks)
         self._seconds, self._seconds_to_best = 0.0, np.zeros(runs)
         self._passes_a_second = 0.0
         self.steps = 0

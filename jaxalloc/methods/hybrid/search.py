@@ -2,8 +2,8 @@
 
 import dataclasses
 import importlib
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from jaxalloc.model.result import History, StopReason
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.control import Control, in_background
 from jaxalloc.runtime.devices import Choice
+
+Value = TypeVar("Value")
 
 
 def plan_for(request: Request, control: Control | None = None, *, single_solve: bool = False) -> Plan:
@@ -53,6 +55,8 @@ class HybridSearch:
         self._construction_seconds = 0.0
         self._needs_no_search = False
         self._engine: Search | None = None
+        self._searched: list[int] = []
+        """The runs that the engine has: those that the construction did not prove, as if each were alone."""
 
     @staticmethod
     def shape_key(request: Request, choice: Choice | None = None) -> Hashable:
@@ -80,37 +84,50 @@ class HybridSearch:
         return float(self._needs_no_search) if self._engine is None else self._engine.fraction()
 
     def outcomes(self) -> list[Outcome]:
-        found = [None] * len(self._requests) if self._engine is None else self._engine.outcomes()
-        return [self._outcome(run, outcome) for run, outcome in enumerate(found)]
+        found = self._by_run(lambda engine: engine.outcomes())
+        return [self._outcome(run, found.get(run)) for run in range(len(self._requests))]
 
     def histories(self) -> list[History]:
-        if self._engine is not None:
-            return self._engine.histories()
-        return [_unsearched_history(*pair) for pair in zip(self._given, self.outcomes(), strict=True)]
+        found = self._by_run(lambda engine: engine.histories())
+        return [
+            found.get(run) or _unsearched_history(request, self._outcome(run, None))
+            for run, request in enumerate(self._given)
+        ]
 
     def snapshot(self) -> Sequence[Snapshot]:
-        return [{} for _ in self._requests] if self._engine is None else self._engine.snapshot()
+        if self._engine is None:
+            return [{} for _ in self._requests]
+        taken = self._engine.snapshot()
+        if len(taken) == len(self._requests):
+            return taken
+        # A proved run has no state. It holds a copy of another's, since those that are saved together have one layout.
+        places = {run: place for place, run in enumerate(self._searched)}
+        return [taken[places.get(run, 0)] for run in range(len(self._requests))]
 
     def restore(self, snapshots: Sequence[Snapshot]) -> None:
         """The construction is worked out again, and gives the same as before."""
         if all(snapshots):
             self._start()
             if self._engine is not None:
-                self._engine.restore(snapshots)
+                self._engine.restore([snapshots[run] for run in self._searched])
+
+    def _by_run(self, read: Callable[[Search], Sequence[Value]]) -> dict[int, Value]:
+        return {} if self._engine is None else dict(zip(self._searched, read(self._engine), strict=True))
 
     def _start(self) -> None:
         control, began, plan = self._control, self._control.elapsed(), self._plans[0]
         self._constructions = [construct(*pair, control) for pair in zip(self._requests, self._plans, strict=True)]
         self._construction_seconds = control.elapsed() - began
-        self._needs_no_search = "search" not in plan.stages or all(each.proved for each in self._constructions)
+        self._searched = [run for run, each in enumerate(self._constructions) if not each.proved]
+        self._needs_no_search = "search" not in plan.stages or not self._searched
         if self._needs_no_search:
             return
         control.raise_if_stopped()
         if plan.bound_by_patterns and control.time_limit is None:
             # The first time, Numba then compiles the loops of the bound while XLA compiles the search.
             patterns.loading()
-        starts = [each.design for each in self._constructions]
-        pairs = zip(self._requests, self._constructions, strict=True)
+        pairs = [(self._requests[run], self._constructions[run]) for run in self._searched]
+        starts = [each.design for _, each in pairs]
         requests = [
             dataclasses.replace(request, lower_bound=each.lower_bound, effort=each.effort) for request, each in pairs
         ]
