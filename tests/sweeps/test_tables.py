@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxalloc import InputError, Sweep, check, generate, sweep
+from jaxalloc import InputError, Problem, Processor, Sweep, Task, check, generate, read_sweep, sweep
 from jaxalloc.experiments.engine.jobs import runs_of
 from jaxalloc.experiments.engine.records import Record, Results
 from jaxalloc.experiments.sweeps.plan import plan_of
@@ -96,12 +96,46 @@ def test_the_files_hold_what_the_tables_do(unbroken):
         "runs": runs.to_dataframe(),
         "summary": runs.summary(),
         "ranking": runs.ranking(),
-        "history": runs.history(),
+        "history": runs.history().drop(columns=["problem", "seed", *runs.keys]),
     }
     for name, table in tables.items():
         pd.testing.assert_frame_equal(pd.read_csv(unbroken.folder / f"{name}.csv"), table, check_dtype=False)
     for name, result in runs.best().items():
         assert check(runs.problems[name], result).cost == runs.to_dataframe().query("problem == @name")["cost"].min()
+
+
+def test_a_history_names_the_problem_the_seed_and_the_settings(unbroken):
+    runs, labels = unbroken.sweep, ["problem", "seed", "generations", "crossover_probability"]
+    history = runs.history()
+    assert list(history) == ["run", "generation", "cost", "multiplier", "work", "seconds", *labels]
+    last = history.groupby("run").tail(1).reset_index(drop=True)
+    pd.testing.assert_frame_equal(last[["run", *labels]], runs.to_dataframe()[["run", *labels]])
+    assert (last["generation"] == last["generations"]).all()
+
+
+def test_assignments_have_a_row_for_each_run_and_minus_one_for_no_place(unbroken):
+    runs = unbroken.sweep
+    table = runs.assignments("entry")
+    assert (table.shape, table.dtype) == ((24, 25), np.int32)
+    for row in runs.to_dataframe().itertuples():
+        problem, result = runs.problems[row.problem], runs.result(row.run)
+        entries = [entry.name for entry in problem.processors]
+        entry_of = {task: entries.index(each.type) for each in result.processors for task in each.tasks}
+        places = [entry_of[task.name] for task in problem.tasks] if result.feasible else []
+        assert table[row.run].tolist() == places + [-1] * (25 - len(places))
+    np.testing.assert_equal(read_sweep(unbroken.folder).assignments(), runs.assignments())
+    assert (made_up({"a": [[None] * 3] * 3}).assignments() == -1).all()
+    with pytest.raises(InputError, match='"processor" or "entry", but is "type"'):
+        runs.assignments("type")
+
+
+def test_assignments_tell_processors_of_one_entry_apart():
+    # Each replica needs a processor of its own, and so does the pinned task. The last task fits only on "large".
+    tasks = [Task("web", 4, replicas=2, allowed=["small"]), Task("log", 4, allowed=["small#1"]), Task("db", 9)]
+    problem = Problem(tasks=tasks, processors=[Processor("large", 9), Processor("small", 4, count=3)])
+    runs = sweep([problem, dataclasses.replace(problem, tasks=[Task("huge", 10)])], method="enumerate", seeds=1)
+    assert runs.assignments("entry").tolist() == [[1, 1, 1, 0], [-1] * 4]
+    assert runs.assignments().tolist() == [[1, 2, 3, 0], [-1] * 4]
 
 
 def test_a_list_of_grids_shows_the_value_that_each_run_used():

@@ -55,6 +55,11 @@ def test_a_small_range_gives_each_value_once_with_each_listed_value():
     assert len(plan_of(PROBLEMS, method="ga", grid=grid, samples=32).combinations) == 6
 
 
+def test_steps_are_whole_without_asking():
+    plan = plan_of(PROBLEMS, grid={"steps": {"min": 10, "max": 12}}, samples=16)
+    assert sorted(each.settings["steps"] for each in plan.combinations) == [10, 11, 12]
+
+
 def made_up(costs, stats=lambda setting: {}, history=lambda setting: None):
     """`costs` is by setting and seed, on one problem."""
     plan = plan_of(PROBLEMS[0], method="ga", seeds=len(costs[0]), grid={"penalty_period": range(1, len(costs) + 1)})

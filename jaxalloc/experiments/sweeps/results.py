@@ -1,7 +1,8 @@
 """What `sweep` returns."""
 
+import itertools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from jaxalloc.experiments.sweeps.histories import HISTORY_COLUMNS, histories
 from jaxalloc.experiments.sweeps.plan import SweepPlan
 from jaxalloc.experiments.sweeps.tables import Table
 from jaxalloc.model import hooks
-from jaxalloc.model.errors import InputError
+from jaxalloc.model.errors import InputError, shown
+from jaxalloc.model.expansion import catalog_of, entry_names
 from jaxalloc.model.numbers import Number, whole
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.result import Result
+from jaxalloc.model.tables import Design
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +86,7 @@ class Sweep:
         return any(record and record.history for record in self._records)
 
     def history(self) -> "pd.DataFrame":
-        """How each run converged, by generation, work and seconds. Needs `history=True`."""
+        """How each run converged, with its problem, its seed and its keys of the grid. Needs `history=True`."""
         import pandas as pd
 
         kept = dict(histories(self._results))
@@ -93,7 +96,28 @@ class Sweep:
         columns = {
             key: np.concatenate([each[key] for each in kept.values()] or [np.zeros(0)]) for key in HISTORY_COLUMNS
         }
-        return pd.DataFrame({"run": runs, **columns})
+        labels = self.to_dataframe().set_index("run")[["problem", "seed", *self.keys]]
+        return pd.DataFrame({"run": runs, **columns}).join(labels, on="run")
+
+    def assignments(self, of: Literal["processor", "entry"] = "processor") -> np.ndarray:
+        """[runs, tasks] Where each run puts each task, as 32-bit integers. Row `i` is the run with the number `i`.
+
+        The columns follow the problem's tasks, with one for each replica. A run that is unfinished or found nothing
+        feasible has -1 throughout, and so have the last columns of a problem with fewer tasks than the largest.
+
+        Args:
+            of: "entry" gives the index in `problem.processors` of the catalog entry that the task runs on. "processor"
+                also tells processors of one entry apart: the first has the entry's index, and further ones count on
+                from the size of the catalog. So both are equal where no entry is bought twice.
+        """
+        if of not in ("processor", "entry"):
+            raise InputError(f'of must be "processor" or "entry", but is {shown(of)}.')
+        problems = [run.case.subject.expanded for run in self._results.runs]
+        table = np.full((len(problems), max(len(problem.tasks) for problem in problems)), -1, np.int32)
+        for row, problem, record in zip(table, problems, self._records, strict=True):
+            if record and record.design and record.cost is not None:
+                row[: len(problem.tasks)] = _numbered(problem, record.design, of)
+        return table
 
     def result(self, run: int) -> Result:
         """The design and the figures of the run that has this number in the column `run`."""
@@ -112,6 +136,19 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         return hooks.as_html(self)
+
+
+def _numbered(problem: Problem, design: Design, of: str) -> list[int]:
+    """A row of `Sweep.assignments`, for an expanded problem. Processors are counted in the order of their tasks."""
+    index = {entry.name: p for p, entry in enumerate(catalog_of(problem))}
+    names, slot_of, further = entry_names(problem), design.slot_of.tolist(), itertools.count(len(index))
+    numbers: dict[int, int] = {}
+    bought: set[int] = set()
+    for slot in dict.fromkeys(slot_of):
+        entry = index[names[design.type_of[slot]]]
+        numbers[slot] = next(further) if of == "processor" and entry in bought else entry
+        bought.add(entry)
+    return [numbers[slot] for slot in slot_of]
 
 
 def _frame(table: Table) -> "pd.DataFrame":
