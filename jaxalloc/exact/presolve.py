@@ -62,7 +62,8 @@ def drop_dominated(form: Form) -> SmallerCatalog:
     # One entry can stand in for another only if the parts that are not compared below treat both alike.
     kind = type_kinds(form, form.others)
     first_equal, replacement = entries.copy(), entries.copy()
-    for p in range(form.types):
+    same_price = _labels(form.price.tolist())
+    for p in np.flatnonzero(np.bincount(same_price)[same_price] > 1).tolist():
         earlier = np.flatnonzero(
             (first_equal == entries)[:p] & (form.price == form.price[p])[:p] & (kind == kind[p])[:p]
         )
@@ -75,7 +76,7 @@ def drop_dominated(form: Form) -> SmallerCatalog:
         return unchanged
     # The dearest go first, so that the cheapest replacement is still there.
     by_price = np.argsort(form.price, kind="stable")
-    for p in by_price[::-1][kept[by_price[::-1]]]:
+    for p in by_price[::-1][kept[by_price[::-1]]] if count.max() >= form.tasks else ():
         plentiful = by_price[(kept & (count >= form.tasks) & (entries != p) & (kind == kind[p]))[by_price]]
         if len(better := _no_worse(form, plentiful, p, first_only=True)):
             kept[p], replacement[replacement == p] = False, better[0]

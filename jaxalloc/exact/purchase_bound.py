@@ -1,6 +1,8 @@
 """What must be bought at least: conditions on the numbers of processors, and the cheapest way to meet them."""
 
 import heapq
+import itertools
+import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -36,12 +38,8 @@ class Need(NamedTuple):
     supply: tuple[int, ...]
 
 
-class _Offer(NamedTuple):
-    """What one processor of a type does for a need."""
-
-    type: int
-    price: int
-    supply: int
+_Offer = tuple[int, int, int]
+"""A type, its price, and what one processor of it supplies of a need."""
 
 
 def least_demand(form: Form) -> np.ndarray:
@@ -53,7 +51,7 @@ def least_demand(form: Form) -> np.ndarray:
 
 def confined_sets(fits: np.ndarray, most: int) -> Iterator[np.ndarray]:
     """Masks of the tasks that are confined to some set of types, the smallest sets of types first."""
-    patterns = {row.tobytes(): row for row in fits if not row.all()}
+    patterns = {row.tobytes(): row for row in fits[~fits.all(axis=1)]}
     for types in sorted(patterns.values(), key=np.count_nonzero)[:most]:
         fits_elsewhere = fits @ ~types
         yield ~fits_elsewhere
@@ -87,10 +85,11 @@ def cheapest_cover(needs: list[Need], price: list[int], count: list[int], most_s
     """A bound on the price of meeting every need: the exact least price if a short best-first search finds it."""
     if not needs:
         return 0
-    order = [offer.type for offer in _offers(needs[0], price)]
+    order = [p for p, _, _ in _offers(needs[0], price)]
     order += [p for p in range(len(price)) if p not in order]
     price, count = [price[p] for p in order], [count[p] for p in order]
-    needs = [Need(need.amount, tuple(need.supply[p] for p in order)) for need in needs]
+    needs = [Need(need.amount, tuple([need.supply[p] for p in order])) for need in needs]
+    supplies = list(zip(*(need.supply for need in needs), strict=True))
     offers = [_offers(need, price) for need in needs]
     # A node is (bound, -paid, first, left, short). It may buy `left` more of type `first`, and any of the later types,
     # to make up what each need is still `short` of. Among equal bounds, the one that has paid most comes first.
@@ -101,31 +100,38 @@ def cheapest_cover(needs: list[Need], price: list[int], count: list[int], most_s
         if steps > most_steps or max(short) <= 0:
             break
         children = []
-        if left and any(amount > 0 and need.supply[first] for amount, need in zip(short, needs, strict=True)):
-            after = tuple(amount - need.supply[first] for amount, need in zip(short, needs, strict=True))
+        if left and max(itertools.compress(short, supplies[first]), default=0) > 0:
+            after = tuple(map(operator.sub, short, supplies[first]))
             children.append((price[first] - minus_paid, first, left - 1, after))
         if first + 1 < len(price):
             children.append((-minus_paid, first + 1, count[first + 1], short))
         for paid, first, left, short in children:
-            stock = [*count[:first], left, *count[first + 1 :]]
-            rest = [_fractional(amount, offer, stock, first) for amount, offer in zip(short, offers, strict=True)]
+            stock = count.copy()
+            stock[first] = left
             steps += len(needs) + NODE_STEPS
-            if all(met for _, met in rest):
-                still_to_pay = max(least for least, _ in rest)
-                heapq.heappush(heap, (max(bound, paid + still_to_pay), -paid, first, left, short))
+            least = bound
+            for amount, of_need in zip(short, offers, strict=True):
+                still_to_pay, met = _fractional(amount, of_need, stock, first)
+                if not met:
+                    break
+                least = max(least, paid + still_to_pay)
+            else:
+                heapq.heappush(heap, (least, -paid, first, left, short))
     return bound
 
 
 def _need(amount: int, supply: np.ndarray) -> Need:
     """Supply beyond the amount is of no use, and cutting it off strengthens the fractional bound."""
-    return Need(int(amount), tuple(min(int(each), int(amount)) for each in supply.tolist()))
+    amount = int(amount)
+    return Need(amount, tuple([min(int(each), amount) for each in supply.tolist()]))
 
 
 def _offers(need: Need, price: list[int]) -> list[_Offer]:
     """The lowest price for its supply first."""
-    offers = [_Offer(p, price[p], min(supply, need.amount)) for p, supply in enumerate(need.supply) if supply]
+    offers = [(p, price[p], min(supply, need.amount)) for p, supply in enumerate(need.supply) if supply]
     # Unequal ratios differ by at least 1 / amount^2, so this integer key sorts them exactly.
-    return sorted(offers, key=lambda offer: (offer.price * need.amount**2 // offer.supply, -offer.supply))
+    scale = need.amount**2
+    return sorted(offers, key=lambda offer: (offer[1] * scale // offer[2], -offer[2]))
 
 
 def _fractional(amount: int, offers: list[_Offer], count: list[int], first: int) -> tuple[int, bool]:
@@ -198,7 +204,7 @@ def _clashing_tasks(form: Form, demand: np.ndarray, capacity: np.ndarray) -> lis
     clash[first, second] = clash[second, first] = True
     np.fill_diagonal(clash, False)
     chosen, candidate = [], np.ones(len(tasks), bool)
-    for t in np.argsort(-clash.sum(axis=1), kind="stable"):
+    for t in np.argsort(-clash.sum(axis=1), kind="stable").tolist():
         if candidate[t]:
             chosen.append(int(tasks[t]))
             candidate &= clash[t]

@@ -97,7 +97,7 @@ def rounded(amounts: np.ndarray, step: int) -> np.ndarray:
 
 def task_index(design: Design) -> np.ndarray:
     """Each task's own number, shaped to index an array together with `design.slot_of`."""
-    return np.arange(len(design.slot_of)).reshape(-1, *[1] * (design.slot_of.ndim - 1))
+    return for_each_design(np.arange(len(design.slot_of)), design)
 
 
 def sums_by_slot(values: np.ndarray, design: Design) -> np.ndarray:
@@ -106,15 +106,16 @@ def sums_by_slot(values: np.ndarray, design: Design) -> np.ndarray:
     designs, columns = slot_of[0].size, values.shape[-1]
     cells = (slot_of.astype(np.int64) * designs + np.arange(designs).reshape(slot_of.shape[1:])).ravel()
     sums = np.zeros((columns, len(type_of) * designs), values.dtype)
+    each_design = np.zeros(slot_of.shape[1:], values.dtype)
     for column, total in enumerate(sums):
-        np.add.at(total, cells, np.broadcast_to(values[..., column], slot_of.shape).ravel())
+        np.add.at(total, cells, (values[..., column] + each_design).ravel())
     return sums.T.reshape(len(type_of), *slot_of.shape[1:], columns)
 
 
 def used_slots(design: Design) -> np.ndarray:
     """[slots, (designs)] Whether each slot holds a task, and so is bought."""
     used = np.zeros((len(design.type_of), *design.slot_of.shape[1:]), bool)
-    np.put_along_axis(used, design.slot_of, True, axis=0)
+    used[design.slot_of, *map(np.arange, used.shape[1:])] = True
     return used
 
 

@@ -32,9 +32,7 @@ def read_json(source: Source) -> Problem:
 
 def to_json(problem: Problem) -> str:
     """One entry a line, so that a change shows as a small diff."""
-
-    def compact(value: object) -> str:
-        return json.dumps(value, ensure_ascii=False)
+    compact = json.JSONEncoder(ensure_ascii=False).encode
 
     def laid_out(value: object) -> str:
         return "[\n    " + ",\n    ".join(map(compact, value)) + "\n  ]" if isinstance(value, list) else compact(value)

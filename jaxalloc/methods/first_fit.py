@@ -1,6 +1,8 @@
 """First-Fit: each task goes on the first processor with room, and the cheapest that holds it is bought otherwise."""
 
+import bisect
 import functools
+import itertools
 import operator
 
 import numpy as np
@@ -13,6 +15,8 @@ from jaxalloc.runtime.control import Control
 
 Likeness = tuple[int, ...] | None
 """The demands of a task that nothing else sets apart from others."""
+FEW_PROCESSORS = 12
+"""Trying so many one by one is quicker than asking NumPy about them all."""
 
 
 def run(request: Request, control: Control) -> Outcome:
@@ -83,15 +87,18 @@ def pack(
     packing, rank = _Packing(form), np.argsort(type_order)
     if kept is not None:
         packing.keep(*kept)
-    # Room only shrinks. So a task like an earlier one goes where that went, if there is still room and no processor
-    # has been bought since that comes sooner in the order.
+    # Room only shrinks. So a task like an earlier one goes where that went or further on in the queue of processors,
+    # unless one has been bought since that comes sooner.
     went: dict[Likeness, int] = {}
     likeness = packing.likeness() if dislike is None else [None] * form.tasks
-    last_rank = rank[packing.type_of[: packing.bought]].max(initial=0)
+    queue = sorted(zip(rank[packing.type_of[: packing.bought]].tolist(), itertools.count()))
     for task in task_order[packing.slot_of[task_order] < 0].tolist():
-        alike = likeness[task]
-        if alike is not None and alike in went and packing.put_if_room(task, went[alike], alike):
-            continue
+        if (alike := likeness[task]) is not None:
+            first = went.get(alike, 0)
+            tried = queue[first : None if len(queue) <= FEW_PROCESSORS else first + 1]
+            if (place := packing.put_in_first(task, tried, alike)) is not None:
+                went[alike] = first + place
+                continue
         types = packing.type_of[: packing.bought]
         shortfall, permitted = packing.places(task)
         (slots,) = (permitted & (shortfall <= 0)).nonzero()
@@ -104,11 +111,11 @@ def pack(
                 slot = np.lexsort((shortfall.astype(float), ~permitted))[0]
             elif slot is None or (len(for_sale) and order[entry] < order[types[slot]]):
                 slot = packing.buy(entry)
-                if rank[entry] < last_rank:
+                bisect.insort(queue, (int(rank[entry]), slot))
+                if queue[-1][1] != slot:
                     went.clear()
-                last_rank = max(last_rank, rank[entry])
         elif alike is not None:
-            went[alike] = slot
+            went[alike] = bisect.bisect_left(queue, (int(rank[types[slot]]), int(slot)))
         packing.put(task, slot)
     return Design(packing.slot_of, packing.type_of[: packing.bought])
 
@@ -150,7 +157,7 @@ class _Packing:
 
     def for_sale(self, task: int) -> np.ndarray:
         """The types that can be bought for it."""
-        return np.flatnonzero(self._suitable(task) & self.form.fits[task] & (self.left > 0))
+        return (self._suitable(task) & self.form.fits[task] & (self.left > 0)).nonzero()[0]
 
     def _suitable(self, task: int) -> np.ndarray:
         suitable = self.form.allowed[task]
@@ -169,11 +176,13 @@ class _Packing:
         self.slot_of[task] = slot
         self.room[slot] -= self.demand[task, self.type_of[slot]]
 
-    def put_if_room(self, task: int, slot: int, demand: tuple[int, ...]) -> bool:
-        spare = list(map(operator.sub, self.room[slot].tolist(), demand))
-        if fits := min(spare) >= 0:
-            self.slot_of[task], self.room[slot] = slot, spare
-        return fits
+    def put_in_first(self, task: int, queue: list[tuple[int, int]], demand: tuple[int, ...]) -> int | None:
+        """Put it on the first slot that has room, of these pairs of a rank and a slot. Returns the place of that."""
+        for place, (_, slot) in enumerate(queue):
+            if all(map(operator.ge, room := self.room[slot].tolist(), demand)):
+                self.slot_of[task], self.room[slot] = slot, list(map(operator.sub, room, demand))
+                return place
+        return None
 
     def keep(self, partial: Design, order: np.ndarray) -> None:
         slots: dict[int, int] = {}

@@ -88,10 +88,9 @@ def _stages(given: object) -> str:
 
 def _within(settings: object, least: float, most: float, *keys: str) -> None:
     for key in keys:
-        value = quantity(getattr(settings, key), key)
+        value = vars(settings)[key] = quantity(getattr(settings, key), key)
         if not least <= value <= most:
             raise InputError(f"{key} must lie between {least} and {most}, but is {value}.")
-        store(settings, **{key: value})
 
 
 def _one_of(settings: object, key: str, *choices: str) -> None:

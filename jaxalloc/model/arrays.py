@@ -47,11 +47,11 @@ def entities_from_arrays(
         raise InputError(f"the problem has no {'processors' if tasks else 'tasks'}.")
     check_size(tasks=tasks, processors=entries, resources=resources)
     _expect(demands, "demand", (tasks, entries, resources) if demands.ndim == 3 else (tasks, resources))
-    demands = demands.reshape(tasks, -1, resources)
-    prices = _numbers(np.zeros(entries, int) if price is None else price, "price", (entries,))
+    demands, capacities = _as_python(demands.reshape(tasks, -1, resources)), _as_python(capacities)
+    prices = _as_python(_numbers(np.zeros(entries, int) if price is None else price, "price", (entries,)))
     counts = np.asarray(count, dtype=object)
     counts = _expect(np.full(entries, counts.item(), object) if counts.ndim == 0 else counts, "count", (entries,))
-    costs = None if execution_cost is None else _numbers(execution_cost, "execution_cost", (tasks, entries))
+    costs = None if execution_cost is None else _as_python(_numbers(execution_cost, "execution_cost", (tasks, entries)))
     permitted = None if allowed is None else _expect(np.asarray(allowed, dtype=object), "allowed", (tasks, entries))
     if permitted is not None and not np.isin(permitted, (0, 1)).all():
         raise InputError("allowed must hold only true and false.")
@@ -59,12 +59,10 @@ def entities_from_arrays(
     def task(t: int) -> Task:
         return Task(
             str(t + 1),
-            numbered_amounts(demands[t, 0]),
+            numbered_amounts(demands[t][0]),
             allowed=None if permitted is None or permitted[t].all() else _names(np.flatnonzero(permitted[t])),
             cost_on={} if costs is None else {str(p + 1): cost for p, cost in enumerate(costs[t]) if cost},
-            demand_on={
-                str(p + 1): numbered_amounts(row) for p, row in enumerate(demands[t]) if (row != demands[t, 0]).any()
-            },
+            demand_on={str(p + 1): numbered_amounts(row) for p, row in enumerate(demands[t]) if row != demands[t][0]},
         )
 
     def groups(given: object, what: str) -> list[tuple[str, ...]]:
@@ -97,19 +95,19 @@ def links_of_matrix(matrix: Any, names: Sequence[Any], what: str) -> list[Link]:
     if loops := [i for i, j in costs if i == j]:
         i = loops[0]
         raise InputError(f"{what}[{i}, {i}] is {costs[i, i]}, but a task has no link to itself.")
+    upper = {(i, j): cost for (i, j), cost in costs.items() if i < j}
+    lower = {(j, i): cost for (i, j), cost in costs.items() if i > j}
     # A triangle whose labels came in another order now lies on both sides of the diagonal.
-    is_shuffled_triangle = is_labelled(matrix) and not any((j, i) in costs for i, j in costs)
-    is_on_both_sides = len({i < j for i, j in costs}) == 2
-    unequal = [(min(i, j), max(i, j)) for (i, j), cost in costs.items() if costs.get((j, i)) != cost]
-    if is_on_both_sides and unequal and not is_shuffled_triangle:
-        i, j = min(unequal)
+    is_shuffled_triangle = is_labelled(matrix) and upper.keys().isdisjoint(lower)
+    if upper and lower and upper != lower and not is_shuffled_triangle:
+        i, j = min(pair for pair in upper | lower if upper.get(pair) != lower.get(pair))
         raise InputError(
             f"{what}[{i}, {j}] is {costs.get((i, j), 0)}, but {what}[{j}, {i}] is {costs.get((j, i), 0)}. "
             "Give a symmetric or a triangular matrix; for traffic by direction, add its transpose."
         )
-    pairs = {(min(i, j), max(i, j)): cost for (i, j), cost in costs.items()}
+    pairs = upper | lower
     check_size(links=len(pairs))
-    return [Link((names[i], names[j]), pairs[i, j]) for i, j in sorted(pairs)]
+    return [Link((names[i], names[j]), cost) for (i, j), cost in sorted(pairs.items())]
 
 
 def _nonzeros(matrix: Any, size: int, what: str) -> dict[tuple[int, int], Any]:
@@ -124,7 +122,8 @@ def _nonzeros(matrix: Any, size: int, what: str) -> dict[tuple[int, int], Any]:
         values = dense[rows, columns]
     # A symmetric matrix holds each link twice.
     check_size(links=int(np.count_nonzero(values)) // 2)
-    return {(i, j): value for i, j, value in zip(rows.tolist(), columns.tolist(), values, strict=True) if value}
+    places = zip(rows.tolist(), columns.tolist(), strict=True)
+    return {place: value for place, value in zip(places, _as_python(values), strict=True) if value}
 
 
 def _numbers(values: Any, what: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
@@ -135,9 +134,16 @@ def _numbers(values: Any, what: str, shape: tuple[int, ...] | None = None) -> np
     if shape is not None:
         _expect(array, what, shape)
     suspects = ~(array >= 0) | np.isinf(array) if array.dtype.kind in "iuf" else np.ones(array.shape, bool)
-    for index in np.argwhere(suspects):
+    for index in np.argwhere(suspects) if suspects.any() else ():
         quantity(array[tuple(index)], f"{what}{index.tolist()}")
     return array
+
+
+def _as_python(array: np.ndarray) -> Any:
+    """Nested lists of Python's numbers, which are the quickest to check. float32(0.1) must stay, to still mean 0.1."""
+    if array.dtype.kind != "f" or array.dtype == np.float64:
+        return array.tolist()
+    return list(array) if array.ndim == 1 else [_as_python(row) for row in array]
 
 
 def _expect(array: Any, what: str, shape: tuple[int, ...]) -> Any:

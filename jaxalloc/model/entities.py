@@ -299,7 +299,6 @@ def _table(value: object, what: str) -> list[tuple[str, Any]]:
 
 
 def _pair(value: object) -> tuple[str, ...]:
-    names = names_of(value, "between")
-    if len(names) != 2:
-        raise InputError(f"between must hold two names, but holds {len(names)}: {shown(list(names))}.")
-    return names
+    if len(items := list_of(value, "between")) != 2:
+        raise InputError(f"between must hold two names, but holds {len(items)}: {shown(items)}.")
+    return name_of(items[0], "a name in between"), name_of(items[1], "a name in between")

@@ -2,8 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import ContextDecorator
 
 
 class InputError(ValueError):
@@ -18,13 +18,18 @@ def note(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put `place` in front of any `InputError` raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+class located(ContextDecorator):
+    """Put `place` in front of any `InputError` raised inside. A generator would cost more than most checks do."""
+
+    def __init__(self, place: str) -> None:
+        self._place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"{self._place}: {error}") from None
 
 
 def shown(value: object) -> str:

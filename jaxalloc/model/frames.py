@@ -54,7 +54,7 @@ def link_items(given: Any, tasks: Sequence[Task]) -> Any:
             return _links_of_frame(given)
     elif is_sparse(given) or (getattr(given, "ndim", 0) == 2 and given.dtype.kind in "iuf"):
         return links_of_matrix(given, [task.name for task in tasks], "links")
-    return [_edge(item) if isinstance(item, tuple | list) else item for item in list_of(given, "links")]
+    return [_edge(item) if isinstance(item, (tuple, list)) else item for item in list_of(given, "links")]
 
 
 def _is_graph(given: object) -> bool:

@@ -21,6 +21,8 @@ def quantity(value: object, what: str) -> Number:
     """`value` as a plain finite number, zero or more."""
     if type(value) is int and 0 <= value <= LARGEST:
         return value
+    if type(value) is float and SMALLEST <= value <= LARGEST and not value.is_integer():
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"{what} must be a number, but is {shown(value)}.")
     # Through text, so that NumPy's float32(0.1) means 0.1 too.

@@ -22,10 +22,9 @@ def for_device(form: Form, known: Design | None = None) -> Form:
 
     So what is feasible here is feasible for the user. Reported costs never come from this form.
     """
-    if known is not None and not form.violation(known):
+    if known is not None and not (merit := form.merit(known)).violation:
         # What costs more than a whole known design is never chosen, so its digits need not crowd out the others'.
-        ceiling = form.cost(known) + 1
-        form = form.with_money(lambda money: np.minimum(money, ceiling))
+        form = form.with_money(lambda money: np.minimum(money, merit.cost + 1))
     link_step, distance_step = _steps(form)
     money_step = link_step * distance_step
 
@@ -42,8 +41,8 @@ def with_short_loads(form: Form, largest: int) -> Form:
     """With demands and limits rounded so that no sum exceeds `largest`, and no design becomes feasible by it."""
     most = form.demand.max(axis=1).sum(axis=0)
     steps = [max(1, ceil_div(int(load), largest - form.tasks)) for load in most]
-    demand = np.stack([-(-form.demand[..., r] // step) for r, step in enumerate(steps)], axis=-1)
-    capacity = np.stack([form.capacity[:, r] // step for r, step in enumerate(steps)], axis=-1)
+    divisors = np.array(steps, form.demand.dtype)
+    demand, capacity = ceil_div(form.demand, divisors), form.capacity // divisors
     # A capacity that can never bind must not start to because demands were rounded up.
     capacity = np.where(form.capacity >= most, demand.max(axis=1).sum(axis=0), capacity)
     return form.changed(

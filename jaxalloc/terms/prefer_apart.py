@@ -30,6 +30,8 @@ def validate(problem: Problem) -> None:
 
 
 def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
+    if not problem.prefer_apart:
+        return {}
     pairs = [
         (indices.task[first], indices.task[second], number)
         for number, wish in enumerate(problem.prefer_apart)

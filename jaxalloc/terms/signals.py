@@ -28,6 +28,8 @@ def validate(problem: Problem) -> None:
 
 
 def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
+    if not problem.signals:
+        return {}
     nets = nets_by_index([signal.ends for signal in problem.signals], indices, money)
     return {"signals": nets} if len(nets.weight) else {}
 

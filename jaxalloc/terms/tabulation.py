@@ -1,5 +1,6 @@
 """Turn a problem into tables of exact integers."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,11 @@ def _build(problem: Problem) -> Tables:
     money = [term.money(problem) for term in terms.TERMS]
     money_unit = common_unit(set().union(*money))
     arrays: dict[str, Any] = {"money_unit": money_unit}
-    counted = [in_units(amounts, money_unit) for amounts in money]
+    counted = in_units([amount for amounts in money for amount in amounts], money_unit)
     # No term pays one of its amounts more often than once for each pair of tasks.
-    fits_64_bits = sum(amounts.sum() for amounts in counted) * len(problem.tasks) ** 2 < LARGEST_SUM
-    for term, amounts in zip(terms.TERMS, counted, strict=True):
-        arrays |= term.tabulate(problem, indices, amounts.astype(np.int64) if fits_64_bits else amounts)
+    if counted.sum() * len(problem.tasks) ** 2 < LARGEST_SUM:
+        counted = counted.astype(np.int64)
+    ends = itertools.accumulate(map(len, money), initial=0)
+    for term, (first, end) in zip(terms.TERMS, itertools.pairwise(ends), strict=True):
+        arrays |= term.tabulate(problem, indices, counted[first:end])
     return Tables.of(**arrays)

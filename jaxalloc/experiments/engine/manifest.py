@@ -34,10 +34,10 @@ HASH_DIGITS = 64
 _KEYS = ("definition", "jobs", "versions")
 
 
-def problem_hash(problem: Problem) -> str:
-    """Of its content, however its file is laid out."""
+def problem_hash(problem: Problem, text: str | None = None) -> str:
+    """Of its content, however its file is laid out. `text` is `to_json(problem)`, if the caller has that already."""
     if "_hash" not in vars(problem):
-        vars(problem)["_hash"] = hashlib.sha256(to_json(problem).encode()).hexdigest()
+        vars(problem)["_hash"] = hashlib.sha256((text or to_json(problem)).encode()).hexdigest()
     return vars(problem)["_hash"]
 
 

@@ -101,7 +101,8 @@ def run_plan(plan: SweepPlan, out: PathLike | None, **options: Any) -> Sweep:
     if out is not None:
         with located("out"):
             folder = path_of(out)
-        copies = {problem_file(manifest.problem_hash(p)): to_json(p) for p in plan.problems.values()}
+        texts = ((problem, to_json(problem)) for problem in plan.problems.values())
+        copies = {problem_file(manifest.problem_hash(problem, text)): text for problem, text in texts}
         options |= {
             "out": folder,
             "definition": plan.definition(),

@@ -38,12 +38,12 @@ class Covers:
         """For each margin, [covers, types]: the cheapest purchases with so much to spare, in order. Perhaps none."""
         if len(self.count) > 32 or math.prod((self.count + 1).tolist()) > MOST_LISTED:
             return [self._beam_search(self.supply / (1 + margin * self._is_resource)) for margin in margins]
-        every = np.indices(self.count + 1).reshape(len(self.count), -1).T
-        every = every[np.argsort(every @ self.price, kind="stable")]
-        supplied = every @ self.supply
-        covering = (supplied.min(axis=1) >= 1) & (every.sum(axis=1) <= self.slots)
-        spare = supplied[:, self._is_resource].min(axis=1) - 1
-        return [every[covering & (spare >= margin)][:COVERS] for margin in margins]
+        every = np.indices(self.count + 1, dtype=float).reshape(len(self.count), -1)
+        supplied = self.supply.T @ every
+        covering = np.flatnonzero((supplied.min(axis=0) >= 1) & (every.sum(axis=0) <= self.slots))
+        covering = covering[np.argsort((self.price @ every)[covering], kind="stable")]
+        spare = supplied[self._is_resource].min(axis=0)[covering] - 1
+        return [every.T[covering[spare >= margin][:COVERS]].astype(int) for margin in margins]
 
     def _beam_search(self, supply: np.ndarray) -> np.ndarray:
         """Decide type after type, best value first, keeping the partial purchases with the lowest bound."""
