@@ -16,6 +16,8 @@ from jaxalloc.kernels.search.state import NO_COST, WHOLE_NEED, Market
 
 Purchase = Int32[Array, " types"]
 
+COVERS_IN_ORDER = 2
+"""Even the shortest run tries so many of the very cheapest covers."""
 SAMPLES = 512
 MOST_SLACK_KEPT = 1.3
 
@@ -24,11 +26,11 @@ def supplied(purchase: Purchase, market: Market) -> Int32[Array, " needs"]:
     return (purchase[:, None] * market.supply).sum(axis=0, dtype=jnp.int32)
 
 
-def cover(random: RandomNumbers, market: Market, otherwise: Purchase) -> Purchase:
-    """One of the cheapest covers at a random margin, the cheaper the likelier."""
-    margin = random.below(len(market.cover_count))
+def cover(random: RandomNumbers, market: Market, otherwise: Purchase, turn: Array) -> Purchase:
+    """One of the cheapest covers at a random margin, the cheaper the likelier. A run's first `turn`s go in order."""
+    margin = jnp.where(turn < COVERS_IN_ORDER, 0, random.below(len(market.cover_count)))
     count = market.cover_count[margin]
-    rank = random.log_uniform(1, as_float(count + 1)).astype(jnp.int32) - 1
+    rank = jnp.where(turn < COVERS_IN_ORDER, turn, random.log_uniform(1, as_float(count + 1)).astype(jnp.int32) - 1)
     return jnp.where(count > 0, market.covers[margin, jnp.minimum(rank, count - 1)].astype(jnp.int32), otherwise)
 
 

@@ -81,7 +81,8 @@ def breed(index: Array, state: State, problem: SearchProblem, settings: Settings
         mixed = crossover(random, parent, mate, real, packed.stock, crossed)
     # The first immigrants all start from the host's cheapest covers.
     nearby = (chosen.new_purchase > 0) & ~crossed & (~immigrant | (state.generation > 1))
-    purchase = _purchase(random, parent, mixed.type_of, used, immigrant, nearby, problem)
+    turn = jnp.where(state.generation == 0, index, purchases.COVERS_IN_ORDER)
+    purchase = _purchase(random, parent, mixed.type_of, used, immigrant, nearby, turn, problem)
     type_of, offered = purchases.rearranged(random, mixed.type_of, used, purchase)
     displaced = real & (immigrant | mixed.displaced | ~offered[mixed.slot_of])
     slot_of = jnp.where(displaced, purchases.random_members(random, offered, tasks), mixed.slot_of)
@@ -132,6 +133,7 @@ def _purchase(
     used: Array,
     immigrant: Array,
     nearby: Array,
+    turn: Array,
     problem: SearchProblem,
 ) -> Array:
     """A count for each type: the parent's, one that is `nearby`, or for an immigrant a cheap cover."""
@@ -143,10 +145,10 @@ def _purchase(
         # A mix of two tight purchases is often too small.
         mixed = jnp.minimum(count_by_type(mixed_types, used, len(packed.price)), packed.stock)
         purchase = jnp.where(purchases.supplied(mixed, market).min() >= WHOLE_NEED, mixed, purchase)
-    afresh = jnp.where(immigrant, purchases.cover(random, market, purchase), purchase)
+    afresh = jnp.where(immigrant, purchases.cover(random, market, purchase, turn), purchase)
     purchase = jnp.where(nearby, purchases.neighbour(random, purchase, packed, market, slots), afresh)
     probability = jnp.where(parent.violation > 0, FILL_PROBABILITY_WHILE_INFEASIBLE, market.fill_probability)
-    fill = (immigrant & random.chance(probability)) | (purchase.sum() == 0)
+    fill = (immigrant & (turn >= purchases.COVERS_IN_ORDER) & random.chance(probability)) | (purchase.sum() == 0)
     for_sale = jnp.where(fill | (packed.price == 0), packed.stock, 0)
     return purchases.topped_up(random, jnp.where(fill, 0, purchase), for_sale, slots)
 
