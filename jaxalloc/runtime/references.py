@@ -14,7 +14,7 @@ Fields = TypeVar("Fields", bound=tuple)
 
 
 def by_reference(fields: Fields) -> Fields:
-    """A stand-in with the same fields, valid until the `native_in_place` function that makes it returns."""
+    """A stand-in with the same fields, valid until the `native` function that makes it returns."""
     return fields
 
 

@@ -1,5 +1,7 @@
 """Heuristic pricing: hill climbing on the set of tasks of one processor, from many starts in one call."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxalloc.exact.patterns.packing import Arrays, Subproblem
@@ -8,8 +10,41 @@ from jaxalloc.runtime.native import native
 MOST_EXCHANGES = 12
 
 
+class Workspace(NamedTuple):
+    """The arrays of one call of `climb`. The last two are over the resources."""
+
+    discount: np.ndarray
+    offer: np.ndarray
+    """What a task would add now."""
+    spare: np.ndarray
+    """Its copies left."""
+    blocked: np.ndarray
+    """How many members it conflicts with."""
+    fitting: np.ndarray
+    to_link: np.ndarray
+    in_stock: np.ndarray
+    """The classes of which a pattern may hold any."""
+    room: np.ndarray
+    per_room: np.ndarray
+
+    @staticmethod
+    def of(arrays: Arrays, stock: np.ndarray) -> "Workspace":
+        classes, resources = arrays.demand.shape[1:]
+        by_class = np.zeros((6, classes), np.int64)
+        return Workspace._make(
+            [*by_class, np.flatnonzero(stock > 0), np.empty(resources, np.int64), np.empty(resources)]
+        )
+
+
 @native
-def climb(arrays: Arrays, subproblem: Subproblem, entries: np.ndarray, keep_first: bool, patterns: np.ndarray) -> int:
+def climb(
+    arrays: Arrays,
+    subproblem: Subproblem,
+    entries: np.ndarray,
+    keep_first: bool,
+    patterns: np.ndarray,
+    space: Workspace,
+) -> int:
     """Raise the gain of each pattern by adding, dropping and exchanging tasks. Returns the steps taken.
 
     It adds the task with the most value for its size, which is the largest share that it takes of a resource's room.
@@ -25,16 +60,14 @@ def climb(arrays: Arrays, subproblem: Subproblem, entries: np.ndarray, keep_firs
     dual, stock, threshold = subproblem
     link_start, link_to, link_cost, conflict = arrays.link_start, arrays.link_to, arrays.link_cost, arrays.conflict
     classes, resources = arrays.demand.shape[1:]
-    in_stock = np.flatnonzero(stock > 0)
-    # `offer` is what a task would add now, `spare` its copies left, and `blocked` how many members it conflicts with.
-    discount, offer = np.zeros(classes, np.int64), np.zeros(classes, np.int64)
-    spare, blocked, fitting = np.zeros(classes, np.int64), np.zeros(classes, np.int64), np.zeros(classes, np.int64)
-    to_link, per_room = np.zeros(classes, np.int64), np.empty(resources, np.float64)
+    discount, offer, spare, blocked, fitting, to_link, in_stock, room, per_room = space
     steps = 2 * classes
     for number in range(len(entries)):
         entry, members = entries[number], patterns[number, 2:]
         demand, alone = arrays.demand[entry % len(arrays.demand)], arrays.alone[entry % len(arrays.alone)]
-        room, usable = arrays.capacity[entry].copy(), 0
+        for r in range(resources):
+            room[r] = arrays.capacity[entry, r]
+        usable = 0
         for i in in_stock:
             offer[i], spare[i], blocked[i] = dual[i] - discount[i] - alone[i], stock[i], 0
             if arrays.fits[entry, i]:
@@ -96,7 +129,7 @@ def climb(arrays: Arrays, subproblem: Subproblem, entries: np.ndarray, keep_firs
             if sign > 0:
                 members[length] = task
             length += sign
-            gain += sign * int(offer[task])
+            gain += sign * offer[task]
             spare[task] -= sign
             for r in range(resources):
                 room[r] -= sign * demand[task, r]
@@ -108,7 +141,7 @@ def climb(arrays: Arrays, subproblem: Subproblem, entries: np.ndarray, keep_firs
 
         excess = max(0, gain - threshold[entry])
         for i in members[:length]:
-            gain += int(discount[i])
+            gain += discount[i]
         for i in members[:length]:
             discount[i] += excess // length // (stock[i] - spare[i])
         patterns[number, 0], patterns[number, 1] = gain, length

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalloc.exact.patterns.packing import Arrays
-from jaxalloc.runtime.native import native
+from jaxalloc.runtime.native import native, subroutine
 
 NO_SIZE_RATIO = 1 << 62
 # A link's profit is shifted between its ends by this share of what would make them equally attractive.
@@ -240,7 +240,7 @@ def branch_and_bound(
     return False
 
 
-@native
+@subroutine
 def _sort(candidate: np.ndarray, copies: np.ndarray, ratio: np.ndarray, first: int, last: int) -> int:
     """Shell sort by falling ratio, which is quick on the nearly sorted lists of a child. Returns its steps."""
     stride, steps = 1, 0

@@ -47,6 +47,7 @@ def try_all(
         optional=np.concatenate([0 * order.stock, order.most - order.fewest]),
         live=np.empty(number * depths, np.int32),
         levels=np.zeros((6, depths), np.int64),
+        tallies=np.empty((2, len(order.stock) + len(order.most)), np.int64),
     )
     walk.live[:number] = np.arange(number)
     walk.levels[[partition.TAIL, partition.CURSOR], 0] = number, partition.UNOPENED

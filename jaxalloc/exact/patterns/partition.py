@@ -44,6 +44,8 @@ class Walk(NamedTuple):
     levels: np.ndarray
     """[6, depths] Each depth's part of `live`, the row branched on, the place in `live` of the pattern chosen, and
     the sums over the patterns chosen before."""
+    tallies: np.ndarray
+    """[2, rows] At the latest depth, how many patterns use each row, and the least share among them."""
 
 
 @native
@@ -57,8 +59,8 @@ def partition(
         cursors of the depths up to and including that one.
     """
     start, row, copies, reduced_cost, share, cost, signature = columns
-    stock, optional, live, levels = walk
-    options, least_share = np.empty(len(stock), np.int64), np.empty(len(stock), np.int64)
+    stock, optional, live, levels, tallies = walk
+    options, least_share = tallies[0], tallies[1]
     steps = 0
     while depth >= 0:
         if steps > most_steps:

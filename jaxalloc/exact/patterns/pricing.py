@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalloc.exact.patterns import knapsack
+from jaxalloc.exact.patterns import climbing, knapsack
 from jaxalloc.exact.patterns.budget import Budget
-from jaxalloc.exact.patterns.climbing import climb
 from jaxalloc.exact.patterns.packing import SIZE_BITS, Packing, Pattern, Subproblem
 
 # The work of each step, in nominal seconds.
@@ -58,7 +57,8 @@ class Pricer:
             for row, start in zip(rows, some, strict=True):
                 row[1 : 2 + len(start.members)] = len(start.members), *start.members
             entries = np.array([start.entry for start in some])
-            steps = climb(self.packing.arrays, subproblem, entries, keep_first, rows)
+            space = climbing.Workspace.of(self.packing.arrays, subproblem.stock)
+            steps = climbing.climb(self.packing.arrays, subproblem, entries, keep_first, rows, space)
             results += zip(self._patterns(entries, rows, subproblem.dual), rows[:, 0].tolist(), strict=True)
             budget.spend(3 * CALL_WORK + steps * CLIMB_STEP + 2 * PATTERN * len(some))
         return results

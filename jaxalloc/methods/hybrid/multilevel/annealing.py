@@ -22,7 +22,7 @@ from jaxalloc.methods.hybrid.multilevel.state import (
     update_slot,
 )
 from jaxalloc.methods.hybrid.multilevel.steps import least_rise, linked_slot, random_slot, try_move, try_retype
-from jaxalloc.runtime.native import inlined, native_in_place, pasted
+from jaxalloc.runtime.native import inlined, native, pasted
 from jaxalloc.runtime.references import by_reference
 
 EXPONENTIAL = -np.log((np.arange(4096) + 0.5) / 4096)
@@ -51,7 +51,7 @@ class Schedule(NamedTuple):
     """An excess of this size in the limit over nets is penalized like an overload of one mean demand."""
 
 
-@native_in_place
+@native
 def compute_sums(level: Level, catalog: Catalog, state: State) -> None:
     """Compute all running sums of a blank state, whose design, weights and number of owned slots are set."""
     level, catalog, state = by_reference(level), by_reference(catalog), by_reference(state)
@@ -97,7 +97,7 @@ def compute_sums(level: Level, catalog: Catalog, state: State) -> None:
     keep_if_best(catalog, state)
 
 
-@native_in_place
+@native
 def anneal(
     level: Level, catalog: Catalog, state: State, schedule: Schedule, progress: float, pace: float, work: float
 ) -> float:

@@ -10,7 +10,7 @@ from jaxalloc.methods.hybrid.multilevel.level import Level, unit_of
 from jaxalloc.methods.hybrid.multilevel.rows import Rows
 from jaxalloc.methods.hybrid.multilevel.tactics import Rating
 from jaxalloc.model.tables import sum_by
-from jaxalloc.runtime.native import inlined, native_in_place, pasted
+from jaxalloc.runtime.native import inlined, native, pasted
 from jaxalloc.runtime.references import by_reference
 
 SHRINKAGE = 0.45
@@ -102,7 +102,7 @@ def distinct_nets(pins: Rows, cost: np.ndarray, load: np.ndarray, tasks: int) ->
     return pins, sum_by(same_as, cost[live], len(kept)), sum_by(same_as, load[live], len(kept))
 
 
-@native_in_place
+@native
 def _join(
     level: Level,
     order: np.ndarray,

@@ -13,7 +13,7 @@ from jaxalloc.methods.hybrid.multilevel.instance import Instance
 from jaxalloc.methods.hybrid.multilevel.level import Level
 from jaxalloc.methods.hybrid.multilevel.state import is_forbidden
 from jaxalloc.model.tables import Design
-from jaxalloc.runtime.native import inlined, native_in_place
+from jaxalloc.runtime.native import inlined, native
 from jaxalloc.runtime.references import by_reference
 
 COVER_STEPS = 20_000
@@ -169,7 +169,7 @@ def placed(level: Level, catalog: Catalog, design: Design, slots: int, rng: np.r
     return Design(slot_of, type_of[:owned])
 
 
-@native_in_place
+@native
 def _anneal_cover(
     cover: Cover, held: np.ndarray, processors: int, slots: int, shortfall_price: float, draws: tuple, best: np.ndarray
 ) -> None:
@@ -228,7 +228,7 @@ def _trade(cover: Cover, dropped: tuple[int, int], drops: int, added: tuple[int,
     return rise
 
 
-@native_in_place
+@native
 def _place(
     level: Level,
     catalog: Catalog,

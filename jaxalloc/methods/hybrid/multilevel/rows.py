@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalloc.runtime.native import native_in_place
+from jaxalloc.runtime.native import native
 
 
 class Rows(NamedTuple):
@@ -65,7 +65,7 @@ def merged(rows: Rows, groups: Rows, label: np.ndarray, *, diagonal: bool) -> Ro
     return Rows(result.first, result.column[: result.first[-1]], result.weight[: result.first[-1]])
 
 
-@native_in_place
+@native
 def _transpose(rows: Rows, result: Rows) -> None:
     # A counting sort. `first` at first holds the end of each row, and counts down as the row fills.
     for column in rows.column:
@@ -80,7 +80,7 @@ def _transpose(rows: Rows, result: Rows) -> None:
             result.weight[result.first[column]] = rows.weight[entry]
 
 
-@native_in_place
+@native
 def _merge(rows: Rows, groups: Rows, label: np.ndarray, diagonal: bool, place: np.ndarray, result: Rows) -> None:
     filled = 0
     for group in range(len(groups.first) - 1):
