@@ -69,7 +69,10 @@ def is_full_enough(problem, result):
 
 
 def optimum(problem, price_of):
-    """By dynamic programming over the sets of tasks. `price_of(entry, load)` is `None` where that may not be bought."""
+    """By dynamic programming over the sets of tasks. It ignores the entries' counts, so those must not bind.
+
+    `price_of(entry, load)` is `None` where that may not be bought.
+    """
     index = {task.name: t for t, task in enumerate(problem.tasks)}
     links = [(1 << index[link.between[0]], 1 << index[link.between[1]], link.cost) for link in problem.links]
 
@@ -203,9 +206,8 @@ def test_a_cost_over_processors_is_minimised_and_has_its_line(register, options)
     register(Term(name="energy", money=lambda problem: [1], lower=lower_energy))
     for seed in range(3):
         plain = made_up(seed, 8)
-        problem = dataclasses.replace(
-            plain, processors=[*plain.processors[:2], Processor("p44", {"load": 44}, price=1, count="unlimited")]
-        )
+        entries = [*plain.processors[:2], Processor("p44", {"load": 44}, price=1)]
+        problem = dataclasses.replace(plain, processors=[dataclasses.replace(e, count="unlimited") for e in entries])
         result = jaxalloc.solve(problem, **options)
         assert result.breakdown["energy"] == sum(p.load["load"] ** 2 for p in result.processors if p.type == "p44")
         assert result.cost == optimum(problem, lambda entry, load: entry.price + load**2 * (entry.name == "p44"))
