@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from jaxalloc.model.result import Result
     from jaxalloc.model.solution import Solution
     from jaxalloc.reports.report import report
+    from jaxalloc.runtime.cache import enable_cache
     from jaxalloc.terms.evaluation import check
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "Sweep",
     "Task",
     "check",
+    "enable_cache",
     "generate",
     "read",
     "read_study",
@@ -65,6 +67,7 @@ _MODULES = {
     "Sweep": "experiments.sweeps.results",
     "Task": "model.entities",
     "check": "terms.evaluation",
+    "enable_cache": "runtime.cache",
     "generate": "model.generator",
     "read": "formats.files",
     "read_study": "experiments.studies.folder",

@@ -11,10 +11,10 @@ from PIL import Image
 
 import jaxalloc
 from jaxalloc import plot
-from jaxalloc.cli.cache import enable_compilation_cache
 from jaxalloc.experiments.studies.config import read_config
 from jaxalloc.reports.plots.architecture import Diagram
 from jaxalloc.reports.study_terminal import study_report
+from jaxalloc.runtime.cache import enable_cache
 
 ROOT = Path(__file__).resolve().parent.parent
 PICTURES = ROOT / "docs" / "pictures"
@@ -33,7 +33,7 @@ def save(name: str, inches: tuple[float, float], *drawings: Callable[[Axes], obj
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", help="the study's folder, to reuse or keep its searches")
-    enable_compilation_cache()
+    enable_cache()
     study = jaxalloc.study(**read_config(ROOT / "configs" / "car-study.toml"), out=parser.parse_args().out)
     PICTURES.mkdir(exist_ok=True)
     car = study.baselines[0]

@@ -288,7 +288,7 @@ def test_a_candidate_that_cannot_run_has_no_speed(monkeypatch, message, fault):
 @pytest.mark.parametrize("broken", [None, "costs", "course"])
 def test_doctor_times_checks_and_stores(monkeypatch, capsys, cache, tmp_path, broken):
     """Really, on the genetic algorithm's serial form. The second candidate differs in its name alone."""
-    monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxalloc.runtime.cache.enable_cache", lambda: None)
     monkeypatch.setattr("jaxalloc.methods.hybrid.plan._usual_engine", lambda sizes: "multilevel")
     monkeypatch.setattr(benchmark, "places_to_try", lambda device: [CPU])
     monkeypatch.setattr(trials, "cost_kernels", lambda *_, **__: ["link-list", "auto"])

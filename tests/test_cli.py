@@ -26,7 +26,7 @@ links = [{ between = ["a", "b"], cost = 7 }]
 @pytest.fixture
 def cli(capsys, monkeypatch, tmp_path):
     # The cache is a setting of the whole process, which other tests share.
-    monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxalloc.runtime.cache.enable_cache", lambda: None)
     monkeypatch.chdir(tmp_path)
     Path("tiny.toml").write_text(TINY)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import jaxalloc
-from jaxalloc.cli.cache import CACHE_BYTES
+from jaxalloc.runtime.cache import CACHE_BYTES
 
 pty = pytest.importorskip("pty")
 
@@ -153,7 +153,7 @@ def cache_hits(*, jax_first=False, note=None, **environment):
         sys.executable,
         "-c",
         f"{'import jax' if jax_first else 'pass'}\n"
-        "from jaxalloc.cli.cache import enable_compilation_cache; enable_compilation_cache()\n"
+        "import jaxalloc; jaxalloc.enable_cache()\n"
         "import jax; jax.monitoring.register_event_listener(lambda event, **_: print(event))\n"
         "assert int(jax.jit(lambda x: x + 1)(1)) == 2",
         **{name: str(value) for name, value in environment.items()},
@@ -175,7 +175,7 @@ def test_the_cache_keeps_quick_programs_and_heals_when_damaged(tmp_path):
 
 @pytest.mark.usefixtures("no_cache_chosen")
 def test_the_cache_drops_what_was_used_longest_ago(tmp_path):
-    enable = [sys.executable, "-c", "from jaxalloc.cli.cache import *; print(enable_compilation_cache())"]
+    enable = [sys.executable, "-c", "import jaxalloc; print(jaxalloc.enable_cache())"]
     folder = Path(run(*enable, HOME=str(tmp_path), XDG_CACHE_HOME=str(tmp_path)).stdout.strip())
     for name, times in {"read_lately": (9, 1), "stale": (2, 2), "new": (5, 5)}.items():
         with open(folder / f"{name}-cache", "wb") as file:

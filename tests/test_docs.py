@@ -97,7 +97,7 @@ def workplace(tmp_path, monkeypatch):
         (tmp_path / "scripts" / name).chmod(0o755)
     monkeypatch.chdir(tmp_path)
     # The cache is a setting of the whole process, which other tests share.
-    monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxalloc.runtime.cache.enable_cache", lambda: None)
     path = os.pathsep.join([str(tmp_path / "scripts"), str(Path(sys.executable).parent), os.environ["PATH"]])
     with mock.patch.dict(os.environ, PATH=path, XDG_CACHE_HOME=str(tmp_path / ".cache")):
         yield tmp_path

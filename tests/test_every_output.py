@@ -32,7 +32,7 @@ AWKWARD_NAMES = {"t0": "Tür <b>", "t1": "=1+1", "t2": "007", "t3": 'a, "b"; $c$
 @pytest.fixture
 def command(capsys, monkeypatch, tmp_path):
     """Runs a command in this process, and fails unless it ends with one of the expected statuses."""
-    monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxalloc.runtime.cache.enable_cache", lambda: None)
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments, statuses=(0,)):

@@ -45,7 +45,7 @@ def of_release(folder, *values):
 def copy(release, tmp_path, monkeypatch):
     """Each test works in a copy of its release's folder."""
     monkeypatch.chdir(shutil.copytree(release, tmp_path / "released"))
-    monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxalloc.runtime.cache.enable_cache", lambda: None)
 
 
 @pytest.fixture(params=[provenance.BUILD, "7.0.0+00000000"], ids=["this", "later"])

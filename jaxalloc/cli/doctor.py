@@ -38,7 +38,7 @@ def doctor(
     reading: dict[str, Any],
 ) -> None:
     """Show versions, devices, the cache and the cost kernel. With --benchmark, exit with 1 if a check fails."""
-    from jaxalloc.cli.cache import enable_compilation_cache
+    from jaxalloc.runtime.cache import enable_cache
 
     if runs is not None:
         whole(runs, "--runs", 1, MOST_RUNS)
@@ -51,7 +51,7 @@ def doctor(
     # Printed before JAX loads: if that fails, these are the lines that help.
     _emit_rows({"python": f"{platform.python_version()} on {platform.system()} {platform.machine()}"})
     _emit_rows({package: _version(package) for package in PACKAGES})
-    _emit_rows({"cache": _describe_cache(enable_compilation_cache())})
+    _emit_rows({"cache": _describe_cache(enable_cache())})
 
     use_device(device)
 

@@ -49,9 +49,9 @@ def use_device(device: str, scheduler: str | None = None) -> None:
 @contextmanager
 def completed(run: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
     """Run a sweep or a study to its end or to Ctrl-C, and give its result. A late signal cannot cut the block short."""
-    from jaxalloc.cli.cache import enable_compilation_cache
+    from jaxalloc.runtime.cache import enable_cache
 
-    enable_compilation_cache()
+    enable_cache()
     use_device(options["device"], options["scheduler"])
     with stop_on_signal() as stop:
         with batch_progress(stop) as progress:

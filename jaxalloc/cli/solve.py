@@ -63,9 +63,9 @@ def solve(
 
     Ctrl-C or SIGTERM ends the search and returns the best design so far. A second Ctrl-C quits at once.
     """
-    from jaxalloc.cli.cache import enable_compilation_cache
     from jaxalloc.formats.solutions import read_solution, write_solution
     from jaxalloc.methods.table import METHODS
+    from jaxalloc.runtime.cache import enable_cache
 
     method_settings = _parse_settings(settings or [])
     inputs = problem_file, reading["catalog"], reading["demands"]
@@ -76,7 +76,7 @@ def solve(
     problem = jaxalloc.read(problem_file, **reading)
     first_design = None if start is None else read_solution(start, problem, encoding=reading["encoding"], earlier=True)
     change = change_options(problem, current, move_cost, max_moves, reading["encoding"])
-    enable_compilation_cache()
+    enable_cache()
     if device == "gpu" and method in METHODS and not METHODS[method].batched:
         raise InputError(f'--device gpu applies to the methods "hybrid" and "ga", not to "{method}".')
     use_device(device)

@@ -30,8 +30,9 @@ from jaxalloc.terms.evaluation import warnings_for
 MOST_RUNS = 10_000
 LARGEST_SEED = 2**32 - 1
 NEVER_SEARCHED = (
-    "the time limit came before the search began, so this is only a quick first design. Loading the search takes a "
-    "second or two, and compiling it longer, which the command does only once. Give it more time, or no limit"
+    "the time limit came before the search had bred a generation, so this is only a quick first design. Loading the "
+    "search takes a second or two, and compiling it longer, which the command does only once, and Python too after "
+    "jaxalloc.enable_cache(). Give it more time, or no limit"
 )
 
 
@@ -98,7 +99,7 @@ def solve(
     if method == "first-fit" or not control.must_stop():
         share = control.part(balancing.SEARCH_SHARE) if balance else control
         outcome = prepared.trusted(request, run_method(method, request, share, prove=prove))
-    if METHODS[method].batched and outcome.stop_reason == "time_limit" and not outcome.stats.get("search_seconds"):
+    if METHODS[method].batched and outcome.stop_reason == "time_limit" and not outcome.stats.get("generations"):
         outcome = dataclasses.replace(outcome, warnings=(*outcome.warnings, NEVER_SEARCHED))
     if outcome.infeasible:
         # First, since the explanation may take all the time that is left.

@@ -23,7 +23,7 @@ class Compiler(compiler.Compiler):
         self.state.library.enable_object_caching()
         # Numba holds its global lock meanwhile, so no other program's functions see the change.
         usual = types.Function.get_call_type
-        types.Function.get_call_type = _operator_type  # type: ignore[method-assign]
+        types.Function.get_call_type = _operator_type  # type: ignore[assignment]
         try:
             return super().compile_extra(func)
         finally:

@@ -4,6 +4,7 @@ A worker imports this module before it knows its checkout, so jaxalloc is import
 """
 
 import dataclasses
+import importlib
 import json
 import multiprocessing
 import os
@@ -36,10 +37,12 @@ def timed(function: Callable, *arguments: Any, clock: Callable = time.monotonic,
 def solve(problem: Any, *, warm_up: bool = True, **options: Any) -> tuple[Any, float]:
     """The result and the seconds of `jaxalloc.solve` with a time limit, after compiling. It works with any release."""
     import jaxalloc
-    from jaxalloc.cli.cache import enable_compilation_cache
 
     if "jax" not in sys.modules:
-        enable_compilation_cache()
+        if hasattr(jaxalloc, "enable_cache"):
+            jaxalloc.enable_cache()
+        else:
+            importlib.import_module("jaxalloc.cli.cache").enable_compilation_cache()
         import jax  # noqa: F401  Some releases do not search within a short limit unless JAX is loaded.
 
     def attempt(**changes: Any) -> tuple[Any, float]:
@@ -75,10 +78,10 @@ class Command(NamedTuple):
     gigabytes: float
 
 
-def command(*arguments: object, **environment: str) -> Command:
+def command(*arguments: object, checkout: Path = THIS_CHECKOUT, **environment: str) -> Command:
     """`jaxalloc solve` in a fresh process, as a user would run it, timed from start to exit."""
     words = [sys.executable, "-m", "jaxalloc", "solve", "--json", *map(str, arguments)]
-    place = {"cwd": THIS_CHECKOUT, "env": os.environ | environment}
+    place = {"cwd": checkout, "env": os.environ | environment}
     done, seconds = timed(subprocess.run, [sys.executable, "-c", _MEASURED, *words], capture_output=True, **place)
     if done.returncode:
         sys.exit(f"{' '.join(words)} failed:\n{done.stderr.decode()}")

@@ -30,7 +30,8 @@ SOLVE = Budget(single_solve=True)
     [
         (LINKED._replace(tasks=12), Budget(), "annealing", "presolve enumeration search"),
         (LINKED._replace(tasks=20), Budget(), "annealing", "presolve search"),
-        (LINKED._replace(tasks=20), SOLVE, "annealing", "presolve tabu enumeration search bound"),
+        (LINKED._replace(tasks=20), SOLVE, "annealing", "presolve tabu enumeration patterns search bound"),
+        (LINKED._replace(tasks=25), SOLVE, "annealing", "presolve tabu enumeration search bound"),
         (LINKED._replace(tasks=20), SOLVE._replace(generations=5), "annealing", "presolve search"),
         # Five seconds are what the search needs on 40 tasks. Only beyond that is there time for a bound.
         (LINKED, SOLVE._replace(seconds=5), "annealing", "presolve tabu search"),
@@ -55,6 +56,15 @@ def test_the_route_is_the_same_with_and_without_jax_loaded():
 
     here = jaxalloc.solve(jaxalloc.generate(14, 4), time_limit=30)
     assert json.loads(fresh.stdout) == here.stats["stages"] == "presolve,tabu,enumeration"
+
+
+def test_twenty_tasks_are_proved_without_jax():
+    """The release's search and bound prove the same cost."""
+    program = (
+        "import jaxalloc, sys; result = jaxalloc.solve(jaxalloc.generate(20, 6));"
+        "print(result.status, result.cost, 'jax' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["optimal", "15694", "False"]
 
 
 def test_the_stats_of_a_result_can_be_given_as_settings():

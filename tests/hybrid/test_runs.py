@@ -1,5 +1,6 @@
 """Budgets, starts and repeatability."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from jaxalloc import hybrid
 from jaxalloc.form.request import Request
 from jaxalloc.methods.auto import autotuning
 from jaxalloc.methods.first_fit import constructive
-from jaxalloc.methods.hybrid import HybridSearch, budget, instance, plan
+from jaxalloc.methods.hybrid import HybridSearch, budget, construction, instance, plan, tabu
 from jaxalloc.methods.hybrid.device import DeviceSearch
 from jaxalloc.methods.hybrid.search import plan_for
 from jaxalloc.methods.runs import best_of_runs
@@ -174,7 +175,7 @@ def test_a_start_that_buys_too_much_is_repaired():
 def test_an_answer_without_a_search_is_feasible_and_says_so():
     compiled, result = programs_compiled(), jaxalloc.solve(jaxalloc.generate(90, 30), time_limit=0)
     assert (result.status, result.stop_reason, programs_compiled()) == ("feasible", "time_limit", compiled)
-    assert "before the search began" in result.warnings[0]
+    assert "before the search had bred" in result.warnings[0]
     assert jaxalloc.solve(PROBLEM, generations=1).warnings == ()
 
 
@@ -197,6 +198,35 @@ def test_the_annealing_engine_runs_until_the_time_limit(monkeypatch):
     assert calls == [True] * 5
     assert oracle.judge(PROBLEM, result.assignment)[:2] == (result.cost, True)
     assert OPTIMUM <= result.cost < jaxalloc.solve(PROBLEM, time_limit=0).cost
+
+
+def test_the_tabu_search_goes_on_while_the_engine_is_compiled(monkeypatch):
+    """The compilation is made up: it lasts for 600 iterations of the tabu search, and then the time is up."""
+    iterations, up, iterate = itertools.count(), threading.Event(), tabu._Tabu._iterate
+
+    def counted(search, iteration):
+        iterate(search, iteration)
+        if next(iterations) == 600:
+            up.set()
+
+    monkeypatch.setattr(tabu._Tabu, "_iterate", counted)
+    monkeypatch.setattr(DeviceSearch, "advance", lambda _: up.wait(300))
+    monkeypatch.setattr(Control, "elapsed", lambda _: 5 * up.is_set())
+    monkeypatch.setattr(construction, "_tabu", lambda best, plan: None)
+    result = jaxalloc.solve(PROBLEM, time_limit=5)
+    assert oracle.judge(PROBLEM, result.assignment)[:2] == (result.cost, True)
+    assert result.cost < 1.03 * OPTIMUM < jaxalloc.solve(PROBLEM, method="first-fit").cost
+    assert "before the search had bred" in result.warnings[0]
+
+
+def test_a_time_limit_within_the_first_generation_is_warned_of(monkeypatch):
+    calls, advance = [], DeviceSearch.advance
+    monkeypatch.setattr(Control, "elapsed", lambda _: len(calls))
+    monkeypatch.setattr(chunks.Pace, "steps", lambda _: 20)
+    monkeypatch.setattr(DeviceSearch, "advance", lambda search: advance(search) or calls.append(None))
+    result = jaxalloc.solve(PROBLEM, time_limit=1, settings={"stages": "search"})
+    assert (result.stop_reason, result.stats["generations"]) == ("time_limit", 0)
+    assert "before the search had bred" in result.warnings[0]
 
 
 def test_more_time_makes_longer_searches_and_the_last_is_cut_to_the_time_left():

@@ -17,7 +17,7 @@ from tests.studies.reference import PAIR
 
 @pytest.fixture
 def run(monkeypatch, tmp_path):
-    monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxalloc.runtime.cache.enable_cache", lambda: None)
     monkeypatch.chdir(tmp_path)
     jaxalloc.write(PAIR, "pair.toml")
 

@@ -122,7 +122,7 @@ def test_a_second_writer_and_a_foreign_report_are_refused(tmp_path):
 @pytest.fixture
 def command(capsys, monkeypatch, tmp_path):
     """Runs `jaxalloc study` on a config's text, from outside the config's folder."""
-    monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxalloc.runtime.cache.enable_cache", lambda: None)
     monkeypatch.chdir(tmp_path)
     jaxalloc.write(PAIR, "in/pair.toml")
     Path("in/other.csv").write_text("name,price,count,load\n=1+1,24,1,16\n")

@@ -27,7 +27,7 @@ def environment():
 @pytest.fixture
 def cli(capsys, monkeypatch, tmp_path):
     # The cache is a setting of the whole process, which other tests share.
-    monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxalloc.runtime.cache.enable_cache", lambda: None)
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):

@@ -94,7 +94,7 @@ def test_bad_options_are_named(options, message):
 
 def test_the_commands_take_a_current_design(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("jaxalloc.cli.cache.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxalloc.runtime.cache.enable_cache", lambda: None)
     jaxalloc.write(problem_of(a=3, b=3, new=1, links=[Link(("a", "new"), 1, load=2)]), "p.toml")
     (tmp_path / "last.csv").write_text("task,processor\na,ecu#3\nb,old#1\ngone,ecu#3\n")
 

@@ -26,11 +26,16 @@ MOST_TABU_TASKS = 150
 TABU_SECONDS, TABU_SHARE = 0.2, 0.1
 LOADING_SECONDS = 1.2
 """Loading JAX and a cached program takes about this long."""
+WARM_CALL_SECONDS = 0.4
+"""A first call of the engine that takes longer is being compiled."""
+LONGEST_COMPILATION_SECONDS = 15
 
 # Column generation, as a start for the search.
 MOST_TASKS_A_PROCESSOR = 16
 """With more, packing is easy, and the search finds a good purchase by itself."""
 LARGE_CATALOG = 64
+PROVED_TASKS, PROOF_WORK = 20, 1.0
+"""On so few tasks, this much work on patterns usually ends in a proof. Then JAX is neither loaded nor compiled."""
 PATTERN_WORK_A_TASK, LEAST_PATTERN_WORK, MOST_PATTERN_WORK = 0.02, 1.0, 14.0
 RELAXED_SHARE = 0.3
 """Of that work, if the patterns leave out links or other parts."""
@@ -74,6 +79,8 @@ class Plan(NamedTuple):
     """`None` stands for a fixed number of iterations."""
     tabu_while_loading: bool
     """Whether the tabu search goes on until JAX has loaded, since the time limit may come first."""
+    tabu_while_compiling: bool
+    """Whether it is taken up again if the engine must be compiled, for the same reason."""
     enumeration_nodes: int
     enumeration_seconds: float
     pattern_work: float
@@ -105,11 +112,13 @@ def plan(sizes: Sizes, budget: Budget, settings: HybridSettings) -> Plan:
     possible = {"tabu": sizes.is_plain and sizes.tasks <= MOST_TABU_TASKS, "patterns": sizes.suits_patterns}
     possible["bound"] = budget.single_solve
     stages = tuple(stage for stage in STAGES if stage in wanted and possible.get(stage, True))
+    brief = seconds is not None and seconds < LONGEST_COMPILATION_SECONDS
     return Plan(
         engine=_usual_engine(sizes) if settings.engine == "auto" else settings.engine,
         stages=stages,
         tabu_seconds=None if seconds is None else min(TABU_SECONDS, TABU_SHARE * seconds),
         tabu_while_loading=seconds is not None and seconds < LOADING_SECONDS and "enumeration" not in stages,
+        tabu_while_compiling=brief and budget.single_solve and "tabu" in stages,
         enumeration_nodes=TINY_NODES if tiny else ENUMERATED_NODES,
         # A tenth of a long limit, and up to half of a short one, in which JAX may never get to run.
         enumeration_seconds=math.inf if seconds is None or tiny else max(seconds / 10, min(seconds, 1) / 2),
@@ -135,11 +144,12 @@ def _usual_stages(sizes: Sizes, budget: Budget, settings: HybridSettings) -> set
     solve, tiny, small = free and budget.single_solve, sizes.tasks <= TINY_TASKS, sizes.tasks <= ENUMERATED_TASKS
     most_bounded_tasks = MOST_BOUNDED_TASKS_AGAINST_THE_CLOCK if timed else MOST_BOUNDED_TASKS
     bound = (small and not timed) or (sizes.tasks <= most_bounded_tasks and _patterns_raise_the_bound(sizes))
+    start_by_patterns = _is_a_packing_problem(sizes) or _tries_a_proof_first(sizes, budget)
     wanted = {
         "presolve": True,
         "tabu": solve and not tiny and (small or timed),
         "enumeration": (free and tiny) or (solve and small),
-        "patterns": _is_a_packing_problem(sizes) and settings.pattern_share > 0,
+        "patterns": start_by_patterns and settings.pattern_share > 0,
         "search": True,
         "bound": solve and bound and _bound_work(sizes, budget, settings) > 0,
     }
@@ -152,6 +162,11 @@ def _is_a_packing_problem(sizes: Sizes) -> bool:
         return False
     few_tasks_each = sizes.tasks <= MOST_TASKS_A_PROCESSOR * sizes.processors
     return not sizes.has_links or (few_tasks_each and sizes.types > LARGE_CATALOG and not sizes.patterns_price_links)
+
+
+def _tries_a_proof_first(sizes: Sizes, budget: Budget) -> bool:
+    few = TINY_TASKS < sizes.tasks <= PROVED_TASKS
+    return few and budget == Budget(single_solve=True) and sizes.is_plain and _patterns_raise_the_bound(sizes)
 
 
 def _patterns_raise_the_bound(sizes: Sizes) -> bool:
@@ -168,7 +183,8 @@ def _pattern_work(sizes: Sizes, budget: Budget, settings: HybridSettings) -> flo
         # The whole of it from eight generations on.
         share *= min(1, 0.2 + 0.1 * budget.generations)
     usual = min(max(PATTERN_WORK_A_TASK * sizes.tasks, LEAST_PATTERN_WORK), MOST_PATTERN_WORK)
-    return share * usual * (settings.pattern_share / HybridSettings.pattern_share)
+    work = PROOF_WORK if _tries_a_proof_first(sizes, budget) else share * usual
+    return work * (settings.pattern_share / HybridSettings.pattern_share)
 
 
 def _bound_work(sizes: Sizes, budget: Budget, settings: HybridSettings) -> float:

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import wait
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,8 +13,9 @@ from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import auto
 from jaxalloc.methods.hybrid.construction import Construction, construct
 from jaxalloc.methods.hybrid.multilevel.search import MultilevelSearch
-from jaxalloc.methods.hybrid.plan import Budget, Plan, plan, sizes_of
+from jaxalloc.methods.hybrid.plan import WARM_CALL_SECONDS, Budget, Plan, plan, sizes_of
 from jaxalloc.methods.hybrid.presolving import presolved, restored
+from jaxalloc.methods.hybrid.tabu import iterated_tabu_search
 from jaxalloc.methods.runs import Search, Snapshot
 from jaxalloc.methods.settings import HybridSettings
 from jaxalloc.model.result import History, StopReason
@@ -74,6 +76,9 @@ class HybridSearch:
     def advance(self) -> None:
         if self._engine is None:
             self._start()
+            if self._engine is not None and self._plans[0].tabu_while_compiling:
+                self._advance_beside_tabu(self._engine)
+                return
         if self._engine is not None:
             self._engine.advance()
 
@@ -139,6 +144,15 @@ class HybridSearch:
             if self._width is None and self._decision.choice is None:
                 self._decision = auto.decide("hybrid", requests, control, devices.places())
             self._engine = engine(requests, control, width=self._width, starts=starts, choice=self._decision.choice)
+
+    def _advance_beside_tabu(self, engine: Search) -> None:
+        """The engine's first call, which ends at the time limit if the compilation does not."""
+        call, request, built = in_background(engine.advance), self._requests[0], self._constructions[0]
+        # Loading a cached program needs the interpreter lock, so the tabu search waits for that long.
+        if wait([call], WARM_CALL_SECONDS).not_done and built.design is not None:
+            best = iterated_tabu_search(request.form, built.design, request.seed, lambda: not call.done())
+            self._constructions = [built._replace(design=best)] * len(self._requests)
+        call.result()
 
     def _outcome(self, run: int, found: Outcome | None) -> Outcome:
         """The better of the engine's design and the constructed one, in the terms of the given request."""

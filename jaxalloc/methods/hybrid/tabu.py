@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxalloc.exact.purchase_bound import least_demand
 from jaxalloc.form import Form
 from jaxalloc.methods.hybrid.covers import Covers
 from jaxalloc.model.tables import Design
@@ -15,6 +16,8 @@ MOST_CELLS = 16_000
 """Scores in one iteration, over all designs. It sets how many purchases are tried side by side."""
 MOST_DESIGNS = 12
 MARGINS = (0.01, 0.05)
+ITERATIONS_A_TASK = 2
+MOST_REPLACED, TRIED_SETS, LARGEST_MARGIN = 3, (32, 128, 512), 0.1
 WEIGHT_RISE, WEIGHT_FALL = 1.15, 0.8
 FORBIDDEN = np.float32(1e30)
 
@@ -22,16 +25,51 @@ FORBIDDEN = np.float32(1e30)
 def tabu_search(form: Form, packing: Design, seed: int, go_on: Callable[[int], bool]) -> Design:
     """The best design met for a plain form, `packing` included. `go_on` is asked with the number of iterations made."""
     search = _Tabu(form, _purchases(form, packing), np.random.default_rng(seed))
-    iteration = 0
-    while go_on(iteration):
-        search.iterate(iteration := iteration + 1)
-    found = [Design(*pair) for pair in zip(search.best_slot_of, search.type_of, strict=True)]
-    return min([packing, *found], key=form.merit)
+    return min([packing, *search.run(go_on)], key=form.merit)
+
+
+def iterated_tabu_search(form: Form, best: Design, seed: int, go_on: Callable[[], bool]) -> Design:
+    """Short searches, each from the best design so far with a few of its processors replaced."""
+    rng = np.random.default_rng(seed)
+    while go_on():
+        starts = [_with_other_processors(form, best, rng) for _ in range(_side_by_side(form))]
+        search = _Tabu(form, [start.type_of for start in starts], rng)
+        search.slot_of = np.array([start.slot_of for start in starts])
+        found = search.run(lambda iterations: iterations < ITERATIONS_A_TASK * form.tasks and go_on())
+        best = min([best, *found], key=form.merit)
+    return best
+
+
+def _with_other_processors(form: Form, design: Design, rng: np.random.Generator) -> Design:
+    """Drop some, and add the cheapest of some random sets that cover the demand again. Their tasks go anywhere."""
+    used, slot_of = np.unique(design.slot_of, return_inverse=True)
+    held = design.type_of[used]
+    kept = rng.permutation(len(held))[1 + rng.integers(MOST_REPLACED) :]
+    # The fewer sets are tried, the less greedy the choice. A third of the draws lie beyond the types, and add nothing.
+    draws = rng.integers(1 + form.types * 3 // 2, size=(rng.choice(TRIED_SETS), MOST_REPLACED, 1))
+    added = (draws == np.arange(form.types)).sum(axis=1)
+    counts = added + np.bincount(held[kept], minlength=form.types)
+    needed = least_demand(form).astype(float).sum(axis=0) * rng.uniform(1, 1 + LARGEST_MARGIN)
+    valid = (counts <= form.count).all(axis=1) & (counts @ form.capacity.astype(float) >= needed).all(axis=1)
+    valid &= counts.any(axis=1) & (counts != np.bincount(held, minlength=form.types)).any(axis=1)
+    if valid.any():
+        cheapest = added[valid][(added[valid] @ form.price.astype(float)).argmin()]
+        type_of = np.append(held[kept], np.repeat(np.arange(form.types), cheapest))
+    else:
+        type_of = np.append(held[kept], np.delete(held, kept))
+    new_slot = np.full(len(held), -1)
+    new_slot[kept] = np.arange(len(kept))
+    anywhere = rng.integers(len(type_of), size=form.tasks)
+    return Design(np.where(new_slot[slot_of] < 0, anywhere, new_slot[slot_of]), type_of)
+
+
+def _side_by_side(form: Form) -> int:
+    return int(np.clip(MOST_CELLS // (form.tasks**2 * form.resources), 2, MOST_DESIGNS))
 
 
 def _purchases(form: Form, packing: Design) -> list[np.ndarray]:
     """The type of each processor, for each design."""
-    number = int(np.clip(MOST_CELLS // (form.tasks**2 * form.resources), 2, MOST_DESIGNS))
+    number = _side_by_side(form)
     stock = np.repeat(np.arange(form.types), form.count)
     if not form.price.any():
         return [stock if len(stock) <= form.tasks else packing.type_of] * number
@@ -67,7 +105,14 @@ class _Tabu:
         self.tabu_until = np.zeros((designs, tasks), int)
         self.best_slot_of, self.best_cost = self.slot_of.copy(), np.full(designs, np.inf)
 
-    def iterate(self, iteration: int) -> None:
+    def run(self, go_on: Callable[[int], bool]) -> list[Design]:
+        """The best design met on each purchase."""
+        iteration = 0
+        while go_on(iteration):
+            self._iterate(iteration := iteration + 1)
+        return [Design(*pair) for pair in zip(self.best_slot_of, self.type_of, strict=True)]
+
+    def _iterate(self, iteration: int) -> None:
         slot_of, (designs, tasks, slots) = self.slot_of, self.execution.shape
         row, task = np.arange(designs), np.arange(tasks)
         placed = (slot_of[:, :, None] == np.arange(slots)).astype(np.float32)

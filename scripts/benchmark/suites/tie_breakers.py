@@ -12,7 +12,7 @@ from benchmark.instances import SAMPLE, instance
 from benchmark.running import timed
 from benchmark.tables import amount, excess, heading, row
 from jaxalloc import Problem, Result
-from jaxalloc.cli.cache import enable_compilation_cache
+from jaxalloc.runtime.cache import enable_cache
 
 LINK_COST, PREFERENCE_COST = 0.001, 0.01
 
@@ -22,7 +22,7 @@ def main(parser: ArgumentParser) -> None:
     parser.add_argument("--no-flags", action="store_true", help="give no budget in generations")
     parser.add_argument("--seed", type=int, default=0, help="of the search and of the pairs")
     options = parser.parse_args()
-    enable_compilation_cache()
+    enable_cache()
 
     heading("instance", "seconds", "cost", "with a link", "change", "with `prefer_apart`", "change", "engine: stages")
     changes = []

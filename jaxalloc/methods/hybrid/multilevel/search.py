@@ -1,10 +1,15 @@
 """The engine's entry point. It advances several runs side by side, by giving their jobs turns on threads."""
 
+import atexit
 import collections
 import functools
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from jaxalloc.form import Form, OverTasks, of_kind
@@ -22,6 +27,9 @@ if TYPE_CHECKING:
 SLICE_SECONDS = 0.15
 WORKING_BYTES = 2**30
 """Fewer threads are used if their jobs would take more memory than this."""
+_COMPILE = "from jaxalloc.methods.hybrid.multilevel.breeding import compile_loops; compile_loops()"
+
+_compilers: list[subprocess.Popen] = []
 
 
 class MultilevelSearch:
@@ -109,9 +117,31 @@ class MultilevelSearch:
                     return
 
 
+@functools.cache
+def compile_ahead() -> None:
+    """Have another process compile the loops into the cache on disk, while this one works on an earlier stage.
+
+    A thread would not do: Numba compiles one function at a time, and mostly in Python. If it fails, only time is lost.
+    """
+    from jaxalloc.methods.hybrid.multilevel.annealing import anneal
+    from jaxalloc.runtime.native import is_missing_from_cache
+
+    if cores() > 1 and is_missing_from_cache(anneal):
+        environment, quiet = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}, subprocess.DEVNULL
+        with suppress(OSError):
+            command = [sys.executable, "-P", "-c", _COMPILE]
+            process = subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
+            _compilers.append(process)
+            # A proof may leave the search unneeded. The loops that are done by then stay in the cache.
+            atexit.register(process.wait)
+            atexit.register(process.kill)
+
+
 def _prepare(problems: list[Form]) -> list["Breeder"]:
     from jaxalloc.methods.hybrid.multilevel.breeding import Breeder, compile_loops
 
+    for process in _compilers:
+        process.wait()
     breeders = {form: Breeder(form) for form in dict.fromkeys(problems)}
     compile_loops()
     return [breeders[form] for form in problems]

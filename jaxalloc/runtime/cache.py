@@ -1,4 +1,4 @@
-"""The per-user cache of compiled programs. Only commands and scripts turn it on: the library changes no setting."""
+"""The per-user cache of compiled programs. The command turns it on, and the library only when it is asked to."""
 
 import os
 import re
@@ -20,10 +20,11 @@ _CACHE_WARNING = re.compile(
 )
 
 
-def enable_compilation_cache() -> str | None:
-    """Have JAX keep every program that it compiles. Call this before the first compilation.
+def enable_cache() -> str | None:
+    """Keep compiled programs in the user's cache folder, as the command does, so that later processes start warm.
 
-    JAX's own environment variables take precedence. Returns the folder, or `None` if there is no cache.
+    Call it before the first search. It turns on JAX's compilation cache, for your own programs and for child processes
+    too. JAX's own environment variables take precedence. Returns the folder, or `None` if there is no cache.
     """
     if os.environ.get("JAX_ENABLE_COMPILATION_CACHE", "").lower() in _OFF:
         return None
