@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from jaxalloc.runtime import executables
-from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.control import Control, wait_for_head_starts
 from jaxalloc.runtime.devices import cores
 
 Kernel = Callable[..., Any]
@@ -194,6 +194,7 @@ def program_for(kernel: Kernel, arguments: tuple, backend: str, *, serial: bool)
 
 
 def _compile(kernel: Kernel, arguments: tuple, backend: str, serial: bool, name: str) -> Any:
+    wait_for_head_starts()
     sharding = sharding_for(backend)
     function = over_batch(kernel, serial=serial)
     shardings = tuple(sharding_for(backend, split=not isinstance(argument, Shared)) for argument in arguments)

@@ -3,8 +3,9 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
 
@@ -12,6 +13,9 @@ from jaxalloc.model.numbers import Number
 
 POLL_SECONDS = 0.02
 Value = TypeVar("Value")
+
+_head_starts: list[float] = []
+"""When each one ends, on the monotonic clock."""
 
 
 class Stopped(Exception):
@@ -77,6 +81,21 @@ class Control:
             if self.time_limit:
                 fraction = min(1.0, max(fraction or 0.0, self.elapsed() / self.time_limit))
             self.on_progress(Progress(self.elapsed(), fraction, cost))
+
+
+@contextmanager
+def head_start(seconds: float) -> Iterator[None]:
+    """Within this block, no program is traced for so long. Tracing keeps the interpreter lock, which starves NumPy."""
+    _head_starts.append(end := time.monotonic() + seconds)
+    try:
+        yield
+    finally:
+        _head_starts.remove(end)
+
+
+def wait_for_head_starts() -> None:
+    while time.monotonic() < max(_head_starts, default=0):
+        time.sleep(POLL_SECONDS)
 
 
 def in_background(work: Callable[[], Value]) -> "Future[Value]":

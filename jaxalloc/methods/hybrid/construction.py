@@ -19,7 +19,8 @@ from jaxalloc.methods.hybrid.tabu import tabu_search
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control, in_background
 
-TABU_ITERATIONS = 300
+TABU_ITERATIONS, LEAST_TABU_ITERATIONS = 300, 60
+"""Without a time limit, and under one. On a large catalog, choosing the purchases may take all of the stage's time."""
 MOST_REMEMBERED = 32
 """For one form. Each call under a time limit has a plan of its own, which is never asked for again."""
 WHOLE_WORK = 18.0
@@ -85,7 +86,8 @@ def _tabu(best: Incumbent, plan: Plan) -> None:
     def go_on(iterations: int) -> bool:
         if control.must_stop() or plan.tabu_seconds is None:
             return not control.must_stop() and iterations < TABU_ITERATIONS
-        return control.elapsed() < began + plan.tabu_seconds or (loading is not None and not loading.done())
+        has_time = control.elapsed() < began + plan.tabu_seconds or (loading is not None and not loading.done())
+        return has_time or iterations < LEAST_TABU_ITERATIONS
 
     best.offer(tabu_search(best.form, constructive(best.form), best.seed, go_on))
 

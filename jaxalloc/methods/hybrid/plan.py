@@ -26,9 +26,10 @@ MOST_TABU_TASKS = 150
 TABU_SECONDS, TABU_SHARE = 0.2, 0.1
 LOADING_SECONDS = 1.2
 """Loading JAX and a cached program takes about this long."""
-WARM_CALL_SECONDS = 0.4
+WARM_CALL_SECONDS = 0.3
 """A first call of the engine that takes longer is being compiled."""
-LONGEST_COMPILATION_SECONDS = 15
+LONGEST_COMPILATION_SECONDS, TABU_HEAD_START_SECONDS = 15, 3
+"""Under a shorter limit than the first, a compilation waits for the second while the tabu search works."""
 
 # Column generation, as a start for the search.
 MOST_TASKS_A_PROCESSOR = 16

@@ -13,14 +13,14 @@ from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import auto
 from jaxalloc.methods.hybrid.construction import Construction, construct
 from jaxalloc.methods.hybrid.multilevel.search import MultilevelSearch
-from jaxalloc.methods.hybrid.plan import WARM_CALL_SECONDS, Budget, Plan, plan, sizes_of
+from jaxalloc.methods.hybrid.plan import TABU_HEAD_START_SECONDS, WARM_CALL_SECONDS, Budget, Plan, plan, sizes_of
 from jaxalloc.methods.hybrid.presolving import presolved, restored
 from jaxalloc.methods.hybrid.tabu import iterated_tabu_search
 from jaxalloc.methods.runs import Search, Snapshot
 from jaxalloc.methods.settings import HybridSettings
 from jaxalloc.model.result import History, StopReason
 from jaxalloc.runtime import devices
-from jaxalloc.runtime.control import Control, in_background
+from jaxalloc.runtime.control import Control, head_start, in_background
 from jaxalloc.runtime.devices import Choice
 
 Value = TypeVar("Value")
@@ -77,7 +77,8 @@ class HybridSearch:
         if self._engine is None:
             self._start()
             if self._engine is not None and self._plans[0].tabu_while_compiling:
-                self._advance_beside_tabu(self._engine)
+                with head_start(TABU_HEAD_START_SECONDS):
+                    self._advance_beside_tabu(self._engine)
                 return
         if self._engine is not None:
             self._engine.advance()
