@@ -23,6 +23,8 @@ from jaxalloc.kernels.search.state import WHOLE_NEED
 
 MOST_TYPES = 64
 """Of a larger catalog, the beam tries only the types of best value."""
+NUMBERS = 8
+"""It tries so many numbers of a type. Where more are possible, they are spread over the range."""
 NO_PLACE = 2**30
 """What a task costs on a type that cannot hold it."""
 
@@ -94,24 +96,21 @@ def cheapest(
 
 
 def _extended(beam: Beam, ordered: Offers, stage: Array, entry: Array, most_copies: int) -> Beam:
-    """Try every number of the type at this stage on each partial purchase, and keep the best."""
+    """Try several numbers of the type at this stage on each partial purchase, and keep the best."""
     price, stock, supply, cost_on = jax.tree.map(lambda leaf: pick(leaf, stage), ordered)
     later = ordered._replace(stock=jnp.where(indices(len(ordered.stock)) > stage, ordered.stock, 0))
     # All that follows is [copies, width, ...].
-    copies = indices(most_copies + 1)[:, None]
+    copies = _numbers_to_try(beam, supply, stock, most_copies)
     short = jnp.maximum(beam.short[None] - copies[:, :, None] * supply[None, None], 0)
-    # A first copy may be bought for what it saves. A further one must be needed.
-    needed = (beam.short[None] > (copies[:, :, None] - 1) * supply[None, None]) & (supply > 0)[None, None]
-    possible = (copies <= jnp.minimum(stock, beam.room)[None]) & ((copies <= 1) | needed.any(axis=2))
     with_it = jnp.minimum(beam.cost_on, cost_on[None])
     best_later = jnp.where((later.stock > 0)[:, None], later.cost_on, NO_PLACE).min(axis=0)[None]
     without, with_ = (_total(jnp.minimum(each, best_later)) for each in (beam.cost_on, with_it))
     paid = beam.paid[None] + copies * price
     bound = as_float(paid) + _fractional_price(short, later) + jnp.where(copies > 0, with_[None], without[None])
-    bound = jnp.where(possible & (beam.bound < jnp.inf)[None], bound, jnp.inf)
+    bound = jnp.where((copies >= 0) & (beam.bound < jnp.inf)[None], bound, jnp.inf)
 
     least, kept = lax.top_k(-bound.ravel(), len(beam.paid))
-    number, parent = lax.div(kept, np.int32(len(kept))), lax.rem(kept, np.int32(len(kept)))
+    number, parent = take(copies.ravel(), kept), lax.rem(kept, np.int32(len(kept)))
     return Beam(
         purchase=jnp.where(
             indices(beam.purchase.shape[1])[None] == entry, number[:, None], take(beam.purchase, parent)
@@ -122,6 +121,18 @@ def _extended(beam: Beam, ordered: Offers, stage: Array, entry: Array, most_copi
         cost_on=jnp.minimum(take(beam.cost_on, parent), jnp.where(number[:, None] > 0, cost_on[None], NO_PLACE)),
         bound=-least,
     )
+
+
+def _numbers_to_try(beam: Beam, supply: Array, stock: Array, most_copies: int) -> Int32[Array, "copies width"]:
+    """From none up to as many as are needed, or -1. A first one may also be bought for what it saves."""
+    needed = jnp.where(supply[None] > 0, -(-beam.short // jnp.maximum(supply, 1)[None]), 0).max(axis=1)
+    most = jnp.minimum(jnp.maximum(needed, 1), jnp.minimum(stock, beam.room))
+    few = indices(min(most_copies + 1, NUMBERS))[:, None]
+    few = jnp.where(few <= most[None], few, -1)
+    if most_copies < NUMBERS:
+        return few
+    spread = jnp.stack([0 * most, 0 * most + 1, most // 4, most // 2, most * 5 // 8, most - 2, most - 1, most])
+    return jnp.where(most[None] < NUMBERS, few, spread)
 
 
 def _total(cost_on: Array) -> Float32[Array, " width"]:
