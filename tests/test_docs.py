@@ -18,6 +18,7 @@ from typing import NamedTuple
 from unittest import mock
 from urllib.parse import unquote
 
+import jax
 import pytest
 
 from jaxalloc.cli.main import main
@@ -110,7 +111,9 @@ def workplace(tmp_path, monkeypatch):
     ids=lambda page: page.name,
 )
 def test_the_examples_run(page, workplace):
-    run_page(page)
+    # As for a user. Optax does not keep to the strict rules of the other tests.
+    with jax.numpy_dtype_promotion("standard"):
+        run_page(page)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
