@@ -8,7 +8,7 @@ from jaxalloc.model.numbers import quantity, whole
 
 LARGEST_POPULATION = 10_000
 LARGEST_HYBRID_POPULATION = 1000
-ENGINES = ("annealing", "multilevel")
+ENGINES = ("annealing", "multilevel", "race")
 STAGES = ("presolve", "tabu", "enumeration", "patterns", "search", "bound")
 
 

@@ -36,7 +36,7 @@ def planned_settings(
     problem: SearchProblem, chosen: HybridSettings, generations: int | None, chains: int, target: int
 ) -> Settings:
     """For a run that does not read the clock, and so gives the same answer on every call."""
-    tasks, passes = int(problem.packed.tasks), _usual_passes(problem, chosen)
+    tasks, passes = int(problem.packed.tasks), usual_passes(problem, chosen)
     a_generation = chains * passes * len(problem.start.slot_of) * step_work(problem)
     planned = generations or round(min(8 + tasks, max(LEAST_GENERATIONS, DEFAULT_WORK / a_generation)))
     limits = (generations, generations, 0) if generations else (planned, OVERRUN * planned, planned // 4)
@@ -51,7 +51,7 @@ def timed_settings(
     More time goes to longer searches and to more of them alike; the larger the problem, the more to length.
     """
     tasks = int(problem.packed.tasks)
-    length = max(_usual_passes(problem, chosen), 0 if chosen.steps else math.sqrt(whole * tasks / 200))
+    length = max(usual_passes(problem, chosen), 0 if chosen.steps else math.sqrt(whole * tasks / 200))
     lengths = min(length, 0.9 * left), min(_initial_length(tasks) * length, 0.6 * left)
     patience = min(30 + tasks**2, ENDLESS)
     return _settings(problem, chosen, round(whole / length), chains, lengths, (0, ENDLESS, patience), target)
@@ -73,7 +73,7 @@ def step_work(problem: SearchProblem) -> float:
     return 1e-9 * (STEP_WORK + scoring + ACCEPTED_SHARE * CELL_WORK * cells)
 
 
-def _usual_passes(problem: SearchProblem, chosen: HybridSettings) -> float:
+def usual_passes(problem: SearchProblem, chosen: HybridSettings) -> float:
     """From 300 to 1,000 steps for each task: small problems need few, and large ones cannot afford many."""
     tasks = int(problem.packed.tasks)
     steps = chosen.steps or max(300, min(0.625 * tasks**2, 40_000 / tasks))

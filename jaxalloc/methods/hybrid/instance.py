@@ -53,15 +53,15 @@ class Instance:
         return lower_bound if self.scaled.money_unit == self.exact.money_unit and lower_bound < 2**31 else -1
 
 
-def instance_for(form: Form, start: Design | None) -> Instance:
-    """With slots enough for `start`."""
-    instance = _instance(form, 0)
+def instance_for(form: Form, start: Design | None, *, market: bool = True) -> Instance:
+    """With slots enough for `start`. A race lists its purchases on the device, and so needs no `market`."""
+    instance = _instance(form, 0, market)
     used = 0 if start is None else len(np.unique(start.slot_of))
-    return instance if used <= instance.slots else _instance(form, used)
+    return instance if used <= instance.slots else _instance(form, used, market)
 
 
 @remembered
-def _instance(form: Form, least_slots: int) -> Instance:
+def _instance(form: Form, least_slots: int, market: bool) -> Instance:
     packing = constructive(form)
     scaled = for_device(form, packing)
     typed = form.types_matter
@@ -78,7 +78,7 @@ def _instance(form: Form, least_slots: int) -> Instance:
     stock = np.minimum(form.count * form.fits.any(axis=0), slots)
     mean_demand = np.maximum(searched.mean_demand, LEAST_MEAN_DEMAND)
     changes: Any = {"stock": padded(stock, len(packed.price)), "mean_demand": mean_demand.astype(np.float32)}
-    has_choice = _has_choice(form.price, stock, slots)
+    has_choice = market and _has_choice(form.price, stock, slots)
     money_scale = _money_scale(scaled, len(packing.type_of))
     arrays: dict[str, Any] = {
         "packed": packed._replace(**changes),

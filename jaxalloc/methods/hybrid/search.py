@@ -190,5 +190,7 @@ def _unsearched_history(request: Request, outcome: Outcome) -> History:
 def _engine_class(engine: str) -> Any:
     if engine == "multilevel":
         return MultilevelSearch
-    # Imported late, since this loads JAX.
+    # Imported late, since these load JAX.
+    if engine == "race":
+        return importlib.import_module("jaxalloc.methods.hybrid.racing").RaceSearch
     return importlib.import_module("jaxalloc.methods.hybrid.device").DeviceSearch
