@@ -35,16 +35,20 @@ Group = list[Case]
 class Effort:
     """Divides the budget for refinement among the designs."""
 
-    def __init__(self, asked: Collection[Case], variants: int, *, large_catalog: bool) -> None:
-        """`asked` are the cases that the user will see as rows, and `variants` counts the probes too."""
-        earned = BUDGET_PER_SCENARIO * len(asked) + BUDGET_PER_PROBE * (variants - len(asked))
-        self.budget = min(variants, max(SMALL_BUDGET, earned))
-        if large_catalog:
-            self.budget = max(LARGE_CATALOG_BUDGET, LARGE_CATALOG_BUDGET_PER_SCENARIO * len(asked))
-        self._large_catalog = large_catalog
+    def __init__(self, asked: Collection[Case], probes: int, *, large_catalog: bool) -> None:
+        """`asked` are the cases that the user will see as rows, and `probes` is about how many others there are."""
+        self._asked, self._probes, self._large_catalog = set(asked), probes, large_catalog
         self.spent = 0.0
-        self._asked = set(asked)
         self._on_design: dict[Hashable, list[tuple[Outline, float]]] = defaultdict(list)
+
+    @property
+    def budget(self) -> float:
+        """A scenario that is proved earns none."""
+        scenarios = sum(not case.proved for case in self._asked)
+        if self._large_catalog:
+            return max(LARGE_CATALOG_BUDGET, LARGE_CATALOG_BUDGET_PER_SCENARIO * scenarios)
+        earned = BUDGET_PER_SCENARIO * scenarios + BUDGET_PER_PROBE * self._probes
+        return min(scenarios + self._probes, max(SMALL_BUDGET, earned))
 
     def spent_on(self, case: Case) -> float:
         """The effort that has gone into the case's design, under limits no tighter than its own."""

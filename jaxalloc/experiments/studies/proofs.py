@@ -12,14 +12,17 @@ LEAST_FAILURES = 12
 LARGE_CATALOG_FAILURES = 2
 
 
-def due_for_bound(leading: Sequence[Case], others: Sequence[Case], *, large_catalog: bool) -> list[Case]:
+def due_for_bound(
+    leading: Sequence[Case], others: Sequence[Case], probes: Sequence[Case], *, large_catalog: bool
+) -> list[Case]:
     """The cases whose bounds the next round works on.
 
     Args:
         leading: The cases that the answers rest on, the most important first.
         others: The scenarios. The cheapest go first: they are the loosest, so their bounds hold for the most others.
+        probes: These come last, so they are reached only where most proofs succeed.
     """
-    ordered = dict.fromkeys([*leading, *sorted(others, key=lambda case: (case.cost or 0) * case.money_unit)])
+    ordered = dict.fromkeys([*leading, *sorted(others, key=lambda case: (case.cost or 0) * case.money_unit), *probes])
     unproved = [case for case in ordered if case.design is not None and not case.proved]
     budget = LARGE_CATALOG_FAILURES if large_catalog else max(LEAST_FAILURES, FAILURES_PER_SCENARIO * len(others))
     left = int(budget) - sum(case.bounded for case in unproved)

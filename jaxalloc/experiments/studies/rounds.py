@@ -19,18 +19,20 @@ from jaxalloc.experiments.studies.plan import StudyPlan
 from jaxalloc.experiments.studies.pool import Pool
 from jaxalloc.experiments.studies.proofs import due_for_bound, share_bounds
 from jaxalloc.experiments.studies.questions import Questions
-from jaxalloc.experiments.studies.space import Variant
+from jaxalloc.experiments.studies.space import Variant, task_count
 from jaxalloc.methods.solve import LARGEST_SEED
 from jaxalloc.methods.table import EXACT_METHODS, SETTINGS, require_support
 from jaxalloc.model.numbers import exact
 
-MOST_ROUNDS = 80
+MOST_SEARCH_ROUNDS = 80
 # About how many probes there are: for the two fronts, and for each entry's loss and break-even price.
 PROBES_PER_CATALOG, PROBES_PER_ENTRY = 12, 3
 # A stored bound may have been rounded to a float, which is safely exact to this many bits.
 TRUSTED_BITS = 48
 # A whole search is as long as the longest of a baseline, and at least this: a baseline may be proved at once.
 USUAL_GENERATIONS = 24
+# On up to so many tasks, the engine "race" makes better use of short searches than the one that `solve` would take.
+MOST_RACING_TASKS = 64
 # The share of a whole search that each attempt at a better balance gets.
 BALANCING_SHARE = 1 / 8
 
@@ -56,7 +58,7 @@ class Rounds:
         self.plan, self.template, self.explore = plan, template, explore
         self.cases: dict[Variant, Case] = {}
         self.pool = Pool(plan.space)
-        self.number = self.searches = 0
+        self.number = self.searches = self._search_rounds = 0
         self.complete = False
         self.earlier_builds: set[str] = set()
         """The builds of jaxalloc whose runs were inherited."""
@@ -81,8 +83,10 @@ class Rounds:
         )
         self._expected = len(self._asked) + (probes if explore else 0)
         self._large_catalog = any(each.large for each in self.questions)
-        self._effort = Effort(self._shown, self._expected + len(self._baselines), large_catalog=self._large_catalog)
+        self._effort = Effort(self._shown, probes if explore else 0, large_catalog=self._large_catalog)
         self._free_budget = template.method == "hybrid" and template.generations is None
+        small = not self._large_catalog and task_count(plan.space.given) <= MOST_RACING_TASKS
+        self._settings = template.settings or ({"engine": "race"} if self._free_budget and small else {})
 
     def case(self, variant: Variant) -> Case:
         """The one case of this variant, made on first use."""
@@ -132,6 +136,7 @@ class Rounds:
                 self.complete = True
                 break
             self.number += 1
+            self._search_rounds += stage == "search"
             jobs = [self._job(case, due[case], self.searches + index, stage) for index, case in enumerate(due)]
             efforts = [self._effort.spent_on(case) + share if share else 0 for case, share in due.items()]
             keys = [self.plan.space.key(case.variant) for case in due]
@@ -148,13 +153,18 @@ class Rounds:
         self._share_bounds()
 
     def _next_round(self) -> tuple[Stage, dict[Case, float]]:
-        """Search first, then work on bounds, then balance. Folders store the stage of the bounds as "close"."""
-        if due := self._due():
+        """First searches, bounds, refinement and balance. Folders store the stage of the bounds as "close".
+
+        Bounds come before refinement, since a design that they prove needs none.
+        """
+        if due := self._first_searches():
             return "search", due
         if self._free_budget:
             self._share_bounds()
-            if cases := due_for_bound(self._leading(), self._asked, large_catalog=self._large_catalog):
+            if cases := due_for_bound(self._leading(), self._asked, self._probes(), large_catalog=self._large_catalog):
                 return "close", dict.fromkeys(cases, 1)
+        if due := self._refinements():
+            return "search", due
         shown = self._shown if self.template.change.balance else []
         return "balance", {case: BALANCING_SHARE for case in shown if case.design is not None and not case.balanced}
 
@@ -168,7 +178,7 @@ class Rounds:
         cases = self.cases.values()
         share_bounds([case for case in cases if case.bounded or case in self._baselines], cases)
 
-    def _due(self) -> dict[Case, float]:
+    def _first_searches(self) -> dict[Case, float]:
         """The next round's cases, each with its share of a whole search."""
         everything, method = self.cases.values(), self.template.method
         self.pool.share(everything)
@@ -176,17 +186,19 @@ class Rounds:
             return dict.fromkeys(due, 1)
         if due := needing_search(self._asked, everything):
             return {case: self._first_share(case) for case in due[: max(ROUND_SIZE, self.searches // 2)]}
-        probes = self._probes()
-        due = needing_search(probes, everything)
+        due = needing_search(self._probes(), everything)
         # With an exact method the probes always come to an end, and stopping early would spoil exact answers.
-        if self.number >= MOST_ROUNDS and method not in EXACT_METHODS:
+        if self._search_rounds >= MOST_SEARCH_ROUNDS and method not in EXACT_METHODS:
             return {}
-        if due or method not in SETTINGS:
-            return {case: self._first_share(case) for case in due}
+        return {case: self._first_share(case) for case in due}
+
+    def _refinements(self) -> dict[Case, float]:
+        if self._search_rounds >= MOST_SEARCH_ROUNDS or self.template.method not in SETTINGS:
+            return {}
         # A study that has grown leaves alone the designs that it had finished with.
         while self._finished_before:
             self._effort.record(self._finished_before.pop(), MOST_PER_DESIGN)
-        return self._effort.refinements([*self._shown, *probes])
+        return self._effort.refinements([*self._shown, *self._probes()])
 
     def _first_share(self, case: Case) -> float:
         """With a feasible start, one generation is enough. `_job` rounds a share of 0 up to that."""
@@ -213,6 +225,7 @@ class Rounds:
             problem=prepared.problem,
             seed=(template.seed + number) % (LARGEST_SEED + 1),
             generations=generations,
+            settings=self._settings,
             start=None if case.design is None else case.solution(case.design),
             change=prepared.change,
             stage=stage,
