@@ -6,6 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from jaxalloc.experiments.engine.records import describe_builds
+from jaxalloc.experiments.studies.axes import NAME
 from jaxalloc.experiments.studies.results import Baseline, EntryValue, Scenario, Study, bill_of, cell_of, reason_of
 from jaxalloc.experiments.studies.space import MANY_ENTRIES, has_large_catalog
 from jaxalloc.model.entities import Processor
@@ -56,7 +57,7 @@ class Findings:
                 "Moves": self._moves(),
                 "Headroom": self._headroom(),
             }
-        found["Scenarios"] = [self._tally()]
+        found["Scenarios"] = [self._tally(), *self._spread()]
         found["Versions"] = self._versions()
         return {topic: text for topic, sentences in found.items() if (text := " ".join(sentences))}
 
@@ -65,12 +66,15 @@ class Findings:
 
     def wins(self) -> tuple[Counter[str], int]:
         """How often each catalog is the cheapest, ties included, and in how many comparisons."""
-        groups: dict[str, list[tuple[Number, str]]] = defaultdict(list)
+        groups: dict[str, list[Scenario]] = defaultdict(list)
         for scenario in self.study.scenarios:
-            if scenario.result.cost is not None:
-                others = repr([value for key, value in scenario.values.items() if key != "catalog"])
-                groups[others].append((scenario.result.cost, self.name(scenario)))
-        return Counter(name for group in groups.values() for cost, name in group if cost == min(group)[0]), len(groups)
+            others = [value for key, value in scenario.values.items() if key not in ("catalog", NAME)]
+            groups[repr(others)].append(scenario)
+        # A row of a table may name its catalog, and then has no rival.
+        contests = [group for group in groups.values() if len(set(map(self.name, group))) == len(self.study.baselines)]
+        costs = [{(s.result.cost, self.name(s)) for s in group if s.result.cost is not None} for group in contests]
+        wins = Counter(name for group in costs for cost, name in sorted(group) if cost == min(group)[0])
+        return wins, sum(map(bool, costs))
 
     def changes(self) -> list[tuple[str, list[Scenario]]]:
         """Each single change, with its outcome under each catalog. Where it changes nothing, that is the baseline."""
@@ -197,6 +201,14 @@ class Findings:
             yield f"The fullest processor has {now} of its {resources} free."
             yield f"Keeping {percent(level)} free on all: {self.rise(design.cost, best.result.cost)}."
 
+    def _spread(self) -> Iterator[str]:
+        """The rows of a table are not single changes, so no other topic tells of their costs."""
+        rows = [(each.result.cost, each.values[NAME]) for each in self.study.scenarios if NAME in each.values]
+        if len(costs := sorted(row for row in rows if row[0] is not None)) > 1:
+            least, most = (f'{self.money(cost)} in "{name}"' for cost, name in (costs[0], costs[-1]))
+            median = self.money(costs[(len(costs) - 1) // 2][0])
+            yield f"They cost from {least} to {most}, and half of them at most {median}."
+
     def _tally(self) -> str:
         statuses = self.statuses
         parts = {
@@ -247,6 +259,8 @@ def catalog_name(study: Study, label: str) -> str:
 
 
 def value_text(study: Study, key: str, value: Any) -> str:
+    if value is None:
+        return ""
     return catalog_name(study, value) if key == "catalog" else str(cell_of(value)) or "(none)"
 
 

@@ -27,7 +27,7 @@ class Answers:
         rounds, plan = self._rounds, self._plan
         return Study(
             problem=plan.space.given,
-            vary=plan.values(),
+            vary=plan.dimensions(),
             scenarios=tuple(self._scenario(*row) for row in plan.rows),
             baselines=tuple(map(self._baseline, rounds.questions)),
             headroom_resources=tuple(plan.space.given.resources[r] for r in plan.headroom),

@@ -1,15 +1,16 @@
-"""Check the keys and values of `vary`, and turn each value into a change that can be made to any variant."""
+"""Check the keys and values of `vary` and `scenarios`, and turn each value into a change to any variant."""
 
 import dataclasses
 import fnmatch
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxalloc.experiments.engine.jobs import NO_CHANGE, Change
+from jaxalloc.experiments.engine.jobs import Change
 from jaxalloc.experiments.studies.space import Catalog, Space, Variant, task_count
 from jaxalloc.formats.catalog import catalog_by_options, catalog_options
+from jaxalloc.formats.sheets.cells import names_in
 from jaxalloc.formats.sheets.money import MoneyUnit
 from jaxalloc.formats.stated_money import collecting_units, mismatch
 from jaxalloc.model.caveats import caveat, collecting_caveats
@@ -34,6 +35,8 @@ KEYS = (
     *OF_MOVES,
 )
 BY_RESOURCE = ("demand_scale", "max_utilization")
+NAME = "name"
+"""The column that names the rows of a table of scenarios."""
 
 
 class Choice(NamedTuple):
@@ -45,43 +48,77 @@ class Choice(NamedTuple):
     """The numbers that it replaces, each as a path of keys."""
 
 
-def axes_of(problem: Problem, vary: object, change: Change = NO_CHANGE) -> tuple[Space, dict[str, list[Choice]]]:
-    """The study's space, and the choices of each key in the order given."""
+Axes = dict[str, list[Choice]]
+Table = dict[str, dict[str, Choice]]
+"""By the name of each row, the choices of the cells that are filled."""
+
+
+def axes_of(
+    problem: Problem, vary: object, rows: Mapping[str, Mapping[str, Any]], change: Change
+) -> tuple[Space, Axes, Table]:
+    """The study's space, the choices of each key of `vary` in the order given, and those of `ScenarioTable.rows`."""
     if not isinstance(vary, Mapping):
         raise InputError(f"vary must be a table of keys and their lists of values, but is {shown(vary)}.")
-    lists: dict[str, Any] = {}
-    for key, values in _flattened(vary):
-        if lists.setdefault(key, values) is not values:
-            raise InputError(f"vary gives {key} twice.")
+    lists = flattened(vary, "vary")
     catalogs = catalogs_of(problem, lists["catalog"], Path()) if "catalog" in lists else {}
-    if of_moves := [key for key in OF_MOVES if key in lists]:
-        if change.current is None:
-            raise InputError(f"vary.{of_moves[0]} needs a current design to count moves from. Give one as current.")
-        if change.max_moves is None:
-            # Add a limit that cannot bind, so that all scenarios have the same types and can share designs.
-            change = change._replace(max_moves=task_count(problem))
+    of_moves = [f"vary.{key}" for key in OF_MOVES if key in lists]
+    of_moves += [f"{place}: {key}" for place, row in rows.items() for key in OF_MOVES if row.get(key) is not None]
+    if of_moves and change.current is None:
+        raise InputError(f"{of_moves[0]} needs a current design to count moves from. Give one as current.")
+    if of_moves and change.max_moves is None:
+        # Add a limit that cannot bind, so that all scenarios have the same types and can share designs.
+        change = change._replace(max_moves=task_count(problem))
     space = Space(problem, catalogs, change)
     axes = {}
     for key, values in lists.items():
-        if (kind := key.partition(".")[0]) not in KEYS:
-            raise InputError(f"vary: unknown key {shown(key)}.{did_you_mean(kind, KEYS)}")
+        with located("vary"):
+            _check_key(key)
         with located(f"vary.{key}"):
-            if key == "catalog":
-                axes[key] = [Choice(label, lambda variant: variant) for label in catalogs]
-            else:
-                axes[key] = _distinct([_choice(space, key, value) for value in _values(values)])
-    _refuse_overlaps(axes)
-    return space, axes
+            given = catalogs if key == "catalog" else _values(values)
+            axes[key] = _distinct([_choice(space, key, value) for value in given])
+    with located("vary"):
+        _refuse_overlaps(axes)
+    return space, axes, _table(space, axes, rows)
 
 
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads `price.big = [...]` as a table in a table."""
+def _table(space: Space, axes: Axes, rows: Mapping[str, Mapping[str, Any]]) -> Table:
+    """A row without a name is called by its number, counting from 1."""
+    table: Table = {}
+    for number, (place, row) in enumerate(rows.items(), start=1):
+        with located(place):
+            name = str(number) if row.get(NAME) is None else name_of(row[NAME], "the name")
+            if name in table:
+                raise InputError(f'an earlier row has the name "{name}" too.')
+        table[name] = choices = {}
+        for key in (key for key in row if key != NAME):
+            with located(f'{place}, column "{key}"'):
+                _check_key(key)
+                if key in axes and key != "catalog":
+                    raise InputError("vary has this key too. Keep it in one of them.")
+                if (value := row[key]) is not None:
+                    is_cell = key == "without" and isinstance(value, str)
+                    choices[key] = _choice(space, key, names_in(value, space.names, key) if is_cell else value)
+        with located(place):
+            _refuse_overlaps(axes | {key: [choice] for key, choice in choices.items()})
+    return table
+
+
+def _check_key(key: str) -> None:
+    if (kind := key.partition(".")[0]) not in KEYS:
+        raise InputError(f"unknown key {shown(key)}.{did_you_mean(kind, KEYS)}")
+
+
+def flattened(table: Mapping[str, Any], owner: str, prefix: str = "") -> dict[str, Any]:
+    """With keys such as "price.big", which TOML reads as a table in a table. Errors call the table `owner`."""
+    flat: dict[str, Any] = {}
     for name, value in table.items():
-        key = prefix + name_of(name, "a key of vary")
-        if isinstance(value, Mapping) and value and key != "catalog":
-            yield from _flattened(value, f"{key}.")
-        else:
-            yield key, value
+        key = prefix + name_of(name, f"a key of {owner}")
+        is_nested = isinstance(value, Mapping) and value and key != "catalog"
+        found = flattened(value, owner, f"{key}.") if is_nested else {key: value}
+        if repeated := found.keys() & flat.keys():
+            raise InputError(f"{owner} gives {min(repeated)} twice.")
+        flat |= found
+    return flat
 
 
 def _values(values: object) -> list[Any]:
@@ -104,7 +141,7 @@ def _refuse_overlaps(axes: Mapping[str, list[Choice]]) -> None:
     for key, choices in axes.items():
         for path in sorted(path for choice in choices for path in choice.sets):
             if owners.setdefault(path, key) != key:
-                raise InputError(f"vary: {owners[path]} and {key} both set {'.'.join(path)}. Keep one of them.")
+                raise InputError(f"{owners[path]} and {key} both set {'.'.join(path)}. Keep one of them.")
 
 
 @located("vary.catalog")
@@ -167,6 +204,10 @@ def _choice(space: Space, key: str, value: Any) -> Choice:
         raise InputError(f"{kind} takes no name after it.")
     if kind == "without":
         return _without(space, value)
+    if kind == "catalog":
+        label = name_of(value, "each value")
+        require_known([label], [each for each in space.labels if each], "it names", "a catalog of vary.catalog")
+        return Choice(label, lambda variant: variant)
     number = whole(value, "each value", 0) if kind == "max_moves" else quantity(value, "each value")
     field: dict[str, Any] = {kind: exact(number)}
     return Choice(number, lambda variant: dataclasses.replace(variant, **field))

@@ -8,6 +8,7 @@ from typing import Any
 from jaxalloc.experiments.engine.jobs import Change
 from jaxalloc.experiments.studies.axes import KEYS as VARIED
 from jaxalloc.experiments.studies.axes import catalogs_of
+from jaxalloc.experiments.studies.table import table_from
 from jaxalloc.experiments.sweeps.config import current_in, flags_as_keys, reading_options
 from jaxalloc.formats.catalog import catalog_options
 from jaxalloc.formats.documents import load_document, without_version
@@ -18,7 +19,18 @@ from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.problem import Problem
 
 CONFIG_FORMAT = 1
-KEYS = ("problem", "vary", "method", "seed", "generations", "settings", "explore", "reading", *Change._fields)
+KEYS = (
+    "problem",
+    "vary",
+    "scenarios",
+    "method",
+    "seed",
+    "generations",
+    "settings",
+    "explore",
+    "reading",
+    *Change._fields,
+)
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -35,6 +47,8 @@ def read_config(path: Path) -> dict[str, Any]:
             config["problem"] = _problem(path.parent / os.path.expanduser(source), reading, catalogs)
         if isinstance(vary := config.get("vary"), dict) and "catalog" in vary:
             vary["catalog"] = catalogs_of(config["problem"], vary["catalog"], path.parent, money, **reading)
+        if "scenarios" in config:
+            config["scenarios"] = table_from(config["scenarios"], path.parent, **reading)
         if "current" in config:
             config["current"] = current_in(config["current"], path.parent, config["problem"])
         return config

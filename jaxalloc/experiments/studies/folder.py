@@ -30,7 +30,7 @@ from jaxalloc.model.errors import InputError, InputWarning, located, note
 
 SCENARIOS, ANSWERS, REPORT = "scenarios.csv", "study.json", "report.html"
 ROUNDS, EARLIER, STATS = "rounds", "earlier", "stats.json"
-_MAY_GROW = ("catalog", "vary", "the order of vary", "explore")
+_MAY_GROW = ("catalog", "vary", "the order of vary", "scenarios", "explore")
 _COUNTS = ("searches", "rounds", "shared_designs")
 
 
@@ -52,7 +52,8 @@ class StudyFolder:
         if not all(isinstance(before.get(key), dict) for key in ("catalog", "vary")):
             return None
         same_catalogs = before["catalog"].items() <= now["catalog"].items()
-        if not same_catalogs or not self._plan.covers(before["vary"]) or (before.get("explore") and not now["explore"]):
+        covered = self._plan.covers(before["vary"], before.get("scenarios", []))
+        if not same_catalogs or not covered or (before.get("explore") and not now["explore"]):
             return None
         if (self.path / ANSWERS).exists():
             _move(self.path / ANSWERS, self.path / ROUNDS / ANSWERS)
@@ -149,7 +150,7 @@ def _stored_plan(path: Path, definition: Mapping[str, Any]) -> StudyPlan:
     with warnings.catch_warnings():
         # The notes on the catalogs were given when the study ran.
         warnings.simplefilter("ignore", InputWarning)
-        return StudyPlan(copy(definition["problem"]), vary, change)
+        return StudyPlan(copy(definition["problem"]), vary, change, definition.get("scenarios"))
 
 
 def _stats(path: Path) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class Scenario:
     """One variant of the problem, and the best design found for it.
 
     Attributes:
-        values: What was varied, by key.
+        values: What was varied, by key. From a table also its `name`, and `None` for an empty cell.
         problem: With those values in place. An entry that is left out has a count of 0.
         headroom: The share of its capacity that the fullest processor has free, in `Study.headroom_resources`.
         version: The jaxalloc that found this answer, if several worked on the study. Otherwise `None`.
@@ -88,7 +88,7 @@ class Study:
     """The scenarios of a study, and its answers.
 
     Attributes:
-        vary: The values of each key, as checked.
+        vary: The values of each key, as checked. The rows of a table count as the values of a first key, `name`.
         scenarios: Every combination, the last key changing fastest.
         baselines: One for each catalog, in the order given.
         headroom_resources: Those that the problem or the study limits or scales by name; otherwise all.
@@ -172,7 +172,9 @@ def table_of(study: Study) -> list[list[Any]]:
     several_versions = any(scenario.version for scenario in study.scenarios)
     further = [_further_figures(scenario.result) for scenario in study.scenarios]
     extras = [key for key in FURTHER_COLUMNS if any(key in figures for figures in further)]
-    rows: list[list[Any]] = [[*study.vary, *COLUMNS, *extras, *(["version"] if several_versions else [])]]
+    rows: list[list[Any]] = [
+        [*study.scenarios[0].values, *COLUMNS, *extras, *(["version"] if several_versions else [])]
+    ]
     for scenario, figures in zip(study.scenarios, further, strict=True):
         result = scenario.result
         parts = [result.breakdown[key] if result.feasible else None for key in COST_PARTS]

@@ -38,7 +38,7 @@ def study_from(document: Document, plan: StudyPlan, stats: dict[str, Any]) -> St
 
     return Study(
         problem=space.given,
-        vary=plan.values(),
+        vary=plan.dimensions(),
         scenarios=tuple(scenario(each, *row) for each, row in zip(document["scenarios"], plan.rows, strict=True)),
         baselines=tuple(baseline(*pair) for pair in zip(document["baselines"], space.baselines, strict=True)),
         headroom_resources=tuple(document["headroom_resources"]),

@@ -29,6 +29,7 @@ def study(
     problem: Problem,
     *,
     vary: Mapping[str, Any] | None = None,
+    scenarios: Any = None,
     method: str = "hybrid",
     seed: int = 0,
     generations: int | None = None,
@@ -47,13 +48,15 @@ def study(
     progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
 ) -> Study:
-    """Solve the problem under every combination of the values in `vary`, sharing designs between the scenarios.
+    """Solve the problem under every combination of `vary` and each row of `scenarios`, sharing designs between them.
 
     `device` and the arguments after it are those of `sweep`.
 
     Args:
         vary: Lists of values for `catalog`, `without`, `price.ENTRY`, `price_scale`, `capacity.ENTRY`, `demand_scale`,
             `link_scale`, `max_utilization`, `bus.capacity`, `max_moves` and `move_cost`. docs/studies.md explains each.
+        scenarios: A DataFrame, a list of dicts, or the path of a CSV file or workbook. Its columns are keys as in
+            `vary`, and perhaps `name`. An empty cell leaves the value as given.
         method: Any method of `solve`. With an exact one, every answer is exact.
         generations: The budget of each search. Without it, "hybrid" chooses.
         explore: Also search for what each entry is worth, for other bills of materials, and for the fronts.
@@ -66,12 +69,14 @@ def study(
     """
     search = {"method": method, "seed": seed, "generations": generations, "settings": settings}
     change = {"current": current, "move_cost": move_cost, "max_moves": max_moves, "balance": balance}
-    rounds = rounds_of(problem, vary=vary, explore=explore, **search, **change)
+    rounds = rounds_of(problem, vary=vary, scenarios=scenarios, explore=explore, **search, **change)
     where = {"device": device, "scheduler": scheduler, "client": client, "memory_gb": memory_gb}
     return run_study(rounds, out, checkpoint_seconds=checkpoint_seconds, progress=progress, stop=stop, **where)
 
 
-def rounds_of(problem: Problem, *, vary: object = None, explore: object = True, **options: Any) -> Rounds:
+def rounds_of(
+    problem: Problem, *, vary: object = None, scenarios: object = None, explore: object = True, **options: Any
+) -> Rounds:
     """Check what a study is to do. `options` are those of a `Job` and of its `Change`."""
     if not isinstance(problem, Problem):
         raise InputError(f"study takes a Problem, but got {shown(problem)}. Read a file with jaxalloc.read.")
@@ -88,7 +93,7 @@ def rounds_of(problem: Problem, *, vary: object = None, explore: object = True, 
     template = Job(
         problem, job.method, checked["seed"], checked["generations"], dict(checked["settings"]), change=change
     )
-    return Rounds(StudyPlan(problem, {} if vary is None else vary, change), template, explore=explore)
+    return Rounds(StudyPlan(problem, {} if vary is None else vary, change, scenarios), template, explore=explore)
 
 
 def run_study(
@@ -188,6 +193,7 @@ def _definition(rounds: Rounds) -> dict[str, Any]:
         "catalog": {label: manifest.problem_hash(space.problem(variant)) for label, variant in catalogs if label},
         "vary": plan.values(),
         "the order of vary": list(plan.axes),
+        **({"scenarios": table} if (table := plan.table()) else {}),
         **{key: getattr(template, key) for key in ("method", "seed", "generations", "settings")},
         "explore": rounds.explore,
         **template.change.definition(),

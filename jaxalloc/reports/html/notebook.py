@@ -59,7 +59,7 @@ def study_summary(study: "Study") -> str:
         ]
         for each in study.scenarios
     ]
-    headings = [*study.vary, "status", "cost", "bill of materials"]
+    headings = [*study.scenarios[0].values, "status", "cost", "bill of materials"]
     sentences = [f"{topic}: {text}" for topic, text in findings.topics().items()]
     return _summary(_marked(findings.headline(), study.complete), sentences, headings, rows)
 

@@ -1,16 +1,28 @@
-"""Time one study of 200 scenarios against a loop over `solve`, and compare their costs.
+"""Time a study of 200 scenarios against a loop over `solve`, or two studies against another checkout.
 
-Both use their defaults. The study goes first, so it pays for compiling, and its time includes its probes.
+All use their defaults. Against the loop, the study goes first, so its time includes compiling, and its probes.
 """
 
+import dataclasses
+import inspect
+import multiprocessing
 import random
 import statistics
-from argparse import ArgumentParser
+import sys
+import time
+from argparse import ArgumentParser, Namespace
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
 
 import jaxalloc
-from benchmark.running import timed
+from benchmark.running import THIS_CHECKOUT, timed
 from benchmark.tables import heading, row, signs
+from jaxalloc.cli.cache import enable_compilation_cache
+from jaxalloc.experiments.studies.config import read_config
 from jaxalloc.runtime.devices import cores
+
+STUDIES = ("prices", "car")
 
 
 def grid_of(problem: jaxalloc.Problem, name: str) -> dict[str, list]:
@@ -28,12 +40,64 @@ def grid_of(problem: jaxalloc.Problem, name: str) -> dict[str, list]:
     }
 
 
+def random_prices(problem: jaxalloc.Problem, vectors: int) -> dict[str, Any]:
+    """The arguments of a study in which each price lies within 30% of the given one."""
+    draw = random.Random(0).uniform
+    rows = [{entry.name: round(entry.price * draw(0.7, 1.3)) for entry in problem.processors} for _ in range(vectors)]
+    if "scenarios" in inspect.signature(jaxalloc.study).parameters:
+        return {"problem": problem, "scenarios": [{"price": prices} for prices in rows], "explore": False}
+    # A release without tables gets a catalog for each row.
+    catalogs = [[dataclasses.replace(each, price=prices[each.name]) for each in problem.processors] for prices in rows]
+    return {
+        "problem": problem,
+        "vary": {"catalog": {str(n): each for n, each in enumerate(catalogs)}},
+        "explore": False,
+    }
+
+
+def measured(name: str, options: Namespace) -> tuple[float, list[tuple[float | None, str, float | None]]]:
+    """The processor's seconds for one of `STUDIES`, and the cost, status and gap of each scenario."""
+    enable_compilation_cache()
+    if name == "car":
+        arguments = read_config(THIS_CHECKOUT / "configs" / "car-study.toml")
+    else:
+        arguments = random_prices(jaxalloc.generate(40, 12, seed=options.seed), options.vectors)
+    study, seconds = timed(jaxalloc.study, clock=time.process_time, **arguments)
+    return seconds, [(each.result.cost, each.result.status, each.result.gap) for each in study.scenarios]
+
+
+def against_checkouts(options: Namespace) -> None:
+    """Each study has a fresh process, which inherits this one's path for imports."""
+    heading("study", "checkout", "processor seconds", "mean cost", "with a design", "proved optimal", "mean gap")
+    for name in [options.only] if options.only else STUDIES:
+        for checkout in (THIS_CHECKOUT, *options.against):
+            sys.path[0] = str(checkout.resolve())
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                seconds, answers = process.submit(measured, name, options).result()
+            costs, statuses, gaps = zip(*(answer for answer in answers if answer[0] is not None), strict=True)
+            label = "this" if checkout is THIS_CHECKOUT else checkout.resolve().name
+            cost, gap = statistics.fmean(costs), statistics.fmean(gap or 0 for gap in gaps)
+            row(name, label, f"{seconds:.1f}", f"{cost:,.3f}", len(costs), statuses.count("optimal"), f"{gap:.1%}")
+
+
 def main(parser: ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="8 or 16 scenarios of 15 tasks, to see that it runs")
     parser.add_argument("--grid", choices=("mixed", "limits"), default="mixed", help="see docs/studies.md")
     parser.add_argument("--sample", type=int, default=200, help="the loop solves this many, and its time is scaled up")
     parser.add_argument("--seed", type=int, default=0, help="of the generated problem")
+    parser.add_argument(
+        "--against", type=Path, nargs="*", metavar="CHECKOUT", help="time the two studies, here and in any of these"
+    )
+    parser.add_argument("--only", choices=STUDIES, help="with --against, one of the two")
+    parser.add_argument("--vectors", type=int, default=200, help="with --against, the rows of random prices")
     options = parser.parse_args()
+    for checkout in options.against or ():
+        if not (checkout / "jaxalloc" / "__init__.py").exists():
+            parser.error(f"{checkout} is not a checkout of jaxalloc")
+    (against_loop if options.against is None else against_checkouts)(options)
+
+
+def against_loop(options: Namespace) -> None:
     problem = jaxalloc.generate(*((15, 5) if options.quick else (40, 12)), seed=options.seed)
     vary = grid_of(problem, options.grid)
     if options.quick:
