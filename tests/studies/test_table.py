@@ -61,6 +61,12 @@ def test_a_file_gives_the_rows_of_a_list(content, tmp_path):
     assert rows_of(tmp_path / "rows") == rows_of(ROWS)
 
 
+def test_a_row_that_may_be_a_total_is_read_with_a_warning(tmp_path):
+    (tmp_path / "rows.csv").write_text("name,link_scale\na,1\nb,2\nTotal,3\n")
+    with pytest.warns(jaxalloc.InputWarning, match='row 4: "Total" is read as a scenario'):
+        assert len(rows_of(tmp_path / "rows.csv")) == 3
+
+
 def test_a_data_frame_gives_the_rows_of_a_list():
     frame = pd.json_normalize(ROWS)
     assert rows_of(frame) == rows_of(frame.set_index("name")) == rows_of(ROWS)

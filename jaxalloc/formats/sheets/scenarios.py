@@ -8,6 +8,7 @@ from jaxalloc.formats.sheets.cells import Cell, is_blank, name_in
 from jaxalloc.formats.sheets.grid import Row
 from jaxalloc.formats.sheets.headings import MOST_TITLE_ROWS, Layout, key_of
 from jaxalloc.formats.sheets.table import MARK_AS_IGNORED
+from jaxalloc.formats.sheets.totals import is_total
 from jaxalloc.formats.source import Source
 from jaxalloc.model.errors import InputError
 
@@ -37,6 +38,9 @@ def read(source: Source, kinds: Sequence[str]) -> Iterator[tuple[str, dict[str, 
         table.warn(table.header_number, "the next row holds no number, so it is taken for units and ignored.")
     table.warn_of_unseen()
     for number, record in table.records():
+        # A scenario such as "mean" may well hold the means of the others, so no row is dropped as in other tables.
+        if is_total(record["name"]):
+            table.note(number, f'"{record["name"]}" is read as a scenario. If it only sums up the others, delete it.')
         values: dict[str, Any] = dict.fromkeys(table.columns)
         with table.at(number):
             for key in (key for key in table.columns if not is_blank(record[key])):
