@@ -34,15 +34,22 @@ def timed(function: Callable, *arguments: Any, clock: Callable = time.monotonic,
     return function(*arguments, **options), clock() - began
 
 
+def enable_cache() -> None:
+    """Keep compiled programs, in any release."""
+    import jaxalloc
+
+    if hasattr(jaxalloc, "enable_cache"):
+        jaxalloc.enable_cache()
+    else:
+        importlib.import_module("jaxalloc.cli.cache").enable_compilation_cache()
+
+
 def solve(problem: Any, *, warm_up: bool = True, **options: Any) -> tuple[Any, float]:
     """The result and the seconds of `jaxalloc.solve` with a time limit, after compiling. It works with any release."""
     import jaxalloc
 
     if "jax" not in sys.modules:
-        if hasattr(jaxalloc, "enable_cache"):
-            jaxalloc.enable_cache()
-        else:
-            importlib.import_module("jaxalloc.cli.cache").enable_compilation_cache()
+        enable_cache()
         import jax  # noqa: F401  Some releases do not search within a short limit unless JAX is loaded.
 
     def attempt(**changes: Any) -> tuple[Any, float]:

@@ -16,9 +16,8 @@ from pathlib import Path
 from typing import Any
 
 import jaxalloc
-from benchmark.running import THIS_CHECKOUT, timed
+from benchmark.running import THIS_CHECKOUT, enable_cache, timed
 from benchmark.tables import heading, row, signs
-from jaxalloc.cli.cache import enable_compilation_cache
 from jaxalloc.experiments.studies.config import read_config
 from jaxalloc.runtime.devices import cores
 
@@ -57,7 +56,7 @@ def random_prices(problem: jaxalloc.Problem, vectors: int) -> dict[str, Any]:
 
 def measured(name: str, options: Namespace) -> tuple[float, list[tuple[float | None, str, float | None]]]:
     """The processor's seconds for one of `STUDIES`, and the cost, status and gap of each scenario."""
-    enable_compilation_cache()
+    enable_cache()
     if name == "car":
         arguments = read_config(THIS_CHECKOUT / "configs" / "car-study.toml")
     else:
