@@ -49,6 +49,8 @@ class Schedule(NamedTuple):
     least_weight: float
     cut_load_unit: float
     """An excess of this size in the limit over nets is penalized like an overload of one mean demand."""
+    first_ceiling: float
+    last_ceiling: float
 
 
 @native
@@ -116,6 +118,8 @@ def anneal(
         stride = pace * (counters.work - work_before)
         rate = min(WEIGHT_SPEED * stride, FASTEST_RATE)
         _adapt_weights(level, catalog, state, schedule, np.exp(rate * (1 - tolerance)), np.exp(-rate * tolerance))
+        ceiling = schedule.first_ceiling * (schedule.last_ceiling / schedule.first_ceiling) ** share
+        counters.cut_load_weight = min(counters.cut_load_weight, ceiling)
         progress += stride
         if counters.work >= work_limit:
             return progress

@@ -10,7 +10,8 @@ from jaxalloc.form.example import chain
 from jaxalloc.methods.hybrid.multilevel.cycle import Cycle, CyclePlan
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
 from jaxalloc.methods.hybrid.multilevel.purchases import Market, with_purchase
-from jaxalloc.methods.hybrid.multilevel.tactics import CLUSTERS_A_SLOT, HEATS, ORIGINS, RATINGS, Tactic
+from jaxalloc.methods.hybrid.multilevel.tactics import CLUSTERS_A_SLOT, HEATS, ORIGINS, PRESSURES, RATINGS, Tactic
+from jaxalloc.methods.hybrid.multilevel.temperatures import load_stake
 from jaxalloc.model.tables import Design
 
 SMALL_PROCESSOR = 6
@@ -21,6 +22,8 @@ class Breeder:
     def __init__(self, form: Form) -> None:
         self.instance = instance_of(form)
         self._market = Market(self.instance)
+        stake = load_stake(self.instance.level)
+        self._load_price = stake and self._market.cost_a_task() / stake
 
     def prior(self, best: Design | None, *, parents: int) -> np.ndarray:
         """[choices, options] The odds of each option before any learning. An immigrant has 0 `parents`."""
@@ -31,7 +34,11 @@ class Breeder:
         heat = [1, 2, 2, 1] if parents else [0, 2, 3, 0.5]
         depth = [2, 2, 1, 0.5 if parents else 0]
         may_open = [1, choice * (10 if small else 0.1), 0, 0]
-        return np.array([origin, heat, depth, np.ones(len(RATINGS)), may_open], float)
+        pressure = [1, 0, 0, 0]
+        if self._load_price:
+            pressure = [1, 1, 2, 1]
+            may_open = [1, choice * 2, 0, 0]
+        return np.array([origin, heat, depth, np.ones(len(RATINGS)), may_open, pressure], float)
 
     def job(
         self,
@@ -54,13 +61,15 @@ class Breeder:
                 side = side * len(parents[1].type_of) + parents[1].slot_of
         else:
             side = np.full(instance.level.tasks, -1)
-            start = Design(side, np.repeat(np.arange(instance.form.types), market.fresh(best, rng)))
+            purchase = market.ample(rng) if tactic.pressure and tactic.may_open else market.fresh(best, rng)
+            start = Design(side, np.repeat(np.arange(instance.form.types), purchase))
         plan = CyclePlan(
             start=start,
             side=side,
             clusters_a_slot=CLUSTERS_A_SLOT[tactic.depth],
             rating=RATINGS[tactic.rating],
             heat=HEATS[tactic.heat] * temperature,
+            load_price=PRESSURES[tactic.pressure] * self._load_price,
             may_open=bool(tactic.may_open),
             work=work,
             deadline=deadline,
@@ -71,6 +80,6 @@ class Breeder:
 @functools.cache
 def compile_loops() -> None:
     """Run every compiled loop once, on a chain of a few tasks."""
-    breeder, immigrant = Breeder(chain(40, per_processor=25)), Tactic(ORIGINS.index("nothing"), 0, 0, 0, 0)
+    breeder, immigrant = Breeder(chain(40, per_processor=25)), Tactic(ORIGINS.index("nothing"), 0, 0, 0, 0, 0)
     for _ in breeder.job(immigrant, [], None, 1000, math.inf, 1, np.random.default_rng(0)).steps:
         pass

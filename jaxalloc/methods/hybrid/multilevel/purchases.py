@@ -19,6 +19,7 @@ from jaxalloc.runtime.references import by_reference
 COVER_STEPS = 20_000
 SHORTFALL_PRICE = 3.0
 """In the search for a cover, missing capacity costs so many times what the purchase pays for as much capacity."""
+AMPLE_SUPPLY = (1.2, 2)
 CANDIDATES = 32
 """A task without a processor looks at no more slots than these."""
 
@@ -57,11 +58,21 @@ class Market:
         self.has_choice = bool((self.needed < self.useful).any() or (self.price * self.useful).any())
         self._tasks, self._ties = level.tasks, level.links.weight.sum() / 2 + level.net_cost.sum()
 
+    def cost_a_task(self) -> float:
+        return float(self._greedy() @ self.price + self._ties) / self._tasks or 1.0
+
     def available(self, design: Design, rng: np.random.Generator) -> np.ndarray:
         """The design's purchase without what is not in stock, or with all that is on offer if nothing has a price."""
         purchase = np.minimum(self._purchase_of(design), self.stock)
         if not self.has_choice:
             purchase = np.maximum(purchase, self.useful)
+        return purchase if 0 < purchase.sum() <= self.slots else self.fresh(None, rng)
+
+    def ample(self, rng: np.random.Generator) -> np.ndarray:
+        """Up to twice the demand, from all over the catalog, so that tasks which belong together find room."""
+        offered = self.useful @ self.supply
+        share = min(1, rng.uniform(*AMPLE_SUPPLY) / max(offered.min(), 1e-12), self.slots / max(self.useful.sum(), 1))
+        purchase = np.maximum((self.useful * share + rng.random(len(self.useful))).astype(np.int64), self.needed)
         return purchase if 0 < purchase.sum() <= self.slots else self.fresh(None, rng)
 
     def fresh(self, best: Design | None, rng: np.random.Generator) -> np.ndarray:
@@ -240,7 +251,7 @@ def _place(
     load: np.ndarray,
     left: np.ndarray,
 ) -> int:
-    """Return how many slots are owned in the end. One is state_of only for a task that may use no owned one."""
+    """Return how many slots are owned in the end. One is opened only for a task that may use no owned one."""
     level, catalog = by_reference(level), by_reference(catalog)
     for index in range(len(order)):
         task, first = order[index], int(chances[index] * owned)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxalloc.methods.hybrid.multilevel.annealing import Schedule
+from jaxalloc.methods.hybrid.multilevel.annealing import LARGEST_WEIGHT, Schedule
 from jaxalloc.methods.hybrid.multilevel.catalog import Catalog
 from jaxalloc.methods.hybrid.multilevel.level import Level
 
@@ -14,25 +14,28 @@ PRICE_HEAT = 0.03
 FINE_COOLING = 4.0
 COARSE_COOLING = 2.0
 """A coarse level need not freeze: the next one starts warm again."""
+CEILING_RISE, WIDEST = 4, 2
 TOLERANCE = 0.5
 MAY_OPEN_TOLERANCE = 0.1
-"""Where processors can be state_of, overloads are tolerated less, or they would replace capacity that is needed."""
+"""Where processors can be opened, overloads are tolerated less, or they would replace capacity that is needed."""
 LEAST_WEIGHT = 0.3
 """The least weight of a penalty, as a share of the last temperature."""
 
 
 def schedule_for(
-    level: Level, catalog: Catalog, purchase_price: float, heat: float, *, may_open: bool, finest: bool
+    level: Level, catalog: Catalog, purchase_price: float, heat: float, load_price: float, *, may_open: bool, finest: bool
 ) -> Schedule:
     """Cool from the largest kind of stake to below the smallest. Only the finest level has to end feasible."""
     stakes = [TIE_HEAT * _typical(_tie_norms(level, catalog))]
     if level.placement_cost.shape[1] > 1:
         sample = np.sort(level.placement_cost[:: 1 + level.tasks // 500], axis=1)
         stakes.append(PLACEMENT_HEAT * _typical(sample[:, min(2, sample.shape[1] - 1)] - sample[:, 0]))
+    stakes.append(TIE_HEAT * load_price * load_stake(level))
     if may_open or not any(stakes):
         stakes.append(PRICE_HEAT * purchase_price / level.tasks)
     stakes = [float(stake * heat) for stake in stakes if stake > 0] or [heat]
-    cold = min(stakes) / (FINE_COOLING if finest else COARSE_COOLING)
+    coldest = max(min(stakes), TIE_HEAT * load_price * load_stake(level) * heat / WIDEST)
+    cold = coldest / (FINE_COOLING if finest else COARSE_COOLING)
     tolerance = MAY_OPEN_TOLERANCE if may_open else TOLERANCE
     return Schedule(
         hot=max(stakes),
@@ -41,7 +44,14 @@ def schedule_for(
         last_tolerance=0.0 if finest else tolerance,
         least_weight=LEAST_WEIGHT * cold,
         cut_load_unit=max(float(level.net_load.sum()) / level.tasks, 1.0),
+        first_ceiling=load_price or LARGEST_WEIGHT,
+        last_ceiling=load_price * (CEILING_RISE if finest else 1) or LARGEST_WEIGHT,
     )
+
+
+def load_stake(level: Level) -> float:
+    """What a typical task has at stake in the limit over nets."""
+    return _typical(np.sqrt(np.bincount(level.nets.row, level.net_load[level.nets.column] ** 2.0, level.tasks)))
 
 
 def _tie_norms(level: Level, catalog: Catalog) -> np.ndarray:
