@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalloc.exact.link_bound import cut_links, splitting
-from jaxalloc.exact.purchase_bound import cheapest_cover, needs_of
+from jaxalloc.exact.link_bound import at_cheapest_types, cut_links, splitting
+from jaxalloc.exact.purchase_bound import least_purchase
 from jaxalloc.exact.relaxation import purchase_for_zones, unavoidable_cost, with_plain_stand_ins
 from jaxalloc.form import Form
 from jaxalloc.model.integers import ceil_div
@@ -74,19 +74,17 @@ def _without_multipliers(whole: Form) -> tuple[int, list[_Relaxation]]:
     if not whole.fits.any(axis=1).all():
         return 0, []
     form, unavoidable = with_plain_stand_ins(whole), unavoidable_cost(whole)
-    needs, count = needs_of(form), form.count.tolist()
-    purchase = cheapest_cover(needs, form.price.tolist(), count) if form.price.any() else 0
-    purchase = max(purchase, purchase_for_zones(whole))
+    purchase = max(least_purchase(form), purchase_for_zones(whole))
     has_links = len(form.link_cost) > 0
     if not has_links and form.placement_cost is None:
         return unavoidable + purchase, []
     doubled = np.zeros((form.tasks, form.types), form.price.dtype) + (cut_links(form) if has_links else 0)
     execution = 0
     if form.placement_cost is not None:
-        doubled, execution = doubled + 2 * form.placement_cost, _cheapest(form, form.placement_cost)
-    by_tasks = ceil_div(_cheapest(form, doubled), 2)
+        doubled, execution = doubled + 2 * form.placement_cost, at_cheapest_types(form, form.placement_cost)
+    by_tasks = ceil_div(at_cheapest_types(form, doubled), 2)
     if has_links:
-        by_tasks = max(by_tasks, execution + splitting(form, cheapest_cover(needs, [1] * form.types, count)))
+        by_tasks = max(by_tasks, execution + splitting(form))
     relaxations = []
     if (doubled != doubled[:, :1]).any() and _rounds(form) > 1:
         relaxations.append(_Relaxation(form, doubled, np.zeros_like(form.price), 2 * (unavoidable + purchase)))
@@ -97,11 +95,6 @@ def _without_multipliers(whole: Form) -> tuple[int, list[_Relaxation]]:
 
 def _rounds(form: Form) -> int:
     return min(SUBGRADIENT_ROUNDS, SUBGRADIENT_WORK // (form.tasks * form.types * form.resources))
-
-
-def _cheapest(form: Form, cost: np.ndarray) -> int:
-    """The sum over tasks of the least `cost[task, type]` among the types that it fits."""
-    return sum(np.where(form.fits, cost, cost.max()).min(axis=1).tolist())
 
 
 def _lagrangian_bound(relaxation: _Relaxation, multiplier: np.ndarray) -> int:
@@ -122,7 +115,7 @@ def _lagrangian_bound(relaxation: _Relaxation, multiplier: np.ndarray) -> int:
     paid = (cost.astype(dtype) << shift) + (demand.astype(dtype) * whole).sum(axis=2)
     profit = np.maximum((capacity.astype(dtype) * whole).sum(axis=1) - (price.astype(dtype) << shift), 0)
     earned = sum(each * number for each, number in zip(profit.tolist(), form.count.tolist(), strict=True))
-    return ceil_div((constant << shift) + _cheapest(form, paid) - earned, 2 << shift)
+    return ceil_div((constant << shift) + at_cheapest_types(form, paid) - earned, 2 << shift)
 
 
 def _multipliers(relaxations: Sequence[_Relaxation]) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxalloc.exact.linear import TooLargeError
 from jaxalloc.exact.link_bound import crowded_out, nearest, scarcest_first
-from jaxalloc.exact.purchase_bound import Need, cheapest_cover, least_demand, needs_of
+from jaxalloc.exact.purchase_bound import Need, cheapest_cover, least_demand, least_purchase, needs_of
 from jaxalloc.exact.slots import placing_order, typed_slots
 from jaxalloc.form import Form
 from jaxalloc.model.integers import ceil_div
@@ -98,7 +98,7 @@ class Brancher:
         self.scarcest = scarcest_first(form)[0]
         self.room_step = int(form.capacity[:, self.scarcest].max()) // ROOM_STEPS + 1
         self.needs = needs_of(form) if form.price.any() else []
-        self.least_purchase = cheapest_cover(self.needs, form.price.tolist(), form.count.tolist())
+        self.least_purchase = least_purchase(form)
         self.purchase = functools.cache(self._purchase)
         self.level = functools.lru_cache(CACHED_LEVELS)(self._level)
 

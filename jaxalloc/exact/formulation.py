@@ -16,11 +16,6 @@ from jaxalloc.model.tables import Design
 TIGHT_SIZE = 30_000
 """A part is written in its tight way while that takes no more rows or variables than this, and compactly beyond."""
 LARGEST_LENGTH_VARIABLE = 2**16
-LABELS = {
-    **{"capacity": "sr", "count": "p", "cut": "tt", "split": "tts", "net": "n", "net_split": "ntts"},
-    **{"length": "tt", "route": "ttss", "ends": "tts", "span": "tts", "share": "tt", "meet": "tts", "meet_in": "ttn"},
-}
-"""What each index of a row or variable stands for: t a task, s a slot, p a type, r a resource, n a plain number."""
 
 
 def formulate(form: Form, slots: Slots, hint: Design | None, checkpoint: Callable[[], None]) -> Program:

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from jaxalloc.exact.purchase_bound import least_demand
+from jaxalloc.exact.purchase_bound import cheapest_cover, least_demand, needs_of
 from jaxalloc.form import Form
 from jaxalloc.model.tables import sum_by
 
@@ -46,6 +46,11 @@ def cut_links(form: Form) -> np.ndarray:
     return (functools.reduce(np.maximum, lost) + forced[:, None]) * nearest(form)
 
 
+def at_cheapest_types(form: Form, cost: np.ndarray) -> int:
+    """The sum over tasks of the least `cost[task, type]` among the types that it fits."""
+    return sum(np.where(form.fits, cost, cost.max()).min(axis=1).tolist())
+
+
 def crowded_out(ends: np.ndarray, cost: np.ndarray, demand: np.ndarray, room: np.ndarray) -> np.ndarray:
     """[tasks, cases] The least cost of a task's links to the neighbours that do not fit in `room[task, case]`.
 
@@ -77,9 +82,10 @@ def crowded_out(ends: np.ndarray, cost: np.ndarray, demand: np.ndarray, room: np
     return np.maximum(left_out, 0).astype(cost.dtype) << money_shift
 
 
-def splitting(form: Form, processors: int) -> int:
+def splitting(form: Form) -> int:
     """Each processor beyond the number of connected components of the links cuts one more link."""
-    cuts = max(0, processors - _components(form))
+    fewest_processors = cheapest_cover(needs_of(form), [1] * form.types, form.count.tolist())
+    cuts = max(0, fewest_processors - _components(form))
     return int(np.sort(form.link_cost)[:cuts].sum()) * int(nearest(form).min())
 
 

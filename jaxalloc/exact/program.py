@@ -9,7 +9,13 @@ from jaxalloc.exact.linear import LinearModel, Summand
 from jaxalloc.form import Form
 from jaxalloc.model.tables import Design
 
-LABELS = {"put": "ts", "buy": "sp", "once": "t", "one_type": "s", "position": "t", "locate": "t"}
+LABELS = {
+    **{"put": "ts", "buy": "sp", "once": "t", "one_type": "s", "position": "t", "locate": "t"},
+    **{"capacity": "sr", "count": "p", "used": "s", "any_type": "s", "bought": "ts"},
+    **{"cut": "tt", "split": "tts", "net": "n", "net_split": "ntts"},
+    **{"length": "tt", "route": "ttss", "ends": "tts", "span": "tts", "share": "tt", "meet": "tts", "meet_in": "ttn"},
+}
+"""What each index of a row or variable stands for: t a task, s a slot, p a type, r a resource, n a plain number."""
 
 
 class Program:
@@ -21,7 +27,7 @@ class Program:
         buy: For each slot, its variable for each type that it may hold.
         home: Each task's slot in the hinted design.
         cuts: For some sets of tasks, the variable that is 1 unless they all share a slot.
-        labels: What the indices of some kinds of row stand for, as in `LABELS`.
+        labels: `LABELS`, and the same for the rows that are named after a part.
     """
 
     def __init__(

@@ -81,6 +81,11 @@ def needs_of(form: Form) -> list[Need]:
     return distinct[:MOST_NEEDS]
 
 
+def least_purchase(form: Form) -> int:
+    """No feasible design spends less on processors."""
+    return cheapest_cover(needs_of(form), form.price.tolist(), form.count.tolist()) if form.price.any() else 0
+
+
 def cheapest_cover(needs: list[Need], price: list[int], count: list[int], most_steps: int = SEARCH_STEPS) -> int:
     """A bound on the price of meeting every need: the exact least price if a short best-first search finds it."""
     if not needs:

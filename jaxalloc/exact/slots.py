@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxalloc.exact.link_bound import cut_links
+from jaxalloc.exact.link_bound import at_cheapest_types, cut_links
 from jaxalloc.exact.presolve import type_kinds
 from jaxalloc.form import Form
 from jaxalloc.model.tables import Design
@@ -103,8 +103,7 @@ def _purchase_budget(form: Form, known: Design) -> int:
     """A design that spends more than this on processors is worse than the known one."""
     doubled = cut_links(form) + (0 if form.placement_cost is None else 2 * form.placement_cost)
     # Doubled, as both ends of a link count it.
-    unavoidable = sum(np.where(form.fits, doubled, doubled.max()).min(axis=1).tolist()) // 2
-    return form.cost(known) - unavoidable
+    return form.cost(known) - at_cheapest_types(form, doubled) // 2
 
 
 def _useful_counts(form: Form, known: Design | None) -> list[int]:

@@ -7,14 +7,13 @@ from jaxalloc.exact.formulation import formulate
 from jaxalloc.exact.link_bound import BOUNDING_RESOURCES, scarcest_first
 from jaxalloc.exact.presolve import with_cliques
 from jaxalloc.exact.program import Program
-from jaxalloc.exact.purchase_bound import cheapest_cover, least_demand, needs_of
+from jaxalloc.exact.purchase_bound import least_demand, least_purchase, needs_of
 from jaxalloc.exact.slots import Slots, fewest_slots, placing_order
 from jaxalloc.form import Form
 from jaxalloc.model.tables import Design
 
 MOST_ORDERED_TASKS = 60
 """Beyond this, the rows that order twins task by task are too many, and a weaker one stands for them."""
-LABELS = {"used": "s", "any_type": "s", "bought": "ts"}
 
 
 def strong_program(
@@ -41,7 +40,7 @@ def _require_hosts(program: Program) -> None:
     """A task needs its slot bought, as a type that it fits: put[t][s] <= sum of buy[s][p] over those types."""
     model, fits = program.model, program.form.fits.tolist()
     for s, types in enumerate(program.buy):
-        any_type = [(buy, -1) for buy in types.values()]
+        any_type = program.bought(s, -1)
         if len(types) > 1:
             used = model.variable(("used", s), hint=sum(model.hint[buy] for buy in types.values()))
             model.equal(("any_type", s), [(used, 1), *any_type], 0)
@@ -80,12 +79,10 @@ def _require_purchase(program: Program) -> None:
     form = program.form
     if not form.price.any() or not form.fits.any(axis=1).all():
         return
-    needs, price = needs_of(form), form.price.tolist()
     bought = [(p, buy) for types in program.buy for p, buy in types.items()]
-    for number, need in enumerate(needs):
+    for number, need in enumerate(needs_of(form)):
         program.model.at_most(("need", number), [(buy, -need.supply[p]) for p, buy in bought], -need.amount)
-    least = cheapest_cover(needs, price, form.count.tolist())
-    program.model.at_most(("spend",), [(buy, -price[p]) for p, buy in bought], -least)
+    program.model.at_most(("spend",), [(buy, -int(form.price[p])) for p, buy in bought], -least_purchase(form))
 
 
 def _order_twins(program: Program, slots: Slots, order: list[int]) -> None:
@@ -98,8 +95,7 @@ def _order_twins(program: Program, slots: Slots, order: list[int]) -> None:
     for twins in slots.twins:
         tasks = [t for t in order if twins[0] in put[t]]
         for rank, (before, s) in enumerate(itertools.pairwise(twins), start=1):
-            bought = [(buy, 1) for buy in program.buy[s].values()] + [(buy, -1) for buy in program.buy[before].values()]
-            model.at_most(("in_order", s), bought, 0)
+            model.at_most(("in_order", s), program.bought(s, 1) + program.bought(before, -1), 0)
             if len(tasks) > MOST_ORDERED_TASKS:
                 model.at_most(("too_early", s), [(put[t][s], 1) for t in tasks[:rank]], 0)
                 continue

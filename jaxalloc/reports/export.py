@@ -8,10 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxalloc.exact.formulation import LABELS as PART_LABELS
 from jaxalloc.exact.linear import Label
 from jaxalloc.exact.program import Program
-from jaxalloc.exact.strong_program import LABELS as HOST_LABELS
 from jaxalloc.exact.strong_program import strong_program
 from jaxalloc.formats.program import LINE_WIDTH, Constraint, Export, Variable
 from jaxalloc.model.errors import InputError
@@ -46,7 +44,6 @@ def exported(problem: Problem) -> Export:
         "r": _words(problem.resources),
     }
 
-    kinds = program.labels | HOST_LABELS | PART_LABELS
     abbreviated: dict[str, str] = {}
 
     def word(of: str, index: int) -> str:
@@ -54,7 +51,7 @@ def exported(problem: Problem) -> Export:
 
     def name(label: Label) -> str:
         """Such as `put.abs.ecu_1`. In a name that would be too long, `#t3` stands for the third task's word."""
-        indices = list(zip(kinds.get(label[0], ""), label[1:], strict=False))
+        indices = list(zip(program.labels.get(label[0], ""), label[1:], strict=False))
         full = ".".join([label[0], *(word(of, i) for of, i in indices)])
         if len(full) <= LONGEST_NAME:
             return full

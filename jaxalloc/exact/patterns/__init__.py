@@ -13,14 +13,15 @@ from concurrent.futures import Future
 import numpy as np
 
 from jaxalloc.exact.incumbent import Incumbent
-from jaxalloc.exact.link_bound import cut_links, splitting
+from jaxalloc.exact.link_bound import at_cheapest_types, cut_links, splitting
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.packing import Pattern
 from jaxalloc.exact.presolve import task_classes
-from jaxalloc.exact.purchase_bound import cheapest_cover, least_demand, needs_of
+from jaxalloc.exact.purchase_bound import least_demand
 from jaxalloc.form import Form
 from jaxalloc.form.example import chain
 from jaxalloc.form.request import Request
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.runtime.control import Control, in_background
 
 MOST_CLASSES = 6000
@@ -160,6 +161,5 @@ def _least_link_cost(form: Form) -> int:
     """A lower bound on the cost of the cut links."""
     if not len(form.link_cost):
         return 0
-    doubled = cut_links(form)
-    crowded = (sum(np.where(form.fits, doubled, doubled.max()).min(axis=1).tolist()) + 1) // 2
-    return max(crowded, splitting(form, cheapest_cover(needs_of(form), [1] * form.types, form.count.tolist())))
+    # Both ends of a link count it in `cut_links`.
+    return max(ceil_div(at_cheapest_types(form, cut_links(form)), 2), splitting(form))

@@ -14,7 +14,7 @@ from jaxalloc.exact.patterns.pricing import Pricer
 from jaxalloc.exact.patterns.rounding import dive, pack_greedily
 from jaxalloc.exact.patterns.tree import Tree
 from jaxalloc.exact.presolve import drop_dominated
-from jaxalloc.exact.purchase_bound import Need, cheapest_cover, needs_of
+from jaxalloc.exact.purchase_bound import Need, least_purchase, needs_of
 from jaxalloc.form import Form
 
 # Shares of the work that is left when a stage begins.
@@ -191,7 +191,7 @@ class Search:
 
 def _needs(form: Form) -> list[Need]:
     """What every purchase must offer, and the least that it costs."""
-    needs, price = [*needs_of(form)], form.price.tolist()
-    if least := cheapest_cover(needs, price, form.count.tolist()):
-        needs.append(Need(least, tuple(min(each, least) for each in price)))
+    needs = [*needs_of(form)]
+    if least := least_purchase(form):
+        needs.append(Need(least, tuple(min(price, least) for price in form.price.tolist())))
     return needs
