@@ -55,11 +55,11 @@ def doctor(
 
     use_device(device)
 
-    from jaxalloc.methods.ga.packing import cost_kernel
-    from jaxalloc.runtime.devices import describe
+    from jaxalloc.methods.ga.packing import cost_kernels
+    from jaxalloc.runtime.devices import describe, on_cpu
 
     _emit_rows(describe())
-    _emit_rows({"cost kernel": f"{cost_kernel(lowered(problem).form)}, for {subject}"})
+    _emit_rows({"cost kernel": f"{cost_kernels(lowered(problem).form, serial=on_cpu())[0]}, for {subject}"})
     if benchmark:
         from jaxalloc.cli.benchmark import report
 

@@ -5,9 +5,10 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import TypeVar
+
+from jaxalloc.runtime.control import Control, in_background
 
 T = TypeVar("T")
 
@@ -15,7 +16,6 @@ INTERRUPTED = 128 + signal.SIGINT
 """The exit status that shells give a process which Ctrl-C ended."""
 # Wrappers such as `timeout` pass one signal on twice: to the process, and to its group.
 ECHO_SECONDS = 0.05
-POLL_SECONDS = 0.05
 STDERR = 2
 # The progress bar hides the cursor.
 SHOW_CURSOR = b"\x1b[?25h\n"
@@ -49,9 +49,5 @@ def stop_on_signal() -> Iterator[threading.Event]:
 
 def off_main_thread(work: Callable[[], T]) -> T:
     """Python handles signals on the main thread only, and not while that is inside a compiler or a solver."""
-    with ThreadPoolExecutor(1, thread_name_prefix="search") as pool:
-        future = pool.submit(work)
-        # In short waits, because a signal that lands on another thread does not wake this one.
-        while not wait([future], timeout=POLL_SECONDS).done:
-            pass
-        return future.result()
+    # A control waits in short steps, which is needed: a signal that lands on another thread does not wake this one.
+    return Control().wait_for(in_background(work))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Protocol
 
@@ -9,13 +10,15 @@ import numpy as np
 
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.model.errors import InputError
-from jaxalloc.model.numbers import plain
+from jaxalloc.model.numbers import Number, plain
 from jaxalloc.model.result import History
 from jaxalloc.runtime.control import Control, Stopped
 from jaxalloc.runtime.devices import Choice
 
 Snapshot = dict[str, np.ndarray]
 LARGEST_BATCH_BYTES = 8 * 2**30
+REPORT_SECONDS, REPORTING_SHARE = 0.1, 0.02
+"""Progress is reported this often, or less often if costing the designs would take more than this share of the time."""
 SEEDS = 2**32
 """Seeds that count up go round to 0 here, so that every seed that a result reports can be given again."""
 
@@ -89,26 +92,26 @@ def best_of_runs(start: Callable[[Sequence[Request], Control], Search], request:
     requests = [dataclasses.replace(request, seed=seed % SEEDS, runs=1) for seed in seeds]
     search = start(requests, control)
 
-    def best() -> tuple[tuple[float, int], Outcome, list[tuple[float, int]]]:
-        outcomes = search.outcomes()
-        merits = [form.merit(o.design) if o.design else (float("inf"), 0) for o in outcomes]
-        return min(merits), outcomes[merits.index(min(merits))], merits
+    def merit(outcome: Outcome) -> tuple[float, int]:
+        return form.merit(outcome.design) if outcome.design else (math.inf, 0)
 
-    reported = 0.0
+    def in_money(violation: float, cost: int) -> Number | None:
+        return None if violation else plain(cost * form.money_unit)
+
+    report_at = 0.0
     while not search.finished() and not control.must_stop():
         try:
             search.advance()
         except Stopped:
             break
-        if control.on_progress and control.elapsed() > reported:
-            began = control.elapsed()
-            violation, cost = best()[0]
-            control.report(None if violation else plain(cost * form.money_unit), search.fraction())
-            reported = control.elapsed() + max(0.1, 50 * (control.elapsed() - began))
-    _, outcome, merits = best()
-    stats = dict(outcome.stats)
+        if control.on_progress and (began := control.elapsed()) > report_at:
+            control.report(in_money(*min(map(merit, search.outcomes()))), search.fraction())
+            report_at = control.elapsed() + max(REPORT_SECONDS, (control.elapsed() - began) / REPORTING_SHARE)
+    outcomes = search.outcomes()
+    merits = list(map(merit, outcomes))
+    best = merits.index(min(merits))
+    outcome, stats = outcomes[best], dict(outcomes[best].stats)
     if request.runs > 1:
-        stats["run_costs"] = [None if violation else plain(cost * form.money_unit) for violation, cost in merits]
+        stats["run_costs"] = [in_money(*each) for each in merits]
     stop_reason = outcome.stop_reason if search.finished() else control.must_stop() or "interrupted"
-    history = search.histories()[merits.index(min(merits))]
-    return dataclasses.replace(outcome, stop_reason=stop_reason, stats=stats, history=history)
+    return dataclasses.replace(outcome, stop_reason=stop_reason, stats=stats, history=search.histories()[best])

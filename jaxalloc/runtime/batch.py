@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.runtime import executables
 from jaxalloc.runtime.control import Control, wait_for_head_starts
 from jaxalloc.runtime.devices import cores
@@ -49,7 +50,7 @@ class Batch:
     """Splits elements into groups, each of which is one compiled call.
 
     Several devices share one call, sharded by element. XLA keeps such small loops on one core, so on a lone CPU device
-    there is a group for each thread. The last element is repeated to fill the groups; `stack` can idle the repeats.
+    there is a group for each thread. The last element is repeated to fill the groups; `split` can idle the repeats.
     """
 
     def __init__(
@@ -66,14 +67,14 @@ class Batch:
         self._serial = self._backend == "cpu" if lockstep is None else not lockstep
         devices = jax.local_device_count(self._backend)
         self.elements = elements
-        self.group_size = (width or -(-elements // workers(self._backend))) * devices
+        self.group_size = (width or ceil_div(elements, workers(self._backend))) * devices
         self.compile_seconds = 0.0
         self._control = control
         self._bound: dict[Kernel, Any] = {}
 
-    def stack(self, elements: Sequence[Any], *, filler: Any = None) -> Groups:
+    def stack(self, elements: Sequence[Any]) -> Groups:
         """Group one pytree per element."""
-        elements = [*elements, *[elements[-1] if filler is None else filler] * (-len(elements) % self.group_size)]
+        elements = [*elements, *[elements[-1]] * (-len(elements) % self.group_size)]
         return [
             jax.tree.map(lambda *leaves: np.array(leaves), *elements[first : first + self.group_size])
             for first in range(0, len(elements), self.group_size)
@@ -86,7 +87,7 @@ class Batch:
     def share(self, value: Any) -> Groups:
         """Like `place`, for one pytree that all elements have in common."""
         shared = Shared(jax.device_put(value, sharding_for(self._backend, split=False)))
-        return [shared] * -(-self.elements // self.group_size)
+        return [shared] * ceil_div(self.elements, self.group_size)
 
     def split(self, stacked: Any, *, filler: int | None = None) -> Groups:
         """Group one pytree that has the elements on its first axis: the reverse of `gather`."""

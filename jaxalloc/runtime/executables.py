@@ -23,8 +23,8 @@ from jax.extend.backend import get_compile_options
 from jaxalloc.formats.caches import reading_cache, writing_cache
 from jaxalloc.kernels import fusion
 from jaxalloc.runtime import cache_entries
+from jaxalloc.runtime.source import PACKAGE
 
-PACKAGE = Path(__file__).parent.parent
 SOURCES = ("kernels/**/*.py", "runtime/batch.py")
 TRACING_OPTIONS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_debug_nans", "jax_disable_jit")
 """The options of JAX that change a program before XLA gets it."""

@@ -63,5 +63,5 @@ def _steps(form: Form) -> tuple[int, int]:
     excess = Fraction(form.highest_cost, LARGEST_COST)
     # Distances give up digits only while they have more of them than the links do.
     balanced = min(math.isqrt(int(excess * farthest / mean_link)), int(excess), farthest // LEAST_DISTANCE_STEPS)
-    distance_step = max(1, balanced, -(-farthest // LARGEST_IN_FLOAT))
-    return max(1, math.ceil(excess / distance_step), -(-most_at_a_task // LARGEST_IN_FLOAT)), distance_step
+    distance_step = max(1, balanced, ceil_div(farthest, LARGEST_IN_FLOAT))
+    return max(1, math.ceil(excess / distance_step), ceil_div(most_at_a_task, LARGEST_IN_FLOAT)), distance_step

@@ -5,13 +5,13 @@ import hashlib
 import json
 import math
 import os
-import tempfile
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import jax
 
+from jaxalloc.formats.atomic import write_atomically
 from jaxalloc.formats.caches import reading_cache, writing_cache
 from jaxalloc.kernels import fusion
 from jaxalloc.runtime import devices, executables, source
@@ -45,10 +45,7 @@ def remember(work: Hashable, timings: Mapping[Choice, Timing]) -> Path | None:
     with writing_cache(path.parent):
         # Private, as the folder of compiled programs must be.
         path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        path.parent.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            (whole := Path(scratch) / path.name).write_text(json.dumps(rows, indent=1))
-            os.replace(whole, path)
+        write_atomically(path, json.dumps(rows, indent=1))
         return path
     return None
 

@@ -9,6 +9,7 @@ from jaxalloc import Problem, generate
 from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.runtime.control import Control
+from jaxalloc.runtime.devices import Choice
 
 TASKS = 13
 
@@ -32,7 +33,7 @@ def search_of(problem, kernel, serial, width, multipliers, budgets=(150, 150, 37
     settings = {"kernel": kernel, "multipliers": multipliers, "population_size": 45}
     request = problem.request("ga", {"settings": settings}, None)
     requests = [dataclasses.replace(request, seed=seed, generations=budget) for seed, budget in enumerate(budgets)]
-    return GaSearch(requests, Control(), width=width, serial=serial)
+    return GaSearch(requests, Control(), width=width, choice=Choice("cpu", lockstep=not serial))
 
 
 def course(search):

@@ -74,10 +74,7 @@ def plan(runs: Sequence[Run], memory_gb: float | None, chooser: Chooser | None =
     Then comes one batch of each shape, so that the cores compile side by side. Short runs come last, to fill the gaps.
     """
     bound_together(run.case.subject for run in runs)
-    shape_of = functools.cache(_shape if chooser is None else _shape_and_kernel)
-    by_shape: dict[Hashable, list[Run]] = defaultdict(list)
-    for run in sorted(runs, key=lambda run: (-(run.case.generations or 0), -run.case.subject.form.tasks)):
-        by_shape[shape_of(run.case)].append(run)
+    by_shape = _by_shape(sorted(runs, key=lambda run: (-(run.case.generations or 0), -run.case.subject.form.tasks)))
     budget = devices.memory_budget() if memory_gb is None else memory_gb * GIB
     paused: list[Planned] = []
     first: list[Planned] = []
@@ -114,20 +111,22 @@ def _chosen(shape: Hashable, runs: Sequence[Run], budget: float, chooser: Choose
     if choice is None:
         yield Planned(runs, shape, _per_device(runs, budget / threads()))
         return
-    shape_of = functools.cache(functools.partial(_shape, choice=choice))
+    for finer, alike in _by_shape(runs, choice).items():
+        yield Planned(alike, (shape, finer), choice.width, choice)
+
+
+def _by_shape(runs: Sequence[Run], choice: Choice | None = None) -> dict[Hashable, list[Run]]:
+    """Runs that name their kernel stay apart from those that do not, since `auto` has other candidates for them."""
+
+    @functools.cache
+    def shape_of(case: Case) -> Hashable:
+        arrays = search_class(case.method).shape_key(case.request, choice) if case.batched else None
+        return case.method, arrays, case.settings.get("kernel", "auto")
+
     by_shape: dict[Hashable, list[Run]] = defaultdict(list)
     for run in runs:
         by_shape[shape_of(run.case)].append(run)
-    yield from (Planned(alike, (shape, finer), choice.width, choice) for finer, alike in by_shape.items())
-
-
-def _shape(case: Case, choice: Choice | None = None) -> Hashable:
-    return case.method, search_class(case.method).shape_key(case.request, choice) if case.batched else None
-
-
-def _shape_and_kernel(case: Case) -> Hashable:
-    """Runs that name their kernel have other candidates than those that do not."""
-    return _shape(case), case.settings.get("kernel", "auto")
+    return by_shape
 
 
 def _per_device(runs: Sequence[Run], budget: float) -> int:

@@ -64,11 +64,11 @@ class Folder:
             self._stored = wanted
             write_atomically(path / MANIFEST, manifest.to_text(wanted))
         numbers = None
-        if not manifest.is_same_work(self._stored, wanted) and (
-            not growth or (numbers := growth(self._stored)) is None
-        ):
-            with located(str(path)):
-                manifest.require_same_work(self._stored, wanted)
+        if not manifest.is_same_work(self._stored, wanted):
+            numbers = growth(self._stored) if growth else None
+            if numbers is None:
+                with located(str(path)):
+                    manifest.require_same_work(self._stored, wanted)
         for name, text in files.items():
             if not (path / name).exists():
                 write_atomically(path / name, text)

@@ -32,6 +32,7 @@ MANIFEST_FORMAT = 2
 LONGEST_LIST_SHOWN = 80
 HASH_DIGITS = 64
 _KEYS = ("definition", "jobs", "versions")
+_RANGES = re.compile(r"(\d{1,7}-\d{1,7}\b ?)+")
 
 
 def problem_hash(problem: Problem, text: str | None = None) -> str:
@@ -67,11 +68,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest = without_version(document, MANIFEST_FORMAT)
         check_keys(manifest, (*_KEYS, "earlier"), _KEYS)
         earlier = manifest.get("earlier", {})
-        if not all(isinstance(table, dict) for table in (manifest["definition"], manifest["versions"], earlier)):
-            raise InputError("it is damaged.")
-        if not all(
-            isinstance(text, str) and re.fullmatch(r"(\d{1,7}-\d{1,7}\b ?)+", text) for text in earlier.values()
-        ):
+        has_tables = all(isinstance(table, dict) for table in (manifest["definition"], manifest["versions"], earlier))
+        if not has_tables or not all(isinstance(text, str) and _RANGES.fullmatch(text) for text in earlier.values()):
             raise InputError("it is damaged.")
     return manifest
 

@@ -2,8 +2,8 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, overload
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Record(NamedTuple):
     """Only those of the search. The problem's own are worked out again."""
 
 
-def record_of(run: Run, outcome: Outcome, *, shared_by: float = 1) -> Record:
+def record_of(run: Run, outcome: Outcome, *, shared_by: float) -> Record:
     """Cost the outcome exactly. The run is charged the time of its batch, divided by `shared_by`."""
     verdict = run.case.subject.verdict(run.case.request, outcome)
     stats = {
@@ -74,30 +74,14 @@ def describe_builds(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} by jaxalloc {build}" for build, count in counts.items())
 
 
-class Results(Sequence[Result | None]):
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Results:
     """A `Result` for each job, made when asked for; `None` for a job that was not finished."""
 
-    def __init__(self, runs: Sequence[Run], records: Sequence[Record | None]) -> None:
-        self.runs = runs
-        self.records = records
+    runs: Sequence[Run]
+    records: Sequence[Record | None]
 
-    @property
-    def complete(self) -> bool:
-        return all(record is not None for record in self.records)
-
-    def __len__(self) -> int:
-        return len(self.records)
-
-    def __iter__(self) -> Iterator[Result | None]:
-        return (self[index] for index in range(len(self)))
-
-    @overload
-    def __getitem__(self, index: int) -> Result | None: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Result | None]: ...
-    def __getitem__(self, index: int | slice) -> Result | list[Result | None] | None:
-        if isinstance(index, slice):
-            return [self[each] for each in range(len(self))[index]]
+    def __getitem__(self, index: int) -> Result | None:
         run, record = self.runs[index], self.records[index]
         if record is None:
             return None

@@ -9,6 +9,7 @@ from jaxalloc.experiments.engine.records import Record, infeasible_record, recor
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import feasibility
 from jaxalloc.methods.solve import with_balance
+from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
 
 
@@ -22,17 +23,17 @@ def proved_infeasible(run: Run, control: Control) -> bool:
     subject = run.case.subject
     if run.case.method != "hybrid":
         return False
-    if not subject.screened and _violates(run, Outcome(run.case.request.start, "finished")):
+    if not subject.screened and _violates(run, run.case.request.start):
         if decide(subject.form, _afresh(control), quickly=True).infeasible:
             subject.conflict = explanation(subject.expanded, _afresh(control))
         subject.screened = True
     return bool(subject.conflict)
 
 
-def conclude(run: Run, outcome: Outcome, control: Control, *, shared_by: float = 1) -> Record:
+def conclude(run: Run, outcome: Outcome, control: Control, *, shared_by: float) -> Record:
     """The record of a run whose search has ended. It is worthless if the control was stopped meanwhile."""
     subject = run.case.subject
-    if run.case.method == "hybrid" and _violates(run, outcome):
+    if run.case.method == "hybrid" and _violates(run, outcome.design):
         if subject.conflict:
             return infeasible_record(run, subject.conflict)
         outcome = _decided(request_of(run), outcome, _afresh(control))
@@ -56,8 +57,8 @@ def _decided(request: Request, found: Outcome, control: Control) -> Outcome:
     return outcome if found.history else dataclasses.replace(outcome, history=None)
 
 
-def _violates(run: Run, outcome: Outcome) -> bool:
-    return outcome.design is None or run.case.subject.form.merit(outcome.design).violation > 0
+def _violates(run: Run, design: Design | None) -> bool:
+    return design is None or run.case.subject.form.merit(design).violation > 0
 
 
 def _afresh(control: Control) -> Control:

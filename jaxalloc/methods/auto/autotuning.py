@@ -15,6 +15,7 @@ from jaxalloc.runtime import devices
 from jaxalloc.runtime.batch import workers
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice
+from jaxalloc.runtime.padding import bucket
 from jaxalloc.runtime.timings import Timing
 
 TIMED_SECONDS = 0.4
@@ -73,8 +74,8 @@ class Autotuner:
 
     @property
     def key(self) -> Hashable:
-        """Autotuners with equal keys share their timings."""
-        return self.engine.method, self.engine.shape(), _ceil_power_of_two(self.runs)
+        """Autotuners with equal keys share their timings. The runs are rounded up to a power of two."""
+        return self.engine.method, self.engine.shape(), bucket(self.runs, least=1)
 
     def candidates(self, places: Sequence[Choice]) -> list[Choice]:
         """Each kernel in each place, and other widths in the first place. The best guess comes first."""
@@ -127,7 +128,7 @@ class Autotuner:
 
     def _fitted(self, choice: Choice, width: int) -> Choice:
         """With a power of two as its width, that is no more than the runs need and the memory holds."""
-        width = _ceil_power_of_two(min(width, ceil_div(self.runs, workers(choice.backend))))
+        width = bucket(min(width, ceil_div(self.runs, workers(choice.backend))), least=1)
         if self.memory is not None:
             # A CPU's threads share the host's memory.
             host = min(self.memory, devices.HOST_BUDGET_BYTES) / workers("cpu") if choice.backend == "cpu" else None
@@ -138,7 +139,3 @@ class Autotuner:
 
 def fault_of(wrong_designs: int) -> str:
     return f"the device and the host disagree on {wrong_designs:,} of the designs checked" if wrong_designs else ""
-
-
-def _ceil_power_of_two(number: int) -> int:
-    return 1 << (number - 1).bit_length()

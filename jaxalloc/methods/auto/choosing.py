@@ -6,6 +6,7 @@ from contextlib import suppress
 from jaxalloc.form.request import Request
 from jaxalloc.methods.auto.autotuning import Autotuner, engine_for
 from jaxalloc.model.errors import InputError
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.runtime import timings
 from jaxalloc.runtime.control import Control, Stopped
 from jaxalloc.runtime.devices import Choice
@@ -77,7 +78,7 @@ def _fault(choice: Choice, known: Mapping[Choice, Timing]) -> str:
 
 
 def _expected_seconds(method: str, requests: Sequence[Request], control: Control) -> float:
-    sample = requests[:: -(-len(requests) // SAMPLED_RUNS)]
+    sample = requests[:: ceil_div(len(requests), SAMPLED_RUNS)]
     engines = [engine_for(method, request, control) for request in sample]
     a_run = sum(engine.core_seconds() for engine in engines if engine) / len(sample)
     return a_run * max(1, len(requests) / ACCELERATOR_CORES)

@@ -82,8 +82,7 @@ def kernel_settings(form: Form, settings: GaSettings) -> genetic.Settings:
 def packed(form: Form, kernel: str, serial: bool) -> tuple[ProblemArrays, np.ndarray]:
     """The problem's arrays, and the catalog entry that each allele stands for."""
     design = first_fit(form)
-    arrays = pack(form, design, kernel=None if kernel == "auto" else kernel, serial=serial)
-    return arrays, slot_types(form, design)
+    return pack(form, design, kernel=kernel, serial=serial), slot_types(form, design)
 
 
 @remembered

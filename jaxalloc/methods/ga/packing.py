@@ -10,7 +10,6 @@ from jaxalloc.kernels.ga.arrays import DIGIT_BITS, ProblemArrays
 from jaxalloc.kernels.problem import Measure, PackedProblem, PairList
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime import packing
-from jaxalloc.runtime.devices import on_cpu
 from jaxalloc.runtime.padding import bucket, padded
 from jaxalloc.runtime.scaling import for_device
 
@@ -21,19 +20,14 @@ _SMALL_MATRIX_TASKS = 256
 _SPARSE_MATRIX_SHARE = 1 / 64
 
 
-def cost_kernels(form: Form, *, serial: bool | None = None) -> tuple[str, ...]:
-    """The kernels that are worth timing on this problem, the likely faster one first.
+def cost_kernels(form: Form, *, serial: bool) -> tuple[str, ...]:
+    """The kernels that are worth timing on this problem, first the likely faster one, which is the default.
 
     A CPU is always faster with the link list. An accelerator may not be, unless the link matrix is large and nearly
     empty.
     """
     sparse = form.tasks > _SMALL_MATRIX_TASKS and len(form.link_cost) < _SPARSE_MATRIX_SHARE * form.tasks**2
-    return ("link-list",) if sparse or (on_cpu() if serial is None else serial) else KERNELS
-
-
-def cost_kernel(form: Form, *, serial: bool | None = None) -> str:
-    """The kernel that runs when none is chosen."""
-    return cost_kernels(form, serial=serial)[0]
+    return ("link-list",) if sparse or serial else KERNELS
 
 
 def slot_types(form: Form, first_fit: Design) -> np.ndarray:
@@ -53,12 +47,11 @@ def _most_kept_apart(form: Form) -> int:
     return most
 
 
-def pack(form: Form, first_fit: Design, *, kernel: str | None = None, serial: bool | None = None) -> ProblemArrays:
+def pack(form: Form, first_fit: Design, *, kernel: str, serial: bool) -> ProblemArrays:
     """Gene `s` stands for a processor of the entry `slot_types(form, first_fit)[s]`."""
     type_of = slot_types(form, first_fit)
     form = for_device(form)
-    serial = on_cpu() if serial is None else serial
-    one_hot = (kernel or cost_kernel(form, serial=serial)) == "one-hot"
+    one_hot = (cost_kernels(form, serial=serial)[0] if kernel == "auto" else kernel) == "one-hot"
     tasks = _padded_size(form.tasks, serial, cpu_least=32, accelerator_least=8)
     slots = _padded_size(len(type_of), serial, cpu_least=32, accelerator_least=4)
     packed = _by_slot(packing.pack(form, packing.Layout(tasks, form.types, pair_lists=True)), type_of, slots, serial)

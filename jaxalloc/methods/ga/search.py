@@ -14,7 +14,7 @@ from jaxalloc.kernels.ga import genetic, recording
 from jaxalloc.kernels.ga.arrays import ProblemArrays
 from jaxalloc.methods import auto
 from jaxalloc.methods.ga.elements import element_of
-from jaxalloc.methods.runs import DeferredSnapshots, Snapshot, best_of_runs, check_memory
+from jaxalloc.methods.runs import SEEDS, DeferredSnapshots, Snapshot, best_of_runs, check_memory
 from jaxalloc.model.result import History
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime import devices
@@ -39,16 +39,9 @@ class GaSearch:
     """The requests may differ in anything that leaves their `shape_key` alike."""
 
     def __init__(
-        self,
-        requests: Sequence[Request],
-        control: Control,
-        *,
-        width: int | None = None,
-        choice: Choice | None = None,
-        serial: bool | None = None,
+        self, requests: Sequence[Request], control: Control, *, width: int | None = None, choice: Choice | None = None
     ) -> None:
-        """Without a `choice`, `serial=False` runs an accelerator's program even on a CPU."""
-        choice = choice or Choice(jax.default_backend(), not (on_cpu() if serial is None else serial))
+        choice = choice or Choice(jax.default_backend(), lockstep=not on_cpu())
         self._serial = not choice.lockstep
         self._requests = requests
         self._elements = [element_of(request, choice) for request in requests]
@@ -179,7 +172,7 @@ class GaSearch:
         self._generation = self._timeline[-1][0]
 
     def _first_states(self) -> Groups:
-        seeds = self._batch.split(np.array([request.seed % 2**32 for request in self._requests], np.uint32))
+        seeds = self._batch.split(np.array([request.seed % SEEDS for request in self._requests], np.uint32))
         return self._batch.call(_init(self._population_size), seeds, self._problems, self._settings)
 
 

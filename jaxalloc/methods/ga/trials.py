@@ -68,9 +68,9 @@ class GaEngine:
         return wrong_designs(self.request.form, choice.kernel or "auto", device, serial=not choice.lockstep)
 
 
-def wrong_designs(form: Form, kernel: str, device: Any, *, serial: bool | None = None) -> int:
+def wrong_designs(form: Form, kernel: str, device: Any, *, serial: bool) -> int:
     """Of how many random designs the device's cost, or its verdict on feasibility, is not the host's."""
-    arrays, slot_types = packed(form, kernel, device.platform == "cpu" if serial is None else serial)
+    arrays, slot_types = packed(form, kernel, serial)
     choice_count = np.asarray(arrays.choice_count)[:, None]
     choice = np.random.default_rng(0).integers(choice_count, size=(len(choice_count), CHECKED_DESIGNS))
     genes = np.take_along_axis(np.asarray(arrays.choices), choice, axis=1)
