@@ -14,7 +14,7 @@ from jaxalloc.form.pairs import Conflicts, CutPairs
 from jaxalloc.form.part import Part, for_each_design, sums_by_slot, task_index, used_slots
 from jaxalloc.form.processors import Quota
 from jaxalloc.form.tasks import OverTasks
-from jaxalloc.model.tables import LARGEST_SUM, Design
+from jaxalloc.model.tables import LARGEST_SUM, Design, Sized
 
 Kind = TypeVar("Kind", bound=Part)
 NO_PAIRS = np.zeros((0, 2), np.int64)
@@ -29,7 +29,7 @@ class Merit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class Form(Sized):
     """A problem in whole numbers, with nothing rounded. `Tables` describes the units and the catalog's arrays.
 
     A design costs the prices of its processors plus the value of each cost part. It is feasible if it keeps within the
@@ -48,23 +48,6 @@ class Form:
     demand: np.ndarray
     allowed: np.ndarray
     parts: tuple[Part, ...] = ()
-
-    @property
-    def tasks(self) -> int:
-        return self.demand.shape[0]
-
-    @property
-    def types(self) -> int:
-        return len(self.price)
-
-    @property
-    def resources(self) -> int:
-        return self.demand.shape[2]
-
-    @property
-    def typed_demand(self) -> np.ndarray:
-        """[tasks, types, resources] whether or not demands depend on the type; a read-only view."""
-        return np.broadcast_to(self.demand, (self.tasks, self.types, self.resources))
 
     @cached_property
     def mean_demand(self) -> np.ndarray:

@@ -25,8 +25,32 @@ class Design(NamedTuple):
     """[slots] The catalog entry in each slot."""
 
 
+class Sized:
+    """The sizes of a problem, which both `Tables` and a form read from their prices and demands."""
+
+    price: np.ndarray
+    demand: np.ndarray
+
+    @property
+    def tasks(self) -> int:
+        return self.demand.shape[0]
+
+    @property
+    def types(self) -> int:
+        return len(self.price)
+
+    @property
+    def resources(self) -> int:
+        return self.demand.shape[2]
+
+    @property
+    def typed_demand(self) -> np.ndarray:
+        """[tasks, types, resources] whether or not demands depend on the type; a read-only view."""
+        return np.broadcast_to(self.demand, (self.tasks, self.types, self.resources))
+
+
 @dataclass(frozen=True, eq=False)
-class Tables:
+class Tables(Sized):
     """Money and each resource are counted in the largest unit that makes them whole.
 
     So a change of unit in the problem changes nothing here. The arrays of money and of resources are `int64` where
@@ -68,23 +92,6 @@ class Tables:
         """A copy with other values for some fields, or for some keys of `data`."""
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self) if each.name != "data"}
         return self.of(**{**fields, **self.data, **changes})
-
-    @property
-    def tasks(self) -> int:
-        return self.demand.shape[0]
-
-    @property
-    def types(self) -> int:
-        return len(self.price)
-
-    @property
-    def resources(self) -> int:
-        return self.demand.shape[2]
-
-    @property
-    def typed_demand(self) -> np.ndarray:
-        """[tasks, types, resources] whether or not demands depend on the type; a read-only view."""
-        return np.broadcast_to(self.demand, (self.tasks, self.types, self.resources))
 
 
 def sum_by(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
