@@ -23,6 +23,7 @@ os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
 import a100_model
 import jax
+from accelerator_programs import accelerator_program
 from benchmark.running import timed
 from benchmark.suites.many import STEPS, made_up
 from benchmark.term_problems import every_term
@@ -35,7 +36,6 @@ from jaxalloc.kernels.search.engine import CHAINS
 from jaxalloc.kernels.search.state import ROUND
 from jaxalloc.methods.ga.packing import KERNELS
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.methods.table import METHODS
 
 GA_RUNS = 1024
 GA_POPULATION = 120
@@ -65,7 +65,7 @@ class Case(NamedTuple):
 def sweep_program(problem: jaxalloc.Problem, method: str, runs: int, **settings: object) -> Callable:
     """The program of a sweep over `runs` seeds."""
     request = Prepared(problem).request(method, {"settings": settings}, None)
-    return lambda: METHODS[method].search_class().accelerator_program([request] * runs)
+    return lambda: accelerator_program(method, [request] * runs)
 
 
 def batch_case() -> Case:

@@ -11,10 +11,10 @@ import jaxalloc
 from jaxalloc import Problem
 from jaxalloc.kernels.search import engine, local_search, moves
 from jaxalloc.kernels.search.state import ROUND
-from jaxalloc.methods.hybrid import HybridSearch
 from jaxalloc.methods.hybrid.instance import instance_for
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.runtime.batch import Shared
+from scripts.accelerator_programs import accelerator_program
 from tests import oracle
 from tests.sweeps.test_accelerators import control_flow, lowered
 
@@ -107,7 +107,7 @@ def test_the_books_balance_and_both_forms_make_the_same_steps(monkeypatch, place
 
 def test_the_accelerators_program_asks_the_host_once_a_round_and_holds_one_problem():
     request = Prepared(roomy_problem(placed=False)).request("hybrid", {}, None)
-    function, arguments = HybridSearch.accelerator_program([request] * 4)
+    function, arguments = accelerator_program("hybrid", [request] * 4)
     assert control_flow(function, *arguments) == {"while", "while/scan", "while/scan/scan"}
     assert isinstance(arguments[1], Shared)
     program = lowered(function, *arguments)

@@ -15,9 +15,9 @@ from jaxalloc.kernels.ga import cost, genetic, measures, recording
 from jaxalloc.methods.auto.benchmark import demanding_problem
 from jaxalloc.methods.ga import trials
 from jaxalloc.methods.ga.packing import KERNELS
-from jaxalloc.methods.ga.search import GaSearch
 from jaxalloc.methods.preparation import Prepared
 from jaxalloc.runtime.batch import Shared, over_batch
+from scripts.accelerator_programs import accelerator_program
 from tests.sweeps.helpers import ROOT
 
 MODEL = runpy.run_path(str(ROOT / "scripts" / "a100_model.py"))
@@ -67,7 +67,7 @@ def faults(program):
 @pytest.mark.parametrize(("kernel", "multipliers"), [("one-hot", "separate"), ("link-list", "shared")])
 def test_the_genetic_algorithm_lowers_for_cuda_exactly_and_without_the_host(kernel, multipliers):
     request = DEMANDING.request("ga", {"settings": {"kernel": kernel, "multipliers": multipliers}}, None)
-    function, arguments = GaSearch.accelerator_program([request] * 4)
+    function, arguments = accelerator_program("ga", [request] * 4)
     program = lowered(function, *arguments)
     assert faults(program) == []
     assert all(map(of_bytes, products(program)))
@@ -94,7 +94,7 @@ def test_the_genetic_algorithm_lowers_for_cuda_exactly_and_without_the_host(kern
 
 def test_different_problems_are_not_shared():
     requests = [Prepared(generate(20, 6, seed=seed)).request("ga", {}, None) for seed in (0, 1)]
-    assert GaSearch.accelerator_program(requests)[1][1].packed.price.shape == (2, 8)
+    assert accelerator_program("ga", requests)[1][1].packed.price.shape == (2, 8)
 
 
 def test_a_loop_or_branch_within_a_scan_is_noticed():

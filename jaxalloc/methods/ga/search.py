@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import time
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -18,7 +17,7 @@ from jaxalloc.methods.runs import SEEDS, DeferredSnapshots, Snapshot, best_of_ru
 from jaxalloc.model.result import History
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime import devices
-from jaxalloc.runtime.batch import Batch, Groups, Kernel, Shared, over_batch
+from jaxalloc.runtime.batch import Batch, Groups, Kernel
 from jaxalloc.runtime.chunks import Pace
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice, on_cpu
@@ -70,21 +69,6 @@ class GaSearch:
     @staticmethod
     def bytes_per_run(request: Request) -> int:
         return element_of(request).bytes
-
-    @staticmethod
-    def accelerator_program(requests: Sequence[Request]) -> tuple[Kernel, tuple]:
-        """What `advance` calls on an accelerator that holds all these runs, and the shapes of its arguments."""
-        elements = [element_of(request, Choice("gpu", lockstep=True)) for request in requests]
-        first = elements[0]
-
-        def shapes(tree: Any, *batch: int) -> Any:
-            return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((*batch, *leaf.shape), leaf.dtype), tree)
-
-        runs, shared = len(requests), _can_share([element.problem for element in elements])
-        state = jax.eval_shape(_init(first.population_size), np.uint32(0), first.problem, first.settings)
-        problems = Shared(shapes(first.problem)) if shared else shapes(first.problem, runs)
-        arguments = shapes(state, runs), problems, shapes(first.settings, runs), shapes(np.int32(0), runs)
-        return over_batch(recording.run, serial=False), arguments
 
     def advance(self) -> None:
         batch, steps = self._batch, self._pace.steps()

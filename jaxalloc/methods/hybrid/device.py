@@ -10,17 +10,17 @@ import numpy as np
 from jaxalloc.form import OverProcessors, of_kind
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.kernels.search import engine
-from jaxalloc.kernels.search.engine import CHAINS, Work
+from jaxalloc.kernels.search.engine import CHAINS
 from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, Learning, SearchProblem, Settings, State
 from jaxalloc.methods.hybrid import budget
 from jaxalloc.methods.hybrid.instance import Instance, instance_for
-from jaxalloc.methods.hybrid.layout import Layout, blocks_of
+from jaxalloc.methods.hybrid.layout import Layout
 from jaxalloc.methods.runs import DeferredSnapshots, Snapshot, check_memory
 from jaxalloc.methods.settings import HybridSettings
 from jaxalloc.model.integers import ceil_div
 from jaxalloc.model.result import History, StopReason
 from jaxalloc.model.tables import Design
-from jaxalloc.runtime.batch import ByBlock, Groups, Kernel, Shared, over_batch
+from jaxalloc.runtime.batch import Groups
 from jaxalloc.runtime.chunks import Pace
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice, on_cpu
@@ -86,24 +86,6 @@ class DeviceSearch:
         a_chain = 16 * slots * tasks * max(1, len(arrays.measures)) + engine.BREEDING_BYTES
         population = 16 * engine.places_for(_asked_size(request)) * (tasks + slots)
         return CHAINS * a_chain + population + 2 * sum(leaf.nbytes for leaf in jax.tree.leaves(arrays))
-
-    @staticmethod
-    def accelerator_program(requests: Sequence[Request]) -> tuple[Kernel, tuple]:
-        """What `advance` calls on an accelerator that holds all these runs, and the shapes of its arguments."""
-        arrays = _problems([instance_for(r.form, r.start) for r in requests], [r.start for r in requests])
-        first, runs = arrays[0], len(requests)
-
-        def shapes(tree: Any, *batch: int) -> Any:
-            return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((*batch, *leaf.shape), leaf.dtype), tree)
-
-        problems: Any = Shared(shapes(first))
-        if not all(each is first for each in arrays):
-            blocks, runs = blocks_of(arrays, runs, devices=1)
-            problems = ByBlock(shapes(first, len(blocks)))
-        state = shapes(engine.blank_state(first, (), _asked_size(requests[0]), CHAINS), runs)
-        settings = shapes(budget.planned_settings(first, HybridSettings(), None, CHAINS, 0), runs)
-        work = Shared(shapes(Work._make(np.zeros(3, np.int32))))
-        return over_batch(engine.advance_in_lockstep, serial=False), (state, problems, settings, work)
 
     def advance(self) -> None:
         batch, layout, passes = self._batch, self._layout, self._pace.steps()

@@ -69,10 +69,6 @@ class HybridSearch:
     def bytes_per_run(request: Request) -> int:
         return _engine_class(plan_for(request := presolved(request)).engine).bytes_per_run(request)
 
-    @staticmethod
-    def accelerator_program(requests: Sequence[Request]) -> Any:
-        return _engine_class("annealing").accelerator_program([presolved(request) for request in requests])
-
     def advance(self) -> None:
         if self._engine is None:
             self._start()
