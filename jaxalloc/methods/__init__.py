@@ -1,1 +1,1 @@
-"""One module per method, all with the signature in `interface`."""
+"""One module per method, each with the function `run` that `table.py` describes."""

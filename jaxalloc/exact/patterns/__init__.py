@@ -3,8 +3,9 @@
 A linear program, the `master`, chooses among the known patterns, and `pricing` finds new ones that would lower its
 cost. `generation` alternates the two, `rounding` makes designs of the result, and `tree` proves the best one optimal.
 
-`work` is counted, as in `Budget`. Run the functions through `Incumbent.attempt`: they raise `Stopped` when the time is
-up, and leave the best design and bound so far in the incumbent. Importing this package loads neither Numba nor SciPy.
+A budget of `work` is in nominal seconds, which `Budget` counts by steps and not by the clock. Run the functions through
+`Incumbent.attempt`: they raise `Stopped` when the time is up, and leave the best design and bound so far in the
+incumbent. Importing this package loads neither Numba nor SciPy.
 """
 
 import functools
@@ -24,10 +25,10 @@ from jaxalloc.form.request import Request
 from jaxalloc.model.integers import ceil_div
 from jaxalloc.runtime.control import Control, in_background
 
-MOST_CLASSES = 6000
-# With more classes the master program is slow, so a few processors at a time are solved first, while that pays.
+# A class is a set of equal tasks. The master program has a row for each, and pricing a cell for each class and entry.
+MOST_CLASSES, MOST_CELLS = 6000, 4_000_000
+# With more classes than this the master program is slow, so the design is first repaired a few processors at a time.
 FEW_CLASSES = 250
-MOST_CELLS = 4_000_000
 # With more tasks than this on a typical processor, packing is easy and patterns are slow.
 MOST_TASKS_A_PROCESSOR = 500
 # Pricing with links is a quadratic knapsack. It is tried on few tasks, or on more if each processor holds few.
@@ -80,6 +81,7 @@ def improve(best: Incumbent, work: float) -> float:
         if can_prove(form) and search.root.is_tight():
             search.branch(budget)
         return budget.spent
+    # Making the search already gives a greedy design and a first bound.
     search = Search(best, _relaxed(form, links=False), budget, left_out=_least_link_cost(form))
     if not form.price.any() and _tasks_a_processor(form) > MOST_ASSIGNED_TASKS_A_PROCESSOR:
         return budget.spent

@@ -11,17 +11,20 @@ MOST_EXCHANGES = 12
 
 
 class Workspace(NamedTuple):
-    """The arrays of one call of `climb`. The last two are over the resources."""
+    """The arrays of one call of `climb`. `room` and its inverse are by resource, and all the others by class."""
 
     discount: np.ndarray
+    """What earlier patterns of the call have taken off a task's value."""
     offer: np.ndarray
-    """What a task would add now."""
+    """What a task would add to the gain of the pattern as it is now."""
     spare: np.ndarray
-    """Its copies left."""
+    """How many more tasks of the class the pattern may take."""
     blocked: np.ndarray
-    """How many members it conflicts with."""
+    """How many of the pattern's members the class conflicts with."""
     fitting: np.ndarray
+    """A list of the classes that fit the pattern's entry."""
     to_link: np.ndarray
+    """The cost of the link to the member that an exchange would take out."""
     in_stock: np.ndarray
     """The classes of which a pattern may hold any."""
     room: np.ndarray

@@ -19,7 +19,8 @@ from jaxalloc.exact.patterns.pricing import Pricer
 SMOOTHING = 0.8
 # A reduced cost below 2^-NOISE_BITS of the largest cost is the solver's rounding.
 NOISE_BITS = 27
-# The work of one round and of exact pricing, in nominal seconds. Each thorough search is longer than the last.
+# The work of one round, and of exact pricing, in nominal seconds. Each round has a quick search for patterns, which may
+# be cut short. Thorough searches follow the rounds to prove the bound, and each is longer than the last.
 ROUND_WORK = 400e-6
 QUICK_SEARCH = 1e-3
 FIRST_THOROUGH_SEARCH = 0.02
@@ -30,10 +31,11 @@ THOROUGH_SHARE = 0.2
 LEAST_PROGRESS = 0.25
 # The surrogate sizes are tuned once in so many searches.
 TUNE_EVERY = 8
+# A bound is tight if it is within this share of the master's value.
 TIGHT = 0.005
 UNKNOWN_GAIN = 1 << 62
-REOPTIMISING_ROUNDS = 3
-REOPTIMISING_TOLERANCE = 2e-4
+# After a step of a dive, so many rounds may bring the master's value back to within this share of what it was.
+REOPTIMISING_ROUNDS, REOPTIMISING_TOLERANCE = 3, 2e-4
 # With links, hill climbing is tried again so often with noisy duals. The noise is in mean link costs.
 KICKS, KICK_NOISE = 4, 1.5
 
@@ -56,6 +58,7 @@ class ColumnGeneration:
         self.bound, self.search_work = 0, FIRST_THOROUGH_SEARCH
         self.proof: tuple[Duals, np.ndarray] | None = None
         self.relaxed: Optimum | None = None
+        # The estimate is the bound that the centre would give if no pattern gained more than the best that were found.
         self._estimate, self._searches = -math.inf, 0
         self._centre_gain = master.thresholds(centre)
         # The entries on which the last search could not rule out a pattern that pays.
@@ -167,11 +170,13 @@ class ColumnGeneration:
         self._estimate = self.master.bound(self.centre, self._centre_gain)
 
     def _keep_bound(self, duals: Duals, gain: np.ndarray) -> None:
+        """Keep the bound of these duals if it is the highest so far. No pattern of entry p gains over `gain[p]`."""
         if (bound := self.master.bound(duals, gain)) > self.bound or self.proof is None:
             self.bound, self.proof = max(bound, self.bound), (duals, gain)
             self.on_bound(self.bound)
 
     def _reached(self, tolerance: float, enough: float) -> bool:
+        """Whether the bound is `enough`, or so near the master's value that more patterns could hardly raise it."""
         bound = self.bound
         if bound >= enough or self.relaxed is None:
             return bound >= enough
@@ -209,9 +214,8 @@ def _climbed(
             break
         # Links make many local optima. To escape, climb on random entries with noisy duals, then with the true ones.
         others = pricer.rng.choice(np.flatnonzero(order.most), len(starts)).tolist()
-        noise = pricer.rng.normal(0, KICK_NOISE * master.packing.arrays.link_cost.mean(), len(duals.task)).astype(
-            np.int64
-        )
+        spread = KICK_NOISE * master.packing.arrays.link_cost.mean()
+        noise = pricer.rng.normal(0, spread, len(duals.task)).astype(np.int64)
         moved = [start._replace(entry=entry) for start, entry in zip(starts, others, strict=True)]
         shaken = pricer.climb(moved, subproblem._replace(dual=duals.task + noise), budget)
         climbed = pricer.climb([pattern for pattern, _ in shaken], subproblem, budget)
@@ -219,7 +223,7 @@ def _climbed(
 
 
 def _gains(master: Master, duals: Duals, patterns: list[Pattern]) -> tuple[np.ndarray, np.ndarray]:
-    """Each pattern's entry and gain."""
+    """Each pattern's entry, and its gain: the duals of its tasks, less all of its cost but the price."""
     value = duals.task.tolist().__getitem__
     entry = np.array([pattern.entry for pattern in patterns], np.int64)
     profit = np.array([sum(map(value, pattern.members)) - pattern.cost for pattern in patterns], np.int64)

@@ -13,12 +13,12 @@ import numpy as np
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.packing import Packing, Pattern
 
-MOST_CELLS = 300_000
-MOST_CHOICES = 100_000_000
+# A grid has a cell for each load, and a choice is remembered for each cell and bundle.
+MOST_CELLS, MOST_CHOICES = 300_000, 100_000_000
 # The work of each step, in nominal seconds.
-BUNDLE = 8e-6
-CELL = 2e-9
-TRACE = 3e-6
+BUNDLE_WORK = 8e-6
+CELL_WORK = 2e-9
+TRACE_WORK = 3e-6
 
 
 def best_patterns(
@@ -35,7 +35,7 @@ def best_patterns(
         fitting = np.where(demand > 0, capacity // np.maximum(demand, 1), stock[:, None]).min(axis=1)
         most = np.minimum(np.minimum(stock, packing.most), fitting) * (profit > 0)
         bundles = [(i, copies) for i in np.flatnonzero(most).tolist() for copies in _bundles(int(most[i]))]
-        bundle_work = BUNDLE + CELL * _cells(capacity)
+        bundle_work = BUNDLE_WORK + CELL_WORK * _cells(capacity)
         if len(bundles) * bundle_work > budget.left or len(bundles) * _cells(capacity) > MOST_CHOICES:
             continue
         best, taken = np.zeros(capacity + 1, np.int64), []
@@ -48,7 +48,7 @@ def best_patterns(
         for entry in group:
             limits[entry] = int(best[tuple(arrays.capacity[entry])])
             patterns.append(_traced(packing, entry, bundles, taken))
-            budget.spend(TRACE * len(bundles))
+            budget.spend(TRACE_WORK * len(bundles))
     return limits, patterns
 
 

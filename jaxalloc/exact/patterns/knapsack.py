@@ -32,9 +32,9 @@ class Workspace(NamedTuple):
     room: np.ndarray
     """[resources]"""
     by_class: np.ndarray
-    """[6, classes + 2]"""
+    """[6, classes + 2] Six arrays in one, which `branch_and_bound` names."""
     by_link: np.ndarray
-    """[3, link ends]"""
+    """[3, link ends] For each link between candidates: its two ends, and the profit that may move between them."""
     stack: np.ndarray
     """[2, enough] The candidates of one depth after another, and how many copies of each fit."""
 

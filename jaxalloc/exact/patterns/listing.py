@@ -20,8 +20,8 @@ MOST_CELLS = 12_000_000
 SIGNATURE_BITS = 63
 STEPS_A_CALL = 50_000_000
 # The work of each step, in nominal seconds.
-STEP = 1.5e-9
-CELL = 40e-9
+STEP_WORK = 1.5e-9
+CELL_WORK = 40e-9
 
 
 def try_all(
@@ -53,12 +53,12 @@ def try_all(
     walk.levels[[partition.TAIL, partition.CURSOR], 0] = number, partition.UNOPENED
     depth = 0
     while budget.left:
-        slack, steps = min(slack, most_cost() - bound), int(min(STEPS_A_CALL, budget.left / STEP))
+        slack, steps = min(slack, most_cost() - bound), int(min(STEPS_A_CALL, budget.left / STEP_WORK))
         status, depth, steps = partition.partition(columns, walk, packing.classes, depth, slack, most_cost(), steps)
         if status == partition.FOUND:
             chosen = walk.live[walk.levels[partition.CURSOR, : depth + 1]]
             on_design([_pattern(columns, at, packing.classes) for at in chosen.tolist()])
-        budget.spend(10 * CALL_WORK + steps * STEP)
+        budget.spend(10 * CALL_WORK + steps * STEP_WORK)
         if status == partition.FINISHED:
             return True
     return False
@@ -67,6 +67,7 @@ def try_all(
 def _listed(
     master: Master, pricer: Pricer, proof: tuple[Duals, np.ndarray], slack: int, budget: Budget
 ) -> Columns | None:
+    """The patterns whose reduced cost is within `slack`. `None` if they are too many, or take too long to find."""
     packing, order, (duals, gain) = master.packing, master.order, proof
     # The bound leaves out an optional entry that does not pay, so its loss is part of each pattern's reduced cost.
     level = gain + np.maximum(master.net_prices(duals) - gain, 0) * (order.fewest == 0)
@@ -82,7 +83,7 @@ def _listed(
     rows, entry_of = rows[by_reduced_cost], entry_of[by_reduced_cost]
     gains, lengths = rows[:, 0], rows[:, 1]
 
-    # Each pattern's members, then its entry. Copies of a class are next to each other already.
+    # A column lists a pattern's members and then its entry. Copies of a class are next to each other already.
     cells = np.column_stack([rows[:, 2:], packing.classes + entry_of])
     inside = np.arange(cells.shape[1]) < lengths[:, None]
     cost = packing.price[entry_of] + (duals.task[cells * inside] * inside).sum(axis=1) - gains
@@ -95,7 +96,7 @@ def _listed(
     signature = np.zeros(len(rows), np.int64)
     np.add.at(signature, owner[first][uses_up], 1 << row[uses_up])
     reduced_cost = level[entry_of] - gains
-    budget.spend(20 * CALL_WORK + CELL * cells.size)
+    budget.spend(20 * CALL_WORK + CELL_WORK * cells.size)
     return Columns(
         start, row.astype(np.int32), copies.astype(np.int32), reduced_cost, reduced_cost // lengths, cost, signature
     )

@@ -9,16 +9,19 @@ from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.packing import DUAL_BITS, TOP_COST, Packing, Pattern, Subproblem, flattened
 from jaxalloc.exact.patterns.simplex import LinearProgram
 from jaxalloc.exact.purchase_bound import Need
+from jaxalloc.model.integers import ceil_div
 
+# What an entry supplies of a need is counted in 2^-SUPPLY_BITS of the need's amount.
 SUPPLY_BITS = 20
 # An artificial column meets one row at this multiple of the largest single cost, so the program is always feasible.
 ARTIFICIAL_COST = 2 ** (DUAL_BITS - 1)
 # Patterns are forgotten when there are far more than this many for each row, plus the spare ones.
 COLUMNS_A_ROW, SPARE_COLUMNS = 4, 400
+# An amount of a pattern below this is the solver's rounding.
 USED = 1e-6
 # The work of adding patterns, in nominal seconds.
-ADDING = 150e-6
-ADDING_MEMBER = 0.4e-6
+ADDING_WORK = 150e-6
+MEMBER_WORK = 0.4e-6
 
 
 class Order(NamedTuple):
@@ -77,7 +80,7 @@ class Optimum(NamedTuple):
 
 
 class Master:
-    """It has a row for each class in stock, for each entry that can be bought, and for each need.
+    """The linear program over the known patterns. Its rows are each class in stock, each entry on offer, and each need.
 
     Without links, a task that is held twice can be taken off one processor, so the rows of classes are inequalities.
 
@@ -95,8 +98,8 @@ class Master:
         self._row_of_class[self._classes] = np.arange(len(self._classes))
         self._row_of_entry[self._entries] = len(self._classes) + np.arange(len(self._entries))
         self._first_need = len(self._classes) + len(self._entries)
-        # What each entry supplies, as a share of each need's amount, rounded up.
-        supply = [[-((-each << SUPPLY_BITS) // need.amount) for each in need.supply] for need in needs]
+        # Rounding the supplies up keeps every feasible purchase feasible.
+        supply = [[ceil_div(each << SUPPLY_BITS, need.amount) for each in need.supply] for need in needs]
         self._supply = np.array(supply, np.int64).reshape(len(needs), len(order.most))
         self.rows = self._first_need + len(needs)
         self._program = always_feasible(*self._row_bounds(), self.rows)
@@ -117,7 +120,7 @@ class Master:
             np.concatenate([self._row_of_class[members], self._row_of_entry[entries], self._first_need + need]),
             np.append(np.ones(len(members) + len(new)), self._supply[need, entries[supplier]] / 2**SUPPLY_BITS),
         )
-        budget.spend(ADDING + ADDING_MEMBER * (len(members) + 5 * len(new)))
+        budget.spend(ADDING_WORK + MEMBER_WORK * (len(members) + 5 * len(new)))
         return len(new)
 
     def restrict(self, order: Order) -> None:

@@ -9,11 +9,11 @@ from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.packing import SIZE_BITS, Packing, Pattern, Subproblem
 
 # The work of each step, in nominal seconds.
-SEARCH_STEP = 2.5e-9
-CLIMB_STEP = 1.4e-9
+SEARCH_STEP_WORK = 2.5e-9
+CLIMB_STEP_WORK = 1.4e-9
 CALL_WORK = 25e-6
-PATTERN = 3e-6
-TUNING_CELL = 40e-9
+PATTERN_WORK = 3e-6
+TUNING_CELL_WORK = 40e-9
 
 # A kernel cannot be interrupted, so one call is kept to a fraction of a second.
 STEPS_A_CALL = 30_000_000
@@ -60,7 +60,7 @@ class Pricer:
             space = climbing.Workspace.of(self.packing.arrays, subproblem.stock)
             steps = climbing.climb(self.packing.arrays, subproblem, entries, keep_first, rows, space)
             results += zip(self._patterns(entries, rows, subproblem.dual), rows[:, 0].tolist(), strict=True)
-            budget.spend(3 * CALL_WORK + steps * CLIMB_STEP + 2 * PATTERN * len(some))
+            budget.spend(3 * CALL_WORK + steps * CLIMB_STEP_WORK + 2 * PATTERN_WORK * len(some))
         return results
 
     def search(self, entries: list[int], subproblem: Subproblem, work: float, budget: Budget) -> Priced:
@@ -68,7 +68,7 @@ class Pricer:
         dual, stock, threshold = subproblem = self._within_conflicts(subproblem)
         best, most, patterns = threshold.copy(), threshold.copy(), []
         rows = np.empty((PATTERNS_A_SEARCH, self._width), np.int64)
-        steps_left = work / SEARCH_STEP
+        steps_left = work / SEARCH_STEP_WORK
         least_steps = 10.0 * len(stock) + 100.0 * np.count_nonzero(stock) + 2000
         state, capacity = self._space.state, self.packing.arrays.bulk_capacity.tolist()
         for done, entry in enumerate(sorted(entries, key=capacity.__getitem__)):
@@ -87,7 +87,7 @@ class Pricer:
         """All patterns above the threshold, as rows of gain, length and members. `None` if too many or too slow."""
         rows = np.empty((most, self._width), np.int64)
         subproblem = Subproblem(dual, self.packing.most, threshold)
-        self._run(entry, subproblem, True, 2 * budget.left / SEARCH_STEP, rows, budget)
+        self._run(entry, subproblem, True, 2 * budget.left / SEARCH_STEP_WORK, rows, budget)
         state = self._space.state
         return rows[: state[knapsack.RECORDED]].copy() if state[knapsack.LEVEL] <= threshold[entry] else None
 
@@ -119,7 +119,7 @@ class Pricer:
             self.weights[chosen[better]], least = weights[better], np.minimum(least, bound)
             step *= np.where(better, 1.2, 0.4)
             weights = weights * np.exp(step[:, None] * np.clip((taken[:, None] @ share)[:, 0] - 1, -1, 1) * 2)
-            budget.spend(4 * CALL_WORK + size.size * TUNING_CELL)
+            budget.spend(4 * CALL_WORK + size.size * TUNING_CELL_WORK)
         self._sizes.clear()
 
     def _within_conflicts(self, subproblem: Subproblem) -> Subproblem:
@@ -142,7 +142,7 @@ class Pricer:
             ended = knapsack.branch_and_bound(
                 arrays, space, entry, dual, stock, size, level, list_all, most_steps, before + STEPS_A_CALL, rows
             )
-            budget.spend(CALL_WORK + (int(state[knapsack.STEPS]) - before) * SEARCH_STEP)
+            budget.spend(CALL_WORK + (int(state[knapsack.STEPS]) - before) * SEARCH_STEP_WORK)
 
     def _surrogate(self, entry: int) -> tuple[np.ndarray, int]:
         """Surrogate relaxation: merge the resources into one by their weights. Every set that fitted still does."""
@@ -154,13 +154,10 @@ class Pricer:
         return demand @ weight >> WEIGHT_BITS, int(capacity @ weight) >> WEIGHT_BITS
 
     def _patterns(self, entries: np.ndarray, rows: np.ndarray, dual: np.ndarray) -> list[Pattern]:
+        """The patterns in a kernel's rows, each of which holds a gain, a length and then the members."""
         lengths = rows[:, 1]
         members = rows[:, 2 : 2 + lengths.max()]
         inside = np.arange(members.shape[1]) < lengths[:, None]
         costs = self.packing.price[entries] + (dual[members * inside] * inside).sum(axis=1) - rows[:, 0]
-        return [
-            Pattern(entry, tuple(sorted(row[:length])), cost)
-            for entry, row, length, cost in zip(
-                entries.tolist(), members.tolist(), lengths.tolist(), costs.tolist(), strict=True
-            )
-        ]
+        found = zip(entries.tolist(), members.tolist(), lengths.tolist(), costs.tolist(), strict=True)
+        return [Pattern(entry, tuple(sorted(row[:length])), cost) for entry, row, length, cost in found]

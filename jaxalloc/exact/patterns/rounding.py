@@ -11,6 +11,7 @@ from jaxalloc.exact.patterns.master import USED, Master, Optimum, Order, most_fr
 from jaxalloc.exact.patterns.packing import DUAL_BITS, Packing, Pattern, Subproblem, total_cost
 from jaxalloc.exact.patterns.pricing import CALL_WORK, Pricer
 
+# The greedy packing tries so many entries for each processor that it fills.
 ENTRIES_TRIED = 5
 # The largest task is worth this share more than its dual, so that of two equally full patterns the greedy packing
 # takes the one with larger tasks, and keeps the small ones to fill gaps.
@@ -20,8 +21,9 @@ STEP_SHARE = 0.08
 # An entry is dear if its price is over this share of the whole cost, and this multiple of the lowest price.
 DEAR_SHARE = 0.005
 DEAR_RATIO = 2
-PURCHASE_SHARE = 0.5
-PURCHASE_STEPS = 16
+# Rounding the numbers of the dear entries takes at most this share of a dive's work, and so many steps.
+PURCHASE_SHARE, PURCHASE_STEPS = 0.5, 16
+# Noise of up to this share of an entry's price decides between rounding up and down, so that dives differ.
 PURCHASE_NOISE = 0.05
 
 
@@ -66,6 +68,7 @@ def pack_greedily(
 
 
 def _on_cheapest_entry(packing: Packing, pattern: Pattern, left: np.ndarray) -> Pattern:
+    """The same tasks on the cheapest entry that holds them, among those of which some are `left`."""
     arrays, members = packing.arrays, list(pattern.members)
     holds = arrays.fits[:, members].all(axis=1) & (left > 0)
     holds &= (arrays.demand[:, members].sum(axis=1, dtype=float) <= arrays.capacity).all(axis=1)

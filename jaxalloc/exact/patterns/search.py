@@ -1,4 +1,4 @@
-"""The stages that `improve` and `close` run: a greedy start, column generation, diving, repair and branching."""
+"""The stages that `improve` and `prove` run: a greedy start, column generation, diving, repair and branching."""
 
 import math
 
@@ -20,25 +20,26 @@ from jaxalloc.form import Form
 # Shares of the work that is left when a stage begins.
 FIRST_DUALS_SHARE = 0.5
 GREEDY_SHARE = 0.1
+# The greedy packing is made once with each of these as its `size_bonus`.
 SIZE_BONUSES = 0.0, 0.5, 0.0, 1.5
-# Shares of the cost that are not worth more work: in the bound, and between the bound and the design.
+# Work on the bound ends within this share of the master's value, and all work within this share of the design's cost.
 BOUND_TOLERANCE = 2e-4
 GAP_TOLERANCE = 2e-4
 # A repair frees one of these numbers of processors, and packs their tasks again.
-SUBSETS = 6, 12, 24, 48, 96, 192
-MOST_SUBSET_CLASSES = 250
-SUBSET_ROUNDS = 15
-SUBSET_TOLERANCE = 5e-4
+REPAIR_SIZES = 6, 12, 24, 48, 96, 192
+MOST_REPAIRED_CLASSES = 250
+REPAIR_ROUNDS = 15
+REPAIR_TOLERANCE = 5e-4
 MOST_FAILURES = 40
-# What a size has saved and spent fades by this factor with each repair of that size.
+# Each size of repair is judged by the money that it saved for its work. Both fade by this factor with each new repair.
 FORGETTING = 0.7
-# No size gets less than this share of the mean work.
-EXPLORING = 0.25
+# Every size gets at least this share of the mean work, so that one which began badly is tried again.
+LEAST_WORK_SHARE = 0.25
 # The work of each step, in nominal seconds.
-SUBSET = 1e-3
-SUBSET_TASK = 1e-6
-OFFER = 3e-4
-OFFER_ITEM = 0.3e-6
+REPAIR_WORK = 1e-3
+REPAIR_TASK_WORK = 1e-6
+OFFER_WORK = 3e-4
+OFFER_ITEM_WORK = 0.3e-6
 
 
 class Search:
@@ -115,7 +116,7 @@ class Search:
     def _report(self, selection: list[Pattern], budget: Budget) -> None:
         form = self.best.form
         self.best.offer(self.catalog.restore(self.packing.design(selection)))
-        budget.spend(OFFER + OFFER_ITEM * (form.tasks + len(form.conflict_groups) + len(form.link_cost)))
+        budget.spend(OFFER_WORK + OFFER_ITEM_WORK * (form.tasks + len(form.conflict_groups) + len(form.link_cost)))
 
     def _raise_bound(self, bound: int) -> None:
         self.bound = max(self.bound, bound)
@@ -125,9 +126,8 @@ class Search:
         """Sequential value correction: pack greedily several times, valuing each task by what it cost the last time."""
         value = dual.astype(float)
         for size_bonus in SIZE_BONUSES:
-            if (
-                selection := pack_greedily(self.pricer, self.order, value.astype(np.int64), budget, size_bonus)
-            ) is None:
+            selection = pack_greedily(self.pricer, self.order, value.astype(np.int64), budget, size_bonus)
+            if selection is None:
                 continue
             self.offer(selection, budget)
             master.add(selection, budget)
@@ -148,27 +148,25 @@ class Search:
         if not self.selection:
             return
         classes_each = sum(len(set(pattern.members)) for pattern in self.selection) / len(self.selection)
-        sizes = [
-            size
-            for size in SUBSETS
-            if size == SUBSETS[0]
-            or (
-                size < 2 * len(self.selection)
-                and min(size * classes_each / 2, self.packing.classes) <= MOST_SUBSET_CLASSES
-            )
-        ]
-        saved, lately, spent = np.zeros((3, len(sizes)))
+        smallest, *larger = REPAIR_SIZES
+        sizes = [smallest]
+        for size in larger:
+            # The freed processors have classes in common, so only half of their classes are counted.
+            classes = min(size * classes_each / 2, self.packing.classes)
+            if size < 2 * len(self.selection) and classes <= MOST_REPAIRED_CLASSES:
+                sizes.append(size)
+        saved, spent_lately, spent = np.zeros((3, len(sizes)))
         failures = 0
         while budget.left and not self.settled() and failures < MOST_FAILURES:
-            rate = saved / np.maximum(lately, 1e-9)
+            rate = saved / np.maximum(spent_lately, 1e-9)
             if spent.all() and float(rate.max()) * min(budget.left, 1e9) < least_share * (self.cost - self.bound):
                 return
-            exploring = not spent.all() or not rate.any() or spent.min() < EXPLORING * spent.mean()
+            exploring = not spent.all() or not rate.any() or spent.min() < LEAST_WORK_SHARE * spent.mean()
             choice = spent.argmin() if exploring else rate.argmax()
             cost, before = self.cost, budget.spent
             self._solve_again(sizes[choice], budget)
             saved[choice] = FORGETTING * saved[choice] + cost - self.cost
-            lately[choice] = FORGETTING * lately[choice] + budget.spent - before
+            spent_lately[choice] = FORGETTING * spent_lately[choice] + budget.spent - before
             spent[choice] += budget.spent - before
             failures = 0 if self.cost < cost else failures + 1
 
@@ -179,18 +177,18 @@ class Search:
         chance = waste / waste.sum() + 1 / len(selection)
         shuffled = [selection[at] for at in np.argsort(self.rng.exponential(size=len(selection)) / chance).tolist()]
         freed, kept = shuffled[:size], shuffled[size:]
-        budget.spend(SUBSET + SUBSET_TASK * self.packing.form.tasks)
+        budget.spend(REPAIR_WORK + REPAIR_TASK_WORK * self.packing.form.tasks)
         master, cutoff = Master(self.packing, self.order.without(kept)), total_cost(freed) * (1 + 1e-9)
         master.add(freed, budget)
         generation = ColumnGeneration(master, self.pricer, duals._replace(need=duals.need[:0]))
-        generation.converge(budget, SUBSET_TOLERANCE, cutoff, SUBSET_ROUNDS)
+        generation.converge(budget, REPAIR_TOLERANCE, cutoff, REPAIR_ROUNDS)
         if generation.relaxed is not None:
             repaired = dive(master, self.pricer, generation.relaxed, cutoff, self.rng, budget)
             self.offer(repaired and kept + repaired, budget)
 
 
 def _needs(form: Form) -> list[Need]:
-    """What every purchase must offer, and the least that it costs."""
+    """The conditions that every purchase meets. The last is that it spends at least the least possible price."""
     needs = [*needs_of(form)]
     if least := least_purchase(form):
         needs.append(Need(least, tuple(min(price, least) for price in form.price.tolist())))

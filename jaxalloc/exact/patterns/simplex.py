@@ -12,13 +12,13 @@ from scipy import sparse
 from jaxalloc.exact.patterns.budget import Budget
 
 # The work of each step, in nominal seconds.
-SOLVE = 150e-6
-SOLVE_ENTRY = 60e-9
-ITERATION = 4e-6
-ITERATION_ROW = 120e-9
-ITERATION_ENTRY = 2.5e-9
+SOLVE_WORK = 150e-6
+SOLVE_NONZERO_WORK = 60e-9
+ITERATION_WORK = 4e-6
+ITERATION_ROW_WORK = 120e-9
+ITERATION_NONZERO_WORK = 2.5e-9
 # HiGHS returns after about this much work, so that a time limit is kept.
-SLICE = 0.1
+WORK_A_CALL = 0.1
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 
 
@@ -44,11 +44,11 @@ class LinearProgram:
 
     @property
     def column(self) -> np.ndarray:
-        """The column of each entry of the matrix, beside `row` and `value`."""
+        """The column of each nonzero of the matrix, beside `row` and `value`."""
         return np.arange(len(self.cost)).repeat(np.diff(self.start))
 
     def add(self, cost: np.ndarray, column: np.ndarray, row: np.ndarray, value: np.ndarray) -> None:
-        """Append columns, numbered from 0 in `column`. Entries at the same place add up."""
+        """Append columns, numbered from 0 in `column`. Values at the same place add up."""
         places, index = np.unique(column * len(self.lower) + row, return_inverse=True)
         value, row = np.bincount(index, value), (places % len(self.lower)).astype(np.int32)
         start = np.searchsorted(places, np.arange(len(cost) + 1) * len(self.lower)).astype(np.int32)
@@ -64,9 +64,9 @@ class LinearProgram:
         if self._highs is not None:
             gone = np.flatnonzero(~kept).astype(np.int32)
             self._highs.deleteCols(len(gone), gone)
-        entries = kept[self.column]
+        nonzeros = kept[self.column]
         self.start = np.append(0, np.cumsum(np.diff(self.start)[kept])).astype(np.int32)
-        self.row, self.value = self.row[entries], self.value[entries]
+        self.row, self.value = self.row[nonzeros], self.value[nonzeros]
         self.cost, self.allowed = self.cost[kept], self.allowed[kept]
 
     def allow(self, allowed: np.ndarray) -> None:
@@ -88,13 +88,13 @@ class LinearProgram:
 
     def solve(self, budget: Budget) -> Solved | None:
         """The optimum, unless the budget runs out first or the solver fails."""
-        iteration = ITERATION + ITERATION_ROW * len(self.lower) + ITERATION_ENTRY * len(self.row)
-        setup = SOLVE + SOLVE_ENTRY * (len(self.row) + 8 * len(self.cost))
+        iteration = ITERATION_WORK + ITERATION_ROW_WORK * len(self.lower) + ITERATION_NONZERO_WORK * len(self.row)
+        setup = SOLVE_WORK + SOLVE_NONZERO_WORK * (len(self.row) + 8 * len(self.cost))
         if self._highs is None:
             return self._solve_cold(budget, setup, iteration)
         highs = self._highs
         highs.setOptionValue("simplex_strategy", self._strategy)
-        highs.setOptionValue("simplex_iteration_limit", max(100, int(SLICE / iteration)))
+        highs.setOptionValue("simplex_iteration_limit", max(100, int(WORK_A_CALL / iteration)))
         while budget.left:
             highs.run()
             budget.spend(setup + iteration * max(0, highs.getInfo().simplex_iteration_count))

@@ -15,14 +15,14 @@ from jaxalloc.exact.patterns.listing import try_all
 from jaxalloc.exact.patterns.master import Duals, Order, most_fractional
 from jaxalloc.exact.patterns.packing import Pattern
 
-# These three are shares of the cost. A node that will be split anyway needs no exact value.
+# A node's bound is worked out to within these shares of its value. One that will be split anyway can do with less.
 BRANCHING_TOLERANCE = 3e-4
 LISTING_TOLERANCE = 5e-5
-FIRST_SLACK = 1.5e-3
-SLACK_GROWTH = 1.6
+# A node first lists the designs within this share of the cost from its bound, and then goes farther by this factor.
+FIRST_SLACK, SLACK_GROWTH = 1.5e-3, 1.6
 # The work of each step, in nominal seconds.
-NODE = 3e-4
-OPEN_NODE = 4e-7
+NODE_WORK = 3e-4
+OPEN_NODE_WORK = 4e-7
 
 
 @dataclass
@@ -71,7 +71,7 @@ class Tree:
             if not self.open:
                 return True
             self.on_bound(min(node.bound for node in self.open))
-            budget.spend(NODE + OPEN_NODE * len(self.open))
+            budget.spend(NODE_WORK + OPEN_NODE_WORK * len(self.open))
             if not budget.left:
                 return False
             node = min(self.open, key=lambda node: max(node.estimate, node.bound))
@@ -117,6 +117,7 @@ class Tree:
         if try_all(self.master, self.pricer, node.proof, slack, self.most_cost, self.on_design, budget):
             node.slack, node.bound = slack, max(node.bound, base + slack + 1)
             return True
+        # There were too many patterns. Narrower limits on the dearest entry in use raise the bound, and leave fewer.
         _, fewest, most = node.order
         if node.bought is None or not len(loose := np.flatnonzero((fewest < most) & (node.bought > 0.5))):
             return False

@@ -240,7 +240,7 @@ def _place(
     load: np.ndarray,
     left: np.ndarray,
 ) -> int:
-    """Return how many slots are owned in the end. One is state_of only for a task that may use no owned one."""
+    """Return how many slots are owned in the end. One is opened only for a task that may use no owned one."""
     level, catalog = by_reference(level), by_reference(catalog)
     for index in range(len(order)):
         task, first = order[index], int(chances[index] * owned)

@@ -16,7 +16,7 @@ COARSE_COOLING = 2.0
 """A coarse level need not freeze: the next one starts warm again."""
 TOLERANCE = 0.5
 MAY_OPEN_TOLERANCE = 0.1
-"""Where processors can be state_of, overloads are tolerated less, or they would replace capacity that is needed."""
+"""Where processors can be opened, overloads are tolerated less, or they would replace capacity that is needed."""
 LEAST_WEIGHT = 0.3
 """The least weight of a penalty, as a share of the last temperature."""
 
