@@ -3,8 +3,9 @@
 A linear program, the `master`, chooses among the known patterns, and `pricing` finds new ones that would lower its
 cost. `generation` alternates the two, `rounding` makes designs of the result, and `tree` proves the best one optimal.
 
-`work` is counted, as in `Budget`. Run the functions through `Incumbent.attempt`: they raise `Stopped` when the time is
-up, and leave the best design and bound so far in the incumbent. Importing this package loads neither Numba nor SciPy.
+A budget of `work` is in nominal seconds, which `Budget` counts by steps and not by the clock. Run the functions through
+`Incumbent.attempt`: they raise `Stopped` when the time is up, and leave the best design and bound so far in the
+incumbent. Importing this package loads neither Numba nor SciPy.
 """
 
 import functools
@@ -13,20 +14,21 @@ from concurrent.futures import Future
 import numpy as np
 
 from jaxalloc.exact.incumbent import Incumbent
-from jaxalloc.exact.link_bound import cut_links, splitting
+from jaxalloc.exact.link_bound import at_cheapest_types, cut_links, splitting
 from jaxalloc.exact.patterns.budget import Budget
 from jaxalloc.exact.patterns.packing import Pattern
 from jaxalloc.exact.presolve import task_classes
-from jaxalloc.exact.purchase_bound import cheapest_cover, least_demand, needs_of
+from jaxalloc.exact.purchase_bound import least_demand
 from jaxalloc.form import Form
 from jaxalloc.form.example import chain
 from jaxalloc.form.request import Request
+from jaxalloc.model.integers import ceil_div
 from jaxalloc.runtime.control import Control, in_background
 
-MOST_CLASSES = 6000
-# With more classes the master program is slow, so a few processors at a time are solved first, while that pays.
+# A class is a set of equal tasks. The master program has a row for each, and pricing a cell for each class and entry.
+MOST_CLASSES, MOST_CELLS = 6000, 4_000_000
+# With more classes than this the master program is slow, so the design is first repaired a few processors at a time.
 FEW_CLASSES = 250
-MOST_CELLS = 4_000_000
 # With more tasks than this on a typical processor, packing is easy and patterns are slow.
 MOST_TASKS_A_PROCESSOR = 500
 # Pricing with links is a quadratic knapsack. It is tried on few tasks, or on more if each processor holds few.
@@ -79,6 +81,7 @@ def improve(best: Incumbent, work: float) -> float:
         if can_prove(form) and search.root.is_tight():
             search.branch(budget)
         return budget.spent
+    # Making the search already gives a greedy design and a first bound.
     search = Search(best, _relaxed(form, links=False), budget, left_out=_least_link_cost(form))
     if not form.price.any() and _tasks_a_processor(form) > MOST_ASSIGNED_TASKS_A_PROCESSOR:
         return budget.spent
@@ -160,6 +163,5 @@ def _least_link_cost(form: Form) -> int:
     """A lower bound on the cost of the cut links."""
     if not len(form.link_cost):
         return 0
-    doubled = cut_links(form)
-    crowded = (sum(np.where(form.fits, doubled, doubled.max()).min(axis=1).tolist()) + 1) // 2
-    return max(crowded, splitting(form, cheapest_cover(needs_of(form), [1] * form.types, form.count.tolist())))
+    # Both ends of a link count it in `cut_links`.
+    return max(ceil_div(at_cheapest_types(form, cut_links(form)), 2), splitting(form))
