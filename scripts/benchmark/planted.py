@@ -125,7 +125,9 @@ class _Draft:
             entries = [entry["name"] for entry in self.catalog()]
             for place, name in enumerate(rng.sample(self.single, 2 * self.constraints)):
                 home = self.design[name]
-                tasks[name]["allowed"] = [home] if place % 2 else sorted({_entry(*self.kind[home]), rng.choice(entries)})
+                tasks[name]["allowed"] = (
+                    [home] if place % 2 else sorted({_entry(*self.kind[home]), rng.choice(entries)})
+                )
         return list(tasks.values())
 
     def traffic(self) -> dict[str, list]:

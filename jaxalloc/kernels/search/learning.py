@@ -30,6 +30,7 @@ class Choices(NamedTuple):
     rise: Any
     fall: Any
     fixed_penalty: Any
+    root_of_pressure: Any
 
 
 PRIORS = Choices(
@@ -41,6 +42,7 @@ PRIORS = Choices(
     rise={0.003: 4, 0.012: 10, 0.05: 12},
     fall={0.003: 10, 0.015: 10, 0.075: 6},
     fixed_penalty={0.7: 7, 1.4: 12, 3: 5},
+    root_of_pressure={1: 3, 2: 2, 4: 2, 8: 2},
 )
 """The options of each choice, and the odds that a run starts with. The settings give those of the first three."""
 DOUBT = 2.0

@@ -7,12 +7,17 @@ As in the paper, the weights oscillate. Before each pass
 
     w <- w x (1 + min(rise x (1 + e / mean demand), 1))    where a constraint is broken,
     w <- w x fall                                          everywhere, if none is.
+
+To meet a tight limit on traffic is to partition a graph, which takes slow cooling. A weight that rises fast acts as a
+quench, and freezes the design above the limit. So such a weight only drifts, and a search under *pressure* begins with
+all its weights and temperatures higher, which makes money count for less beside the limit.
 """
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float32
 
 from jaxalloc.kernels.arithmetic import as_float, product
@@ -26,6 +31,12 @@ FIXED_AMOUNT = 0.08
 LEAST_WEIGHT = 0.1
 """In first temperatures, for an excess of one mean demand."""
 LARGEST_WEIGHT = 1e15
+DRIFT = 3
+"""Over a whole search, the logarithm of the weight of a limit on traffic changes by no more than this."""
+TRAFFIC_WEIGHT = 0.4
+"""It begins at this share of the other limits' weights."""
+FINE_STEPS = 2**20
+"""A quotient is taken in whole numbers of so many steps, since devices round a division of floats differently."""
 
 
 class FixedPenalty(NamedTuple):
@@ -64,3 +75,27 @@ def oscillated(weight: Array, excess: Array, per_unit: Array, least: Array, plan
     rise = 1 + jnp.minimum(plan.rise * (1 + product(as_float(excess), per_unit)), 1)
     factor = jnp.where(excess > 0, rise, jnp.where(feasible, plan.fall, 1))
     return jnp.clip(weight * factor, least, LARGEST_WEIGHT)
+
+
+def next_limit_weight(
+    weight: Array, excess: Array, limit: Limit, least: Array, plan: ChainPlan, feasible: Array
+) -> Array:
+    """As `oscillated`, but the weight of a limit on traffic changes by a factor of only 1 ± DRIFT / passes."""
+    fine_steps = lax.div(jnp.int32(DRIFT * FINE_STEPS), jnp.maximum(plan.passes, 2 * DRIFT))
+    pace = product(as_float(fine_steps), 1 / FINE_STEPS)
+    factor = jnp.where(excess > 0, 1 + pace, jnp.where(feasible, 1 - pace, 1))
+    drifted = jnp.clip(weight * factor, least, LARGEST_WEIGHT)
+    return jnp.where(limit.is_on_traffic, drifted, oscillated(weight, excess, limit.per_unit, least, plan, feasible))
+
+
+def first_limit_weights(problem: SearchProblem, usual: Array) -> tuple[Array, ...]:
+    on_traffic = product(usual, TRAFFIC_WEIGHT)
+    return tuple(jnp.where(limit.is_on_traffic, on_traffic, usual) for limit in problem.packed.limits)
+
+
+def root_of_pressure(problem: SearchProblem, wanted: Array) -> Array:
+    """The square root of a search's pressure. It is the `wanted` one if traffic is limited, and otherwise 1."""
+    root = jnp.float32(1)
+    for limit in problem.packed.limits:
+        root = jnp.where(limit.is_on_traffic, wanted, root)
+    return root

@@ -21,7 +21,7 @@ from jaxtyping import Array, Float32, Int32, UInt32
 from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.hashing import below, fold
 from jaxalloc.kernels.loops import as_one_function, indices, pick, where
-from jaxalloc.kernels.search import local_search
+from jaxalloc.kernels.search import local_search, penalty
 from jaxalloc.kernels.search.entrants import Entrants
 from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, Chain, ChainPlan, SearchProblem
 
@@ -33,6 +33,8 @@ OVERLOAD_WEIGHT, LIMIT_WEIGHT = 6.0, 3.0
 """The first penalty weights, in money scales for a typical task's excess."""
 URGENCY = 4.0
 """While no design is feasible, each heat adds this multiple to those weights."""
+PRESSURE_STEPS = 3
+"""With a limit on traffic, each heat that fails to fit quadruples the pressure of `penalty.py` instead, so often."""
 RISE, FALL, FIXED_PENALTY = 0.45, 0.24, 1.4
 """As in `penalty.py`, for a heat of one round. In a longer one the weights move more slowly."""
 DOUBT = 0.5
@@ -108,26 +110,29 @@ def next_heat(race: Race, problem: SearchProblem, entrants: Entrants) -> Heat:
     first_temperature = jnp.where(reheats, jnp.float32(REHEATED_TEMPERATURE), FRESH_TEMPERATURE)
     fruitless = jnp.where(race.best.violation == 0, 0, race.heats.sum(dtype=jnp.int32))
     has_spares = reheats | (fruitless > 0) | (pick(race.heats, entrant) > pick(race.fits, entrant))
+    misses = jnp.maximum(fruitless, pick(race.heats - race.fits, entrant))
+    root_of_pressure = penalty.root_of_pressure(problem, as_float(1 << jnp.minimum(misses, PRESSURE_STEPS)))
+    pressure = product(root_of_pressure, root_of_pressure)
     plan = ChainPlan(
         key=fold(key, 1),
         passes=rounds * ROUND,
         offered=slot < jnp.where(has_spares, slots.offered, slots.planned),
         displaced=task >= 0,
         retype=jnp.bool_(False),
-        first_root=jnp.sqrt(product(race.temperature, first_temperature)),
-        last_root=jnp.sqrt(product(race.temperature, LAST_TEMPERATURE)),
+        first_root=product(root_of_pressure, jnp.sqrt(product(race.temperature, first_temperature))),
+        last_root=product(root_of_pressure, jnp.sqrt(product(race.temperature, LAST_TEMPERATURE))),
         rise=RISE / as_float(rounds),
         fall=1 - FALL / as_float(rounds),
         fixed_penalty=jnp.float32(FIXED_PENALTY),
         immigrant=~reheats,
     )
-    urgency = 1 + product(URGENCY, as_float(fruitless))
+    urgency = jnp.where(pressure > 1, pressure, 1 + product(URGENCY, as_float(fruitless)))
     chain = Chain(
         age=jnp.int32(0),
         slot_of=slot_of,
         type_of=slots.type_of,
         weight=jnp.repeat(product(product(urgency, OVERLOAD_WEIGHT), problem.unit_weight)[:, None], len(slot), axis=1),
-        limit_weight=(product(product(urgency, LIMIT_WEIGHT), problem.money_scale),) * len(problem.packed.limits),
+        limit_weight=penalty.first_limit_weights(problem, product(product(urgency, LIMIT_WEIGHT), problem.money_scale)),
         best=Candidate(slot_of, slots.type_of, jnp.int32(NO_COST), jnp.float32(jnp.inf)),
     )
     return Heat(entrant, plan, chain)

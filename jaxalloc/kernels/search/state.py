@@ -12,7 +12,7 @@ NO_COST = 2**31 - 1
 WHOLE_NEED = 2**18
 """A need of the problem, in the units of `Market.supply`."""
 HISTORY_ROWS = 256
-CHOICES, OPTIONS = 8, 5
+CHOICES, OPTIONS = 9, 5
 """How many choices are made for an offspring, and the most options that one has. `learning.py` lists them."""
 
 

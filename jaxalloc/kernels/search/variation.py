@@ -15,7 +15,7 @@ from jaxtyping import Array
 from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.hashing import fold
 from jaxalloc.kernels.loops import indices
-from jaxalloc.kernels.search import learning, purchases
+from jaxalloc.kernels.search import learning, penalty, purchases
 from jaxalloc.kernels.search.crossover import Crossed, crossover
 from jaxalloc.kernels.search.placement import count_by_type
 from jaxalloc.kernels.search.randomness import RandomNumbers
@@ -91,27 +91,30 @@ def breed(index: Array, state: State, problem: SearchProblem, settings: Settings
     schedule = jax.tree.map(lambda *values: jnp.where(immigrant, *values), *both)
     passes = settings.passes[jnp.where(state.generation == 0, 0, jnp.where(initial, 1, 2))]
     haste = product(as_float(jnp.maximum(lax.div(jnp.int32(FULL_LENGTH * 16), passes), 16)), 1 / 16)
+    root_of_pressure = penalty.root_of_pressure(problem, chosen.root_of_pressure)
+    root_of_heat = product(settings.root_of_heat, root_of_pressure)
+    multiplier = product(schedule.multiplier, product(root_of_pressure, root_of_pressure))
     plan = ChainPlan(
         key=random.bits(),
         passes=passes,
         offered=offered,
         displaced=displaced | ~displaced.any(),
         retype=chosen.retype > 0,
-        first_root=product(schedule.first_root, settings.root_of_heat),
-        last_root=product(schedule.last_root, settings.root_of_heat),
+        first_root=product(schedule.first_root, root_of_heat),
+        last_root=product(schedule.last_root, root_of_heat),
         rise=product(schedule.rise, haste),
         fall=1 - jnp.minimum(product(schedule.fall, haste), 0.5),
         fixed_penalty=schedule.fixed_penalty,
         immigrant=immigrant,
     )
-    weight = product(product(schedule.multiplier, state.multiplier), problem.unit_weight)
-    limit_weight = product(product(schedule.multiplier, LIMIT_WEIGHT), problem.money_scale)
+    weight = product(product(multiplier, state.multiplier), problem.unit_weight)
+    limit_weight = product(product(multiplier, LIMIT_WEIGHT), problem.money_scale)
     chain = Chain(
         age=jnp.int32(0),
         slot_of=slot_of,
         type_of=type_of,
         weight=jnp.repeat(weight[:, None], slots, axis=1),
-        limit_weight=(limit_weight,) * len(packed.limits),
+        limit_weight=penalty.first_limit_weights(problem, limit_weight),
         best=Candidate(slot_of, type_of, jnp.int32(NO_COST), jnp.float32(jnp.inf)),
     )
     return chain, plan, options

@@ -5,10 +5,11 @@ every process and on every device. Work is counted in nominal seconds of one cor
 """
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 from jaxalloc.exact import patterns
-from jaxalloc.form import Form
+from jaxalloc.form import Form, OverNets, of_kind
 from jaxalloc.form.memory import remembered
 from jaxalloc.methods.first_fit import constructive
 from jaxalloc.methods.hybrid.multilevel.parts import sorted_parts
@@ -62,6 +63,8 @@ class Sizes(NamedTuple):
     """Whether that engine knows all its parts."""
     suits_patterns: bool
     patterns_price_links: bool
+    has_tight_traffic: bool = False
+    """Whether a limit over nets, such as a bus, would be broken if the tasks were spread out at random."""
 
 
 class Budget(NamedTuple):
@@ -92,10 +95,12 @@ class Plan(NamedTuple):
 
 @remembered
 def sizes_of(form: Form) -> Sizes:
+    processors = len(constructive(form).type_of)
+    cut_by_chance = 1 - Fraction(1, processors)
     return Sizes(
         tasks=form.tasks,
         types=form.types,
-        processors=len(constructive(form).type_of),
+        processors=processors,
         has_prices=bool(form.price.any()),
         has_placement_costs=form.placement_cost is not None,
         has_links=form.links is not None,
@@ -104,6 +109,7 @@ def sizes_of(form: Form) -> Sizes:
         suits_multilevel=not sorted_parts(form)[1],
         suits_patterns=patterns.applies(form),
         patterns_price_links=patterns.prices_links(form),
+        has_tight_traffic=any(part.most < cut_by_chance * part.highest for part in of_kind(form.limits, OverNets)),
     )
 
 
@@ -136,7 +142,9 @@ def _usual_engine(sizes: Sizes) -> str:
         # With nothing to contract or to buy, scoring all swaps of a task at once does better while it is affordable.
         assignment = sizes.has_placement_costs and sizes.is_plain and not (sizes.has_links or sizes.has_prices)
         large = not assignment or sizes.tasks > LARGEST_ASSIGNMENT
-    return "multilevel" if large and sizes.suits_multilevel else "annealing"
+    # Tight traffic calls for moves of whole clusters, and for many cheap steps.
+    partitions = sizes.has_tight_traffic and sizes.tasks > TINY_TASKS
+    return "multilevel" if (large or partitions) and sizes.suits_multilevel else "annealing"
 
 
 def _usual_stages(sizes: Sizes, budget: Budget, settings: HybridSettings) -> set[str]:
@@ -158,8 +166,11 @@ def _usual_stages(sizes: Sizes, budget: Budget, settings: HybridSettings) -> set
 
 
 def _is_a_packing_problem(sizes: Sizes) -> bool:
-    """Whether it buys many processors, and either has no links or is too large for patterns to price them."""
-    if not sizes.has_prices or sizes.tasks <= TINY_TASKS or not sizes.suits_patterns:
+    """Whether it buys many processors, and either has no links or is too large for patterns to price them.
+
+    Patterns leave out a limit on traffic, so where that is tight their designs are of no use as a start.
+    """
+    if not sizes.has_prices or sizes.tasks <= TINY_TASKS or not sizes.suits_patterns or sizes.has_tight_traffic:
         return False
     few_tasks_each = sizes.tasks <= MOST_TASKS_A_PROCESSOR * sizes.processors
     return not sizes.has_links or (few_tasks_each and sizes.types > LARGE_CATALOG and not sizes.patterns_price_links)

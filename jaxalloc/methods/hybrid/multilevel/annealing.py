@@ -21,7 +21,14 @@ from jaxalloc.methods.hybrid.multilevel.state import (
     random_below,
     update_slot,
 )
-from jaxalloc.methods.hybrid.multilevel.steps import least_rise, linked_slot, random_slot, try_move, try_retype
+from jaxalloc.methods.hybrid.multilevel.steps import (
+    favourite_slot,
+    least_rise,
+    linked_slot,
+    random_slot,
+    try_move,
+    try_retype,
+)
 from jaxalloc.runtime.native import inlined, native, pasted
 from jaxalloc.runtime.references import by_reference
 
@@ -29,6 +36,8 @@ EXPONENTIAL = -np.log((np.arange(4096) + 0.5) / 4096)
 """Quantiles of the exponential distribution. A rise is below T times a random one with probability exp(-rise / T)."""
 RANDOM_TARGET_ODDS = 16
 """A task with a cut link usually aims at a neighbour's slot, but once in so many steps at a random one."""
+FAVOURITE_ODDS = 4
+"""A task that is not on its favourite type aims at that once in so many steps. Chance would seldom find it."""
 WEIGHT_SPEED = 15.0
 """The logarithm of a penalty's weight can change by this much over a whole schedule."""
 FASTEST_RATE = 0.3
@@ -49,8 +58,9 @@ class Schedule(NamedTuple):
     least_weight: float
     cut_load_unit: float
     """An excess of this size in the limit over nets is penalized like an overload of one mean demand."""
-    first_ceiling: float
-    last_ceiling: float
+    first_ceiling: float = LARGEST_WEIGHT
+    last_ceiling: float = LARGEST_WEIGHT
+    """The weight of that limit stays below a ceiling, which goes from the first to the last as the temperature falls."""
 
 
 @native
@@ -155,7 +165,10 @@ def _pass_over_tasks(level: Level, catalog: Catalog, state: State, temperature: 
         relief = state.slot[source].penalty + (catalog.price[state.type_of[source]] if counters.may_open else 0.0)
         if least_rise(level, catalog, state, task) > allowance + relief:
             continue
-        if record.cut and random_below(
+        is_astray = level.favourite[task] != NONE and level.favourite[task] != state.type_of[source]
+        if is_astray and not random_below(state, FAVOURITE_ODDS):
+            target = favourite_slot(level, state, task)
+        elif record.cut and random_below(
             state, 2 if level.depends_on_slot[task] or counters.may_open else RANDOM_TARGET_ODDS
         ):
             target = linked_slot(level, state, task)

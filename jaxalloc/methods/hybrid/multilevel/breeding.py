@@ -25,7 +25,7 @@ class Breeder:
         stake = load_stake(self.instance.level)
         self._load_price = stake and self._market.cost_a_task() / stake
 
-    def prior(self, best: Design | None, *, parents: int) -> np.ndarray:
+    def prior(self, best: Design | None, *, feasible: bool, parents: int) -> np.ndarray:
         """[choices, options] The odds of each option before any learning. An immigrant has 0 `parents`."""
         level, choice = self.instance.level, self._market.has_choice
         tied = bool(len(level.links.column) or len(level.net_cost))
@@ -36,8 +36,9 @@ class Breeder:
         may_open = [1, choice * (10 if small else 0.1), 0, 0]
         pressure = [1, 0, 0, 0]
         if self._load_price:
-            pressure = [1, 1, 2, 1]
-            may_open = [1, choice * 2, 0, 0]
+            # A cover knows nothing of the traffic, so the annealing had better choose the processors itself.
+            may_open[1] = choice * (10 if small or not feasible else 2)
+            pressure = [1, 1, 2, 2] if feasible else [0, 0, 1, 4]
         return np.array([origin, heat, depth, np.ones(len(RATINGS)), may_open, pressure], float)
 
     def job(

@@ -13,8 +13,8 @@ from jaxalloc.runtime.control import Control
 
 JOBS = 4
 """A generation has so many jobs, unless only the clock limits the run."""
-DEFAULT_WORK, DEFAULT_TASKS = 9e8, 5000
-"""Without a budget, a run does this work `JOBS` times over. Beyond these tasks, it grows in step with them."""
+DEFAULT_WORK, FEW_TASKS, MANY_TASKS = 9e8, 128, 5000
+"""Without a budget, a run does this work `JOBS` times over. Outside this range, it is in proportion to the tasks."""
 FIRST_WORK = 100
 """A first job's work is this times the size. It is brief, to give an early answer and to measure a pass."""
 GIVEN_WORK = 1000
@@ -44,7 +44,7 @@ class Budget:
         self.jobs = timed_jobs if self.timed else JOBS
         self.spending = Spending()
         self._given, self._control = generations, control
-        self._default_work = request.effort * DEFAULT_WORK * max(1, tasks / DEFAULT_TASKS)
+        self._default_work = request.effort * DEFAULT_WORK * max(min(1, tasks / FEW_TASKS), tasks / MANY_TASKS)
         # These seconds are kept back to rank the last designs and to write out the best.
         self._reserve = 0.03 + 4e-6 * tasks
 

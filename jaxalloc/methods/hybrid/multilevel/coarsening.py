@@ -76,6 +76,7 @@ def contract(level: Level, label: np.ndarray) -> Level:
         forbidden=gathered(level.forbidden, np.logical_or),
         placement_cost=gathered(level.placement_cost),
         task_load=gathered(level.task_load),
+        favourite=gathered(level.favourite, np.maximum),
         depends_on_type=gathered(level.depends_on_type, np.logical_or),
         depends_on_slot=gathered(level.depends_on_slot, np.logical_or),
         links=pairs(level.links),

@@ -14,7 +14,7 @@ from jaxalloc.methods.hybrid.multilevel.level import Level
 from jaxalloc.methods.hybrid.multilevel.purchases import placed
 from jaxalloc.methods.hybrid.multilevel.state import State, blank_state
 from jaxalloc.methods.hybrid.multilevel.tactics import Rating
-from jaxalloc.methods.hybrid.multilevel.temperatures import schedule_for
+from jaxalloc.methods.hybrid.multilevel.temperatures import repair_schedule, schedule_for
 from jaxalloc.model.tables import Design
 
 WORK_A_CALL = 5_000_000
@@ -28,7 +28,6 @@ FEWEST_SLOTS = 10
 """Coarsening assumes at least so many processors, since a handful of clusters cannot be balanced."""
 REPAIR_PASSES = 40
 REPAIR_SHARE = 0.1
-REPAIR_RISE = 4
 LEVEL_EXPONENT = 0.6
 """A level's share of the work is in proportion to its tasks to this power."""
 MAY_OPEN_WEIGHT = 2.0
@@ -46,6 +45,7 @@ class CyclePlan(NamedTuple):
     heat: float
     """Multiplies the temperatures."""
     load_price: float
+    """Money for a unit of the limit over nets, as `temperatures.py` explains. At 0, its weight finds its own level."""
     may_open: bool
     """Whether steps may open and close processors, and change their types."""
     work: float
@@ -92,7 +92,9 @@ class Cycle:
         price, weights = catalog.price[design.type_of].sum(), None
         while levels:
             level = levels.pop()
-            schedule = schedule_for(level, catalog, price, plan.heat, plan.load_price, may_open=plan.may_open, finest=not levels)
+            schedule = schedule_for(
+                level, catalog, price, plan.heat, plan.load_price, may_open=plan.may_open, finest=not levels
+            )
             state = self._state(level, design, schedule, weights, plan.may_open)
             if not levels:
                 self.finest = state
@@ -133,7 +135,8 @@ class Cycle:
         if may_open:
             first += MAY_OPEN_WEIGHT * catalog.price[design.type_of].sum() / level.tasks
         state.weight[:] = counters.task_load_weight = first
-        counters.violation_weight, counters.cut_load_weight = 10 * first, self.plan.load_price or first / schedule.cut_load_unit
+        counters.violation_weight = 10 * first
+        counters.cut_load_weight = self.plan.load_price or first / schedule.cut_load_unit
         if weights is not None:
             state.weight[:owned] = weights.capacity * level.unit
             counters.cut_load_weight, counters.task_load_weight = weights.cut_load, weights.task_load
@@ -162,10 +165,10 @@ class Cycle:
                 design, weights = _carried_over(level, state)
                 self.finest = state = self._state(level, design, schedule, weights, may_open)
             work = state.counters.work
-            for _ in range(REPAIR_PASSES):
+            for passes in range(REPAIR_PASSES):
                 if state.counters.feasible:
                     break
-                anneal(level, catalog, state, schedule._replace(last_tolerance=0.0, last_ceiling=REPAIR_RISE * schedule.last_ceiling), 1.0, 1.0, 0.0)
+                anneal(level, catalog, state, repair_schedule(schedule, passes, self.plan.load_price), 1.0, 1.0, 0.0)
                 yield
             self.fixed_work += state.counters.work - work
 

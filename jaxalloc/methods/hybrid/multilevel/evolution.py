@@ -8,6 +8,7 @@ import numpy as np
 from jaxalloc.form import Merit
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods.hybrid.multilevel.budget import Budget, Spending
+from jaxalloc.methods.hybrid.multilevel.parts import sorted_parts
 from jaxalloc.methods.hybrid.multilevel.tactics import ORIGINS, Tactic, Tactics
 from jaxalloc.methods.runs import Snapshot
 from jaxalloc.methods.settings import HybridSettings
@@ -47,15 +48,24 @@ class Evolution:
         self._tactics = Tactics(self._settings.learning_rate)
         self._members = [] if request.start is None else [self._member(request.start)]
         """The population, with the best design first."""
+        self._founds = sorted_parts(request.form)[0].task_limit is None
+        """A design that starts from nothing is far beyond a limit over tasks, such as one on moves."""
         self._generation = self._best_generation = 0
         self._seconds_to_best = 0.0
         self._history: list[list[float]] = []
         self._add_to_history(multiplier=0.0)
 
+    @property
+    def _is_feasible(self) -> bool:
+        return bool(self._members) and not self._members[0].merit.violation
+
     def stop_reason(self) -> StopReason | None:
         if self._members and self._members[0].merit <= (0, self.request.lower_bound):
             return "proved"
-        return self._budget.stop_reason(self._generation, self._best_generation)
+        # A run that has found nothing feasible does not count as stalled.
+        return self._budget.stop_reason(
+            self._generation, self._best_generation if self._is_feasible else self._generation
+        )
 
     def progress(self) -> float:
         return self._budget.progress(self._generation)
@@ -68,7 +78,7 @@ class Evolution:
         for index in range(budget.jobs):
             rng = np.random.default_rng([self.request.seed, self._generation, index])
             parents = self._parents(index, rng)
-            tactic = self._tactics.draw(breeder.prior(best, parents=len(parents)), rng)
+            tactic = self._tactics.draw(breeder.prior(best, feasible=self._is_feasible, parents=len(parents)), rng)
             if ORIGINS[tactic.origin] == "recombination":
                 parents.sort(key=lambda member: member.merit)
             cycle = breeder.job(tactic, [parent.design for parent in parents], best, work, deadline, temperature, rng)
@@ -133,7 +143,9 @@ class Evolution:
             self._members.append(self._member(Design(slot_of, type_of)))
             type_of = type_of[slot_of.max() + 1 :]
         self._budget.spending = Spending(*saved["spending"].tolist())
-        self._tactics.tried, self._tactics.earned = saved["tactics"]
+        # An older release made fewer choices.
+        choices = saved["tactics"].shape[1]
+        self._tactics.tried[:choices], self._tactics.earned[:choices] = saved["tactics"]
         self._history = saved["history"].tolist()
         return seconds
 
@@ -146,9 +158,9 @@ class Evolution:
     def _parents(self, index: int, rng: np.random.Generator) -> list[Member]:
         """Choose up to two parents, each by a binary tournament. An immigrant has none."""
         members = self._members
-        founding = self.progress() < FOUNDING_SHARE
+        founding = self._founds and self.progress() < FOUNDING_SHARE
         # Even while the population is founded some jobs go on from the best design, which may be a good start.
-        goes_on = (self._generation * self._budget.jobs + index) % 4 == 1
+        goes_on = (self._generation * self._budget.jobs + index) % (4 if self._is_feasible else 2) == 1
         if not members or (founding and not goes_on) or rng.random() < self._settings.immigrant_fraction:
             return []
         first = 0 if founding else int(rng.integers(len(members), size=2).min())
@@ -163,7 +175,7 @@ class Evolution:
     def _add_to_history(self, multiplier: float) -> None:
         """Add this generation to the history, and thin the older rows out to even steps once there are too many."""
         cost = math.nan
-        if self._members and not self._members[0].merit.violation:
+        if self._is_feasible:
             cost = float(self._members[0].merit.cost * self.request.form.money_unit)
         step = 1 << (self._generation // MOST_HISTORY_ROWS).bit_length()
         self._history = [row for row in self._history if row[0] % step == 0]

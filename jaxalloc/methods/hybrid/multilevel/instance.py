@@ -93,6 +93,7 @@ def _level(form: Form, parts: Parts, money: Money, link_cost: np.ndarray) -> Lev
         forbidden=forbidden,
         placement_cost=placement_cost,
         task_load=task_load,
+        favourite=_favourites(forbidden, task_load, placement_cost),
         depends_on_type=depends_on_type,
         depends_on_slot=depends_on_type | (conflicts.sizes > 0) | (sharing.sizes > 0),
         links=links,
@@ -104,6 +105,15 @@ def _level(form: Form, parts: Parts, money: Money, link_cost: np.ndarray) -> Lev
         net_cost=net_cost,
         net_load=net_load,
     )
+
+
+def _favourites(*tables: np.ndarray) -> np.ndarray:
+    """[tasks] The only type that is not the task's worst, in the first of these tables that has one. Or else -1."""
+    favourite = np.full(len(tables[0]), -1, np.int64)
+    for table in reversed([table for table in tables if table.size]):
+        better = table < table.max(axis=1, keepdims=True)
+        favourite = np.where(better.sum(axis=1) == 1, better.argmax(axis=1), favourite)
+    return favourite
 
 
 def _nets(parts: Parts, money: Money, tasks: int) -> tuple[Rows, np.ndarray, np.ndarray]:

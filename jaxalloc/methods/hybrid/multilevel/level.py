@@ -25,6 +25,8 @@ class Level(NamedTuple):
     """[tasks, types]"""
     task_load: np.ndarray
     """[tasks, types] What the task adds there to the limit over tasks."""
+    favourite: np.ndarray
+    """[tasks] The one type that the task is pinned to, or that spares it a fixed amount, as for a move. Or else -1."""
     depends_on_type: np.ndarray
     """[tasks] Whether the task's demand, costs or limits depend on the type of its processor."""
     depends_on_slot: np.ndarray

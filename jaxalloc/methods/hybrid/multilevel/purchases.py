@@ -20,6 +20,7 @@ COVER_STEPS = 20_000
 SHORTFALL_PRICE = 3.0
 """In the search for a cover, missing capacity costs so many times what the purchase pays for as much capacity."""
 AMPLE_SUPPLY = (1.2, 2)
+"""An ample purchase offers from so many to so many times the demand, if the catalog has as much."""
 CANDIDATES = 32
 """A task without a processor looks at no more slots than these."""
 
@@ -59,6 +60,7 @@ class Market:
         self._tasks, self._ties = level.tasks, level.links.weight.sum() / 2 + level.net_cost.sum()
 
     def cost_a_task(self) -> float:
+        """A task's share of a cheap purchase and of all links and nets. It is 1 if nothing costs anything."""
         return float(self._greedy() @ self.price + self._ties) / self._tasks or 1.0
 
     def available(self, design: Design, rng: np.random.Generator) -> np.ndarray:
@@ -69,7 +71,7 @@ class Market:
         return purchase if 0 < purchase.sum() <= self.slots else self.fresh(None, rng)
 
     def ample(self, rng: np.random.Generator) -> np.ndarray:
-        """Up to twice the demand, from all over the catalog, so that tasks which belong together find room."""
+        """The same share of every type's stock. In a cheap cover, tasks that belong together seldom find room."""
         offered = self.useful @ self.supply
         share = min(1, rng.uniform(*AMPLE_SUPPLY) / max(offered.min(), 1e-12), self.slots / max(self.useful.sum(), 1))
         purchase = np.maximum((self.useful * share + rng.random(len(self.useful))).astype(np.int64), self.needed)

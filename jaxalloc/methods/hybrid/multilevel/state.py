@@ -76,6 +76,8 @@ class State(NamedTuple):
     """[slots, resources] The multipliers of the penalty, in money for an overload of one mean demand."""
     bought: np.ndarray
     """[types] How many processors of each type are owned."""
+    slot_of_type: np.ndarray
+    """[types] The slot that last had each type. It may have another by now."""
     slots: np.ndarray
     """All slots, those that are owned first."""
     active: np.ndarray
@@ -101,6 +103,7 @@ def blank_state(level: Level, catalog: Catalog, slots: int) -> State:
         load=np.zeros((slots, resources), np.int64),
         weight=np.zeros((slots, resources)),
         bought=np.zeros(len(catalog.price), np.int64),
+        slot_of_type=np.zeros(len(catalog.price), np.int64),
         slots=np.arange(slots, dtype=np.int64),
         active=np.zeros(tasks, np.int64),
         best=np.zeros(tasks + slots, np.int64),
@@ -258,6 +261,7 @@ def update_slot(level: Level, catalog: Catalog, state: State, slot: int, entry: 
     was_owned, is_owned = home.place < counters.owned, home.tasks > 0 or not counters.may_open
     state.bought[state.type_of[slot]] -= was_owned
     state.bought[entry] += is_owned
+    state.slot_of_type[entry] = slot
     if was_owned != is_owned:
         border = counters.owned - was_owned
         other = state.slots[border]

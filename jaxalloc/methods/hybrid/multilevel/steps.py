@@ -73,13 +73,25 @@ def random_slot(level: Level, state: State, task: int) -> int:
     return slot
 
 
+@inlined
+def favourite_slot(level: Level, state: State, task: int) -> int:
+    """A slot of the task's favourite type, or a new one if none is known. Failing both, it is the task's own."""
+    counters, slot = state.counters, state.slot_of_type[level.favourite[task]]
+    if state.type_of[slot] == level.favourite[task] and state.slot[slot].place < counters.owned:
+        return slot
+    may_buy = counters.may_open and counters.owned < len(state.slots)
+    return state.slots[counters.owned] if may_buy else state.slot_of[task]
+
+
 @subroutine
 def _type_to_buy(level: Level, catalog: Catalog, state: State, task: int) -> int:
     """The type of a new processor that is to hold the task alone, or NONE if none is found."""
     if not level.depends_on_type[task]:
         return cheapest_holding(catalog, level.size[task], state.bought, NONE, np.inf)
-    for _ in range(DRAWS):
-        entry = random_below(state, len(catalog.price))
+    for draw in range(DRAWS):
+        entry = (
+            random_below(state, len(catalog.price)) if draw or level.favourite[task] == NONE else level.favourite[task]
+        )
         if state.bought[entry] < catalog.stock[entry] and not is_forbidden(level, task, entry):
             return entry
     return NONE

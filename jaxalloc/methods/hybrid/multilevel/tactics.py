@@ -8,6 +8,7 @@ ORIGINS = ("cycle", "recombination", "purchase", "nothing")
 """A job starts from a parent, from a parent with the cuts of a second, from a parent on other processors, or anew."""
 HEATS = (0.3, 0.55, 1.0, 1.7)
 PRESSURES = (0.0, 0.4, 1.5, 6.0)
+"""A job prices the limit over nets so that a task's stake in it is worth so many times its share of the whole cost."""
 CLUSTERS_A_SLOT = (1.5, 4.0, 16.0, np.inf)
 Rating = Literal["size", "size, loosest first", "ties", "members"]
 """What a task's tie to a cluster is divided by, when it chooses one to join. Meshes and hubs need different ones."""
