@@ -24,16 +24,15 @@ _FILE_OPTIONS = ("encoding", "decimal", "ignore_unknown_columns")
 _SELECTING_OPTIONS = ("sheet", "columns", "price", "resources", "count", "keep")
 
 
-def read_catalog(path: PathLike, *, resources: Sequence[str] = (), **options: Any) -> tuple[Processor, ...]:
+def read_catalog(source: Source, resources: Sequence[str] = ()) -> tuple[Processor, ...]:
     """Read the catalog entries in a file, which may also be a whole problem.
 
     Args:
         resources: Those of the problem that the catalog is for. A table's headings match them in any case, and its
             numbers are converted to the units that they name.
-        options: Those of `Source`.
     """
-    processors = catalog_in(Source(path_of(path), **options), resources)
-    require_capacity(processors, path)
+    processors = catalog_in(source, resources)
+    require_capacity(processors, source.path)
     return processors
 
 
@@ -52,15 +51,7 @@ def catalog_by_options(options: Mapping[str, Any], resources: Sequence[str]) -> 
         raise InputError('a catalog names no file. Give it one, as in { file = "prices.csv", price = "usd_hour" }.')
     selection = catalog_selection(**{key: options[key] for key in _SELECTING_OPTIONS if key in options})
     file_options = {key: options[key] for key in _FILE_OPTIONS if key in options}
-    return read_catalog(options["catalog"], resources=resources, selection=selection, **file_options)
-
-
-def named_catalog(source: Source, resources: Sequence[str]) -> tuple[Processor, ...]:
-    """The entries in the file that a problem's option `catalog` names."""
-    file = source.catalog_file()
-    processors = catalog_in(file, resources)
-    require_capacity(processors, file.path)
-    return processors
+    return read_catalog(Source(path_of(options["catalog"]), selection=selection, **file_options), resources)
 
 
 def catalog_in(source: Source, resources: Sequence[str]) -> tuple[Processor, ...]:

@@ -13,7 +13,7 @@ from jaxalloc.formats.amalthea import model as amalthea_model
 from jaxalloc.formats.amalthea import reading as amalthea_reading
 from jaxalloc.formats.atomic import write_atomically, write_folder
 from jaxalloc.formats.can import reading as can_reading
-from jaxalloc.formats.catalog import named_catalog
+from jaxalloc.formats.catalog import read_catalog
 from jaxalloc.formats.program import Export
 from jaxalloc.formats.research import ctap, gap, gqap, hmetis, metis, qaplib, qmc, vbp
 from jaxalloc.formats.selection import catalog_selection, task_selection
@@ -188,11 +188,10 @@ def _read(source: Source, format: str | None) -> Problem:
                 source.selection.refuse(f"{name}, with no --catalog")
         problem = readers[name](source)
         if source.demands is not None:
-            file = source.demands_file()
-            return can_reading.joined(problem, _read(file, None), source)
+            return can_reading.joined(problem, _read(source.demands_file(), None), source)
     if catalog is None or FORMATS[name].reads_catalog:
         return problem
-    processors = named_catalog(source, problem.resources)
+    processors = read_catalog(source.catalog_file(), problem.resources)
     with located(f"{path} with the catalog {catalog}"):
         return dataclasses.replace(problem, processors=processors)
 
@@ -249,9 +248,8 @@ def _by_suffix(path: Path) -> str | None:
 
 def _guess(source: Source) -> str:
     if source.is_folder:
-        return (
-            "amalthea" if {_by_suffix(path) for path in source.files()} & {"amalthea", "csv"} == {"amalthea"} else "csv"
-        )
+        formats = {_by_suffix(path) for path in source.files()}
+        return "amalthea" if "amalthea" in formats and "csv" not in formats else "csv"
     return _by_suffix(source.path) or ("xlsx" if workbook.is_workbook(source.data) else _by_content(source))
 
 

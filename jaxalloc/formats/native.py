@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from jaxalloc.formats.catalog import named_catalog
+from jaxalloc.formats.catalog import read_catalog
 from jaxalloc.formats.documents import PROBLEM_FORMAT, PROBLEM_KEYS, parse_json, parse_toml, without_version
 from jaxalloc.formats.source import Source
 from jaxalloc.model.entities import Task, check_keys, entities_of
@@ -43,10 +43,8 @@ def to_json(problem: Problem) -> str:
 def to_toml(problem: Problem) -> str:
     """Laid out as people write it, a short block per entry, which no TOML library offers."""
     document = _document(problem)
-    lists = {
-        key: document.pop(key, ()) for key in ("processors", "tasks", "links", "signals", "prefer_apart", "distances")
-    }
-    blocks = [f"[[{key}]]\n{_toml_lines(entry)}" for key, entries in lists.items() for entry in entries]
+    keys = ("processors", "tasks", "links", "signals", "prefer_apart", "distances")
+    blocks = [f"[[{key}]]\n{_toml_lines(entry)}" for key in keys for entry in document.pop(key, ())]
     return "\n".join([_toml_lines(document), *blocks])
 
 
@@ -61,7 +59,7 @@ def _problem(document: dict[str, Any], source: Source) -> Problem:
         tasks = document["tasks"] = entities_of(Task, document["tasks"], "tasks")
         demands = (amounts for task in tasks for amounts in (task.demand, *task.demand_on.values()))
         resources = [*{name: None for amounts in demands if isinstance(amounts, Mapping) for name in amounts}]
-        document["processors"] = named_catalog(source, resources)
+        document["processors"] = read_catalog(source.catalog_file(), resources)
     return Problem(**{"name": source.name, **document})
 
 

@@ -138,9 +138,8 @@ class Source:
             raise InputError(
                 f"line {line}: this is not {encoding or 'utf-8'} text. Save it as UTF-8, or give --encoding."
             )
-        sample = shown(
-            data[max(0, position - 10) : position + 10].decode("cp1252").replace("\r", "").replace("\n", " ")
-        )
+        around = data[max(0, position - 10) : position + 10].decode("cp1252")
+        sample = shown(around.replace("\r", "").replace("\n", " "))
         note(f"{self.path}: not UTF-8, so read as Windows-1252. If {sample} in line {line} is wrong, give --encoding.")
         return data.decode("cp1252")
 

@@ -40,8 +40,8 @@ def mismatch(units: Mapping[str, Sequence[MoneyUnit]]) -> str | None:
 
 
 def _difference(one: MoneyUnit, other: MoneyUnit) -> str | None:
-    if one.currencies and other.currencies and not {*one.currencies} & {*other.currencies}:
+    if one.is_other_currency(other):
         return "currency"
-    if one.period and other.period and one.period != other.period:
+    if one.is_other_period(other):
         return "period"
     return "scale" if one.scale != other.scale else None

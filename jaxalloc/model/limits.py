@@ -5,6 +5,8 @@ from jaxalloc.model.errors import InputError
 FILE_BYTES = 100 * 2**20
 ZIP_RATIO = 200
 SHEET_CELLS = 10_000_000
+SHEET_ROWS = 2**20
+SHEET_COLUMNS = 2**14
 NESTING = 64
 NAME_LENGTH = 1_000
 TASKS = 100_000

@@ -15,6 +15,7 @@ LARGEST = 1e60
 SMALLEST = 1e-60
 SHOWN_DIGITS = 6
 SHOWN_DECIMALS = 3
+RATE_DECIMALS = 3
 
 
 def quantity(value: object, what: str) -> Number:
@@ -75,6 +76,11 @@ def exact(number: Number | Fraction) -> int | Fraction:
 def plain(value: int | Fraction) -> Number:
     """An integer if `value` is one, otherwise the nearest float."""
     return int(value) if value.denominator == 1 else float(value)
+
+
+def rounded_up(rate: Fraction) -> Fraction:
+    """An amount per second with `RATE_DECIMALS` decimals, since a period of 30 ms gives endless ones."""
+    return Fraction(math.ceil(rate * 10**RATE_DECIMALS), 10**RATE_DECIMALS)
 
 
 def told_apart(load: Number | Fraction, limit: Number | Fraction) -> tuple[str, str]:

@@ -13,6 +13,7 @@ import jaxalloc
 from jaxalloc import Processor
 from jaxalloc.formats.catalog import read_catalog
 from jaxalloc.formats.sheets.cells import Spelling
+from jaxalloc.formats.source import Source
 from tests.formats.helpers import CAR, meaning, refusal, saved
 from tests.formats.sheet_files import refused
 
@@ -281,7 +282,7 @@ def test_a_merged_cell_holds_for_all_its_rows(tmp_path):
     ],
 )
 def test_a_catalog_alone(tmp_path, name, content):
-    catalog = read_catalog(saved(tmp_path / name, content), resources=["kop"])
+    catalog = read_catalog(Source(saved(tmp_path / name, content)), ["kop"])
     assert catalog == (Processor("x", {"kop": 30}, price=1.5, count=2),)
 
 
@@ -309,7 +310,7 @@ def test_a_problem_that_comes_with_a_catalog_needs_no_processors(tmp_path, name)
 )
 def test_what_a_catalog_cannot_mean(tmp_path, content, message):
     with pytest.raises(jaxalloc.InputError, match=message):
-        read_catalog(saved(tmp_path / "offer.csv", content), resources=["kop"])
+        read_catalog(Source(saved(tmp_path / "offer.csv", content)), ["kop"])
 
 
 def test_names_that_look_alike_are_one_name(tmp_path):
@@ -327,6 +328,6 @@ def test_a_file_that_a_failed_export_left_empty_is_pointed_out(tmp_path):
 def test_a_catalog_replaces_the_problems_own(tmp_path):
     offer = saved(tmp_path / "offer.csv", "name,price,count,KOP,RAM\nsmall,1,2,12,4\nbig,2,1,20,8\n")
     assert jaxalloc.check(jaxalloc.read(folder(tmp_path), catalog=offer), APART).cost == 1 + 1 + 2 + 17
-    assert read_catalog(book(tmp_path, lambda _: None)) == read_catalog(tmp_path / "small")
+    assert read_catalog(Source(book(tmp_path, lambda _: None))) == read_catalog(Source(tmp_path / "small"))
     saved(offer, "name,price,count,kop,ram\nsmall,1,1,12,4\n")
     assert 'task "b" is allowed on "big"' in refusal(tmp_path / "small", catalog=offer)

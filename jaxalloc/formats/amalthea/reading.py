@@ -1,6 +1,5 @@
 """A problem from a model: demands in MHz, and link costs in kB/s."""
 
-import math
 from collections import defaultdict
 from fractions import Fraction
 
@@ -11,19 +10,16 @@ from jaxalloc.formats.amalthea.model import Model
 from jaxalloc.formats.amalthea.omissions import report_omissions
 from jaxalloc.formats.amalthea.software import Software, software_of
 from jaxalloc.formats.amalthea.ticks import ANY_DEFINITION
-from jaxalloc.formats.amalthea.traffic import broadcasts, flows_of, pair_traffic
+from jaxalloc.formats.amalthea.traffic import flows_of, links_of, signals_of
 from jaxalloc.formats.amalthea.work import Work
 from jaxalloc.formats.source import Source
 from jaxalloc.model import limits
-from jaxalloc.model.entities import Link, Signal, Task
+from jaxalloc.model.entities import Task
 from jaxalloc.model.errors import InputError, did_you_mean, shown
-from jaxalloc.model.numbers import Number, plain
+from jaxalloc.model.numbers import plain, rounded_up
 from jaxalloc.model.problem import Problem
 
 CHOICES = ("runnables", "signals", "worst-case", "ignore-affinities", "keep-affinities")
-BYTES_PER_KB = 1000
-DECIMALS = 3
-"""Demands and link costs are rounded up to so many, as a period of 33 ms gives endless ones."""
 
 Demands = dict[str, Fraction]
 """MHz, by each catalog entry that can run the task."""
@@ -54,13 +50,12 @@ def read(source: Source) -> Problem:
         allowed = [entry for entry in demand if entry in permitted]
         tasks.append(_task(name, demand, None if len(allowed) == len(catalog) else allowed))
     flows = flows_of(model, software.work)
-    pairs, sent = ({}, list(broadcasts(flows))) if as_signals else (pair_traffic(flows), [])
 
     problem = Problem(
         tasks=tasks,
         processors=[entry.processor for entry in catalog],
-        links=[Link(pair, _cost(rate)) for pair, rate in pairs.items()],
-        signals=[Signal(each.name, each.writer, each.readers, cost=_cost(each.rate)) for each in sent],
+        links=[] if as_signals else links_of(flows),
+        signals=list(signals_of(flows)) if as_signals else [],
         together=constraints.together,
         apart=constraints.apart,
         name=source.name,
@@ -79,14 +74,6 @@ def _choices(given: str | None) -> set[str]:
     return choices
 
 
-def _rounded_up(value: Fraction) -> Fraction:
-    return Fraction(math.ceil(value * 10**DECIMALS), 10**DECIMALS)
-
-
-def _cost(bytes_a_second: Fraction) -> Number:
-    return plain(_rounded_up(bytes_a_second / BYTES_PER_KB))
-
-
 def _demands(model: Model, name: str, work: Work, catalog: list[Entry]) -> Demands:
     able = [entry for entry in catalog if ("lacks", entry.definition) not in work]
     if not able:
@@ -99,7 +86,7 @@ def _demands(model: Model, name: str, work: Work, catalog: list[Entry]) -> Deman
     if len(able) < len(catalog):
         model.account.warn("a task cannot run on a kind of processor for which some of its ticks are missing", name)
     ticks = {entry.name: work.get(("ticks", entry.definition), Fraction(0)) for entry in able}
-    return {entry: _rounded_up(hertz / HERTZ_PER_MHZ) for entry, hertz in ticks.items()}
+    return {entry: rounded_up(hertz / HERTZ_PER_MHZ) for entry, hertz in ticks.items()}
 
 
 def _affinities(

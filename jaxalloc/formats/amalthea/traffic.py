@@ -5,13 +5,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 from jaxalloc.formats.amalthea.model import CHANNELS, LABELS, MODE_LABELS, Model
 from jaxalloc.formats.amalthea.sizes import Sizes
 from jaxalloc.formats.amalthea.work import Work
 from jaxalloc.model import limits
+from jaxalloc.model.entities import Link, Signal
+from jaxalloc.model.numbers import Number, plain, rounded_up
 
+BYTES_PER_KB = 1000
 _VERBS = {LABELS: ("write", "read"), CHANNELS: ("send", "receive"), MODE_LABELS: ("set mode", "read mode")}
 
 
@@ -51,16 +53,7 @@ def flows_of(model: Model, work: dict[str, Work]) -> list[Flow]:
     return flows
 
 
-class Broadcast(NamedTuple):
-    """What one task writes to a flow for others, in bytes a second."""
-
-    name: str
-    writer: str
-    readers: list[str]
-    rate: Fraction
-
-
-def broadcasts(flows: list[Flow]) -> Iterator[Broadcast]:
+def signals_of(flows: list[Flow]) -> Iterator[Signal]:
     """One for each writer of each flow: size × min(rate of writing, rate of the fastest other reader)."""
     name_counts = Counter(flow.name for flow in flows)
     for flow in flows:
@@ -69,11 +62,12 @@ def broadcasts(flows: list[Flow]) -> Iterator[Broadcast]:
             readers = {reader: rate for reader, rate in flow.readers.items() if reader != writer and rate}
             if readers and writing:
                 own_name = name if len(flow.writers) == 1 else f"{name} from {writer}"
-                yield Broadcast(own_name, writer, list(readers), flow.size * min(writing, max(readers.values())))
+                rate = min(writing, max(readers.values()))
+                yield Signal(own_name, writer, list(readers), cost=_cost(flow.size * rate))
 
 
-def pair_traffic(flows: list[Flow]) -> dict[tuple[str, str], Fraction]:
-    """Bytes a second, by pair of tasks: the sum of size × min(rate of writing, rate of reading).
+def links_of(flows: list[Flow]) -> list[Link]:
+    """One for each pair of tasks: the sum of size × min(rate of writing, rate of reading).
 
     A value crosses only if it is both written and read, so the slower side counts.
     """
@@ -83,4 +77,8 @@ def pair_traffic(flows: list[Flow]) -> dict[tuple[str, str], Fraction]:
             if writer != reader:
                 rate = min(flow.writers[writer], flow.readers[reader])
                 pairs[min(writer, reader), max(writer, reader)] += flow.size * rate
-    return {pair: amount for pair, amount in pairs.items() if amount}
+    return [Link(pair, _cost(amount)) for pair, amount in pairs.items() if amount]
+
+
+def _cost(bytes_a_second: Fraction) -> Number:
+    return plain(rounded_up(bytes_a_second / BYTES_PER_KB))

@@ -22,24 +22,11 @@ _CLASS_BEFORE_LINK = re.compile(r"(?<!\S)\w+:\w+\s+(?=\S*#)")
 
 Units = dict[str, Fraction]
 
-
-def _prefixed(unit: str, size: Fraction, base: int, prefixes: tuple[str, ...]) -> Units:
-    return {prefix + unit: size * base**power for power, prefix in enumerate(prefixes)}
-
-
-_DECIMAL = ("", "k", "M", "G", "T")
-_BINARY = ("", "Ki", "Mi", "Gi", "Ti")
-_BYTE = Fraction(1)
-_BIT = Fraction(1, 8)
-
+_PREFIXES = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9, "T": 10**12, "Ki": 2**10, "Mi": 2**20, "Gi": 2**30, "Ti": 2**40}
 SECONDS: Units = {unit: Fraction(1, 1000**power) for power, unit in enumerate(("s", "ms", "us", "ns", "ps"))}
-HERTZ: Units = _prefixed("Hz", Fraction(1), 1000, ("", "k", "M", "G"))
-BYTES: Units = {
-    **_prefixed("B", _BYTE, 1000, _DECIMAL),
-    **_prefixed("B", _BYTE, 1024, _BINARY),
-    **_prefixed("bit", _BIT, 1000, _DECIMAL),
-    **_prefixed("bit", _BIT, 1024, _BINARY),
-}
+HERTZ: Units = {f"{prefix}Hz": Fraction(_PREFIXES[prefix]) for prefix in ("", "k", "M", "G")}
+BYTES: Units = {f"{prefix}B": Fraction(size) for prefix, size in _PREFIXES.items()}
+BYTES |= {f"{prefix}bit": Fraction(size, 8) for prefix, size in _PREFIXES.items()}
 
 
 def parse(text: str) -> Element:

@@ -1,7 +1,6 @@
 """A problem from a .dbc file: each node is a task, and each periodic message a signal whose load is in bit/s."""
 
 import dataclasses
-import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -13,13 +12,11 @@ from jaxalloc.formats.source import Source
 from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Processor, Signal, Task
 from jaxalloc.model.errors import InputError, did_you_mean, listed, note
-from jaxalloc.model.numbers import Number, exact, plain, positive, quantity
+from jaxalloc.model.numbers import Number, exact, plain, positive, quantity, rounded_up
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.replicas import task_names
 
 MILLISECONDS = 1000
-DECIMALS = 3
-"""Loads are rounded up to so many, as a period of 30 ms gives endless ones."""
 ALL_NODES = "all nodes"
 """The only task of a database in which no message names both its ends, since a problem needs one."""
 
@@ -116,8 +113,7 @@ def _traffic(database: Database, source: Source) -> tuple[list[Signal], Number]:
         if not _is_one_frame(database, message):
             remarks["the bus load leaves out messages that take several frames"].append(name)
             continue
-        rate = _bits(database, message, speedup) * MILLISECONDS / period
-        load = Fraction(math.ceil(rate * 10**DECIMALS), 10**DECIMALS)
+        load = rounded_up(_bits(database, message, speedup) * MILLISECONDS / period)
         receivers = [node for node in message.receivers if node not in message.senders[:1]]
         if message.senders and receivers:
             signals.append(Signal(name, message.senders[0], receivers, load=plain(load)))

@@ -5,7 +5,7 @@ weight stands first, and with fmt 10 or 11 a line with the weight of each vertex
 """
 
 from jaxalloc.formats.research.balance import balance_of, part_capacity
-from jaxalloc.formats.research.metis import COMMENT_MARKS
+from jaxalloc.formats.research.metis import graph_lines
 from jaxalloc.formats.research.stream import wholes_of
 from jaxalloc.formats.source import Source
 from jaxalloc.model import limits
@@ -54,10 +54,10 @@ def read(source: Source) -> Problem:
 
 def _lines(text: str) -> list[_Line]:
     lines = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        if line.strip() and not line.lstrip().startswith(COMMENT_MARKS):
-            with located(place := f"line {number}"):
-                lines.append((place, wholes_of(line.partition("%")[0].strip(), "each value")))
+    for line in graph_lines(text):
+        if line.text:
+            with located(place := f"line {line.number}"):
+                lines.append((place, wholes_of(line.text, "each value")))
     return lines or [("line 1", [])]
 
 

@@ -19,13 +19,13 @@ from jaxalloc.model.errors import InputError, located, shown
 from jaxalloc.model.numbers import whole
 from jaxalloc.model.problem import Problem
 
-COMMENT_MARKS = ("%", "#")
+_COMMENT_MARKS = ("%", "#")
 
 Neighbours = dict[int, int]
 """The weight of the edge to each neighbour of a vertex."""
 
 
-class _Line(NamedTuple):
+class Line(NamedTuple):
     number: int
     text: str
 
@@ -48,7 +48,7 @@ class _Header(NamedTuple):
 
 def matches(text: str) -> bool:
     """Whether the lines of the vertices hold as many values as the header announces."""
-    head, *lines = _lines(text)
+    head, *lines = graph_lines(text)
     try:
         header = _header(head.text)
     except InputError:
@@ -59,7 +59,7 @@ def matches(text: str) -> bool:
 
 def read(source: Source) -> Problem:
     """The problem whose cost is the weight of the edges that are cut."""
-    head, *lines = _lines(source.nonempty_text)
+    head, *lines = graph_lines(source.nonempty_text)
     with located(f"line {head.number}"):
         header = _header(head.text)
         limits.check_size(tasks=header.vertices, resources=max(header.vertex_weights, 1), links=header.edges)
@@ -83,15 +83,15 @@ def read(source: Source) -> Problem:
     )
 
 
-def _lines(text: str) -> list[_Line]:
+def graph_lines(text: str) -> list[Line]:
     """From the header to the last line with values, less comments. An empty line is a vertex with no neighbour."""
     lines = [
-        _Line(number, line.partition("%")[0].strip())
+        Line(number, line.partition("%")[0].strip())
         for number, line in enumerate(text.split("\n"), start=1)
-        if not line.lstrip().startswith(COMMENT_MARKS)
+        if not line.lstrip().startswith(_COMMENT_MARKS)
     ]
     filled = [index for index, line in enumerate(lines) if line.text]
-    return lines[filled[0] : filled[-1] + 1] if filled else [_Line(1, "")]
+    return lines[filled[0] : filled[-1] + 1] if filled else [Line(1, "")]
 
 
 def _header(line: str) -> _Header:
@@ -113,29 +113,27 @@ def _header(line: str) -> _Header:
     )
 
 
-def _one_per_vertex(head: _Line, lines: list[_Line], vertices: int) -> list[_Line]:
+def _one_per_vertex(head: Line, lines: list[Line], vertices: int) -> list[Line]:
     """The empty lines of isolated vertices at the end are often trimmed. The count of edges shows any real loss."""
     if len(lines) > vertices:
         surplus = next(line for line in lines[vertices:] if line.text)
         hint = "" if all(line.text for line in lines) else " An empty line counts as a vertex with no neighbour."
         raise InputError(f"line {surplus.number}: the header announces {vertices} vertices, but there are more.{hint}")
     last = lines[-1] if lines else head
-    return lines + [_Line(last.number, "")] * (vertices - len(lines))
+    return lines + [Line(last.number, "")] * (vertices - len(lines))
 
 
-def _vertices(lines: list[_Line], header: _Header) -> tuple[list[list[int]], list[Neighbours]]:
+def _vertices(lines: list[Line], header: _Header) -> tuple[list[list[int]], list[Neighbours]]:
     """Each vertex's weights, which are [1] if it has none, and its neighbours."""
     demands, adjacency = [], []
     start, step = header.values_before_neighbours, header.values_per_neighbour
     for vertex, line in enumerate(lines, start=1):
-        try:
+        with located(f"line {line.number}"):
             values = wholes_of(line.text, "each value")
             if len(values) < start or (len(values) - start) % step:
                 raise InputError(f"vertex {vertex} lacks a weight that the header announces.")
             others = values[start::step]
             _check_neighbours(vertex, others, header.vertices)
-        except InputError as error:
-            raise InputError(f"line {line.number}: {error}") from None
         edge_weights = values[start + 1 :: step] if header.has_edge_weights else [1] * len(others)
         demands.append(values[header.has_sizes : start] or [1])
         adjacency.append(dict(zip(others, edge_weights, strict=True)))
@@ -154,7 +152,7 @@ def _check_neighbours(vertex: int, others: list[int], vertices: int) -> None:
         seen.add(other)
 
 
-def _edges(adjacency: list[Neighbours], lines: list[_Line]) -> list[tuple[int, int, int]]:
+def _edges(adjacency: list[Neighbours], lines: list[Line]) -> list[tuple[int, int, int]]:
     """Each edge once, as its two ends and its weight. Both ends must list it alike."""
     edges = []
     for vertex, neighbours in enumerate(adjacency, start=1):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from jaxalloc.formats.sheets.cells import Cell, Formatted, Unusable, digits_and_unit, is_blank, readings
 from jaxalloc.formats.sheets.table import Table
+from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import exact, plain
 
 
@@ -30,6 +31,12 @@ class Amount(NamedTuple):
         """The number as stored."""
         with self.table.at(self.row_number):
             return exact(self.table.spelling.number(self.digits, str(self.table.headings[self.column])))
+
+    def warn(self, text: str) -> None:
+        self.table.warn(self.row_number, text)
+
+    def error(self, text: str) -> InputError:
+        return self.table.error(self.row_number, text)
 
     def multiply(self, factor: Fraction) -> None:
         """Replace the cell by a plain number, `factor` times its own."""

@@ -135,12 +135,8 @@ def _workbook(source: Source) -> dict[str, Grid]:
     titles: dict[str, str] = {}
 
     def choose(all_titles: list[str], in_use: list[str]) -> Collection[str]:
-        if (
-            source.catalog
-            and len(in_use) == 1
-            and key_of(in_use[0]) not in READABLE
-            and not source.task_selection.sheet
-        ):
+        is_lone_sheet = len(in_use) == 1 and key_of(in_use[0]) not in READABLE
+        if is_lone_sheet and source.catalog and not source.task_selection.sheet:
             titles["tasks"] = in_use[0]
             return in_use
         places = {workbook.place_of(t): t for t in all_titles if t in in_use or key_of(t) in READABLE}
@@ -217,9 +213,5 @@ def _pass_over(keys: Mapping[str, str], missing: list[str], source: Source, *, i
             ignored.append(place)
             hints += f' To have {place} read, name it "{close[0]}".' if close else ""
     if ignored and not {*missing} & {*_selections(source)}:
-        verdict = (
-            "are not tables of a problem, so they are"
-            if ignored[1:]
-            else "is not one of the tables of a problem, so it is"
-        )
-        caveat(f"{source.path}: {', '.join(ignored)} {verdict} ignored.{hints}")
+        are, they_are = ("are not tables", "they are") if ignored[1:] else ("is not one of the tables", "it is")
+        caveat(f"{source.path}: {', '.join(ignored)} {are} of a problem, so {they_are} ignored.{hints}")

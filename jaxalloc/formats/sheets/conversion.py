@@ -8,7 +8,7 @@ from jaxalloc.formats.sheets.amounts import Amount, amounts_in
 from jaxalloc.formats.sheets.headings import bare_key, key_of, quantity_in
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.formats.sheets.units import CORES, DATA, PREFIXES, SHARE, Unit, known_unit, rescaled, unit_of
-from jaxalloc.model.errors import InputError, listed
+from jaxalloc.model.errors import listed
 
 _PERCENT, _BYTE, _CORE = unit_of("%"), unit_of("B"), unit_of("cores")
 _MOST_DECIMALS = 6
@@ -33,7 +33,7 @@ def convert_resource(key: str, name: str, tables: Sequence[Table], *, is_fixed: 
     """
     named = known_unit(quantity_in(name).unit)
     measured, bare = _with_prefixes_resolved(name, named, *_read(key, tables))
-    headings = {_heading_of(amount) for amount in bare} | ({name} if is_fixed and not named else set())
+    headings = {amount.table.heading(amount.column) for amount in bare} | ({name} if is_fixed and not named else set())
     if not measured:
         if bare and named:
             _assume(bare[0], name, named)
@@ -45,10 +45,14 @@ def convert_resource(key: str, name: str, tables: Sequence[Table], *, is_fixed: 
     if measured[0][1].dimension == SHARE:
         _convert_shares(name, measured, bare, is_fixed=is_fixed)
         return name
-    scales = {unit.scale for _, unit in measured}
-    is_mixed = len(scales) > 1
+    units = {unit.scale: unit.text for _, unit in measured}
+    is_mixed = len(units) > 1
+    example = bare[0] if bare else measured[0][0]
     if is_mixed and headings:
-        raise _no_unit(name, bare or [measured[0][0]], measured)
+        raise example.error(
+            f'"{name}" is given in {" and ".join(units.values())}, so its numbers without a unit could be in either. '
+            f'Put the unit in each heading, as in "{name} ({measured[0][1].text})".'
+        )
     smallest = min((unit for _, unit in measured), key=lambda unit: unit.scale)
     if is_fixed and named:
         target = named
@@ -56,7 +60,7 @@ def convert_resource(key: str, name: str, tables: Sequence[Table], *, is_fixed: 
         target = _exact_target(measured, [named or smallest, smallest]) if is_mixed else smallest
     # Plain numbers under "cpu" need no remark beside "vCPUs": they can only count the same.
     if headings and not ((target.dimension, target.scale) == (CORES, 1) and _count_cores(headings)):
-        _assume((bare or [measured[0][0]])[0], name, target)
+        _assume(example, name, target)
     _warn_of_ambiguous_symbols(name, measured, target)
     for amount, unit in measured:
         amount.multiply(unit.scale / target.scale)
@@ -75,10 +79,6 @@ def amounts_of(table: Table, key: str) -> Iterator[tuple[Amount, Unit | None]]:
         return repeats_heading or known_unit(text) is not None or _is_prefix(text)
 
     return ((amount, _unit_of(amount, above)) for amount in amounts_in(table, index, is_unit))
-
-
-def _heading_of(amount: Amount) -> str:
-    return " ".join(str(amount.table.headings[amount.column]).split())
 
 
 def _count_cores(headings: set[str]) -> bool:
@@ -121,23 +121,23 @@ def _multiplied_out(name: str, prefixed: list[Amount], bare: list[Amount], *, is
     counts_cores = is_cpu and all(amount.value() < _MOST_WHOLE_CORES for amount in bare)
     # Beside a few cores, "500M" is "500m" in capitals.
     is_milli = counts_cores and all(amount.unit in "mM" for amount in prefixed)
-    examples = {amount.unit: amount for amount in reversed(prefixed)}
-    multiples = {unit: PREFIXES["m" if is_milli else unit if unit in PREFIXES else unit.upper()] for unit in examples}
-    for unit, amount in examples.items():
-        if not (counts_cores and unit in ("m", "u", "n")):
-            text = f'for "{name}", 1{unit} is taken as {float(multiples[unit]):g}, and a plain number as it stands.'
-            amount.table.warn(amount.row_number, text)
+    needs_no_warning = {"m", "u", "n"} if counts_cores else set()
     for amount in prefixed:
-        amount.multiply(multiples[amount.unit])
+        unit = amount.unit
+        multiple = PREFIXES["m" if is_milli else unit if unit in PREFIXES else unit.upper()]
+        if unit not in needs_no_warning:
+            needs_no_warning.add(unit)
+            amount.warn(f'for "{name}", 1{unit} is taken as {float(multiple):g}, and a plain number as it stands.')
+        amount.multiply(multiple)
     return bare + [amount._replace(digits=amount.row[amount.column], unit="") for amount in prefixed]
 
 
 def _has_prefix(amount: Amount) -> bool:
     """Whether a number is followed by a prefix alone. Under "Cable (m)", the m of "5m" is none."""
-    if not _is_prefix(amount.unit):
+    table, column, unit = amount.table, amount.column, amount.unit
+    if not _is_prefix(unit) or amount.factor != 1:
         return False
-    repeats_heading = amount.unit == amount.table.units.get(amount.column) or f"({amount.unit})" in _heading_of(amount)
-    return amount.factor == 1 and not repeats_heading
+    return unit != table.units.get(column) and f"({unit})" not in table.heading(column)
 
 
 def _exact_target(measured: list[Measured], preferred: list[Unit]) -> Unit:
@@ -164,7 +164,7 @@ def _read(key: str, tables: Sequence[Table]) -> tuple[list[Measured], list[Amoun
 def _unit_above(table: Table, name: str, index: int) -> Unit | None:
     """What the row of units, the heading or the name that the user gave the column says, a known unit first."""
     in_row = table.units.get(index, "")
-    texts = (in_row, quantity_in(" ".join(str(table.headings[index]).split())).unit, quantity_in(name).unit)
+    texts = (in_row, quantity_in(table.heading(index)).unit, quantity_in(name).unit)
     return next(filter(None, map(known_unit, texts)), unit_of(in_row) if in_row else None)
 
 
@@ -181,11 +181,10 @@ def _check_convertible(name: str, measured: list[Measured], named: Unit | None) 
     first = named or measured[0][1]
     for amount, unit in measured:
         if unit.dimension != first.dimension:
-            with amount.table.at(amount.row_number):
-                raise InputError(
-                    f'"{name}" is in {unit.text} here and in {first.text} elsewhere, and there is no exact conversion. '
-                    "Give all its numbers in one unit."
-                )
+            raise amount.error(
+                f'"{name}" is in {unit.text} here and in {first.text} elsewhere, and there is no exact conversion. '
+                "Give all its numbers in one unit."
+            )
 
 
 def _convert_shares(name: str, measured: list[Measured], bare: list[Amount], *, is_fixed: bool) -> None:
@@ -226,27 +225,16 @@ def _scale_of_plain(name: str, bare: list[Amount], *, is_headed: bool) -> Unit:
     elif is_headed or size >= 1 / _PERCENT.scale or not is_capacity:
         unit = _PERCENT
     else:
-        with largest.table.at(largest.row_number):
-            raise InputError(
-                f'"{name}" is {largest.digits} here and a percentage elsewhere, so this could be {largest.digits}% or '
-                f"{float(size * 100):g}%. Write it with a percent sign."
-            )
+        raise largest.error(
+            f'"{name}" is {largest.digits} here and a percentage elsewhere, so this could be {largest.digits}% or '
+            f"{float(size * 100):g}%. Write it with a percent sign."
+        )
     _assume(largest, name, unit)
     return unit
 
 
 def _assume(example: Amount, name: str, unit: Unit) -> None:
-    text = f'some numbers for "{name}" have no unit. They are taken to be in {unit.text}.'
-    example.table.warn(example.row_number, text)
-
-
-def _no_unit(name: str, bare: list[Amount], measured: list[Measured]) -> InputError:
-    units = " and ".join({unit.scale: unit.text for _, unit in measured}.values())
-    place = bare[0].table.position(bare[0].row_number)
-    return InputError(
-        f'{place}: "{name}" is given in {units}, so its numbers without a unit could be in either. '
-        f'Put the unit in each heading, as in "{name} ({measured[0][1].text})".'
-    )
+    example.warn(f'some numbers for "{name}" have no unit. They are taken to be in {unit.text}.')
 
 
 def _is_ambiguous(unit: Unit) -> bool:
@@ -262,8 +250,7 @@ def _warn_of_ambiguous_symbols(name: str, measured: list[Measured], target: Unit
         differs = unit.scale != target.scale or ("b/" in unit.text) != ("b/" in target.text)
         if differs and (_is_ambiguous(unit) or _is_ambiguous(target)) and unit.scale not in warned:
             warned.add(unit.scale)
-            text = (
+            amount.warn(
                 f'for "{name}", 1 {unit.text} is taken as {float(unit.scale / target.scale):.12g} {target.text}. '
                 "B is a byte and b a bit, but mb is MB; k, M and G are powers of 1,000, and Ki, Mi and Gi of 1,024."
             )
-            amount.table.warn(amount.row_number, text)

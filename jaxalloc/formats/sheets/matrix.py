@@ -79,11 +79,8 @@ def links(table: Table, tasks: Names, counting: str | None) -> Iterator[Entry]:
             yield number, first, second, cost
         elif counting is None or mirror != cost:
             once = ", or --matrix once if both halves show the same link" if mirror == cost else ""
-            with table.at(number):
-                raise InputError(
-                    f'"{first}" to "{second}" is {cost}, and "{second}" to "{first}" is {mirror}. '
-                    f"Give --matrix sum to pay for both directions{once}."
-                )
+            both = f'"{first}" to "{second}" is {cost}, and "{second}" to "{first}" is {mirror}'
+            raise table.error(number, f"{both}. Give --matrix sum to pay for both directions{once}.")
 
 
 def _columns(table: Table, label: int, above: Names) -> dict[int, str]:

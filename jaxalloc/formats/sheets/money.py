@@ -43,6 +43,12 @@ class MoneyUnit(NamedTuple):
     scale: Fraction = Fraction(1)
     period: str = ""
 
+    def is_other_currency(self, other: "MoneyUnit") -> bool:
+        return bool(self.currencies and other.currencies and not {*self.currencies} & {*other.currencies})
+
+    def is_other_period(self, other: "MoneyUnit") -> bool:
+        return bool(self.period and other.period and self.period != other.period)
+
 
 def money_unit(text: str, *, whole: bool = False) -> MoneyUnit | None:
     """What `text` says of money, as in "Price [kEUR]" or "$/h". With `whole`, it must say nothing else."""

@@ -1,15 +1,14 @@
 """Bring prices and costs, which are added up, to one unit of money. Numbers that agree already stay as they are."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from jaxalloc.formats.sheets.amounts import Amount, amounts_in
-from jaxalloc.formats.sheets.grid import cell_at
 from jaxalloc.formats.sheets.headings import plain_brackets
 from jaxalloc.formats.sheets.money import MoneyUnit, money_unit
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.formats.stated_money import state_units
-from jaxalloc.model.errors import InputError
 
 Priced = tuple[Amount, MoneyUnit]
 
@@ -38,13 +37,11 @@ def convert_money(tables: Sequence[Table], *, has_other_costs: bool = False) -> 
     _check_convertible(examples)
     scales = {unit.scale: unit.text for _, unit in examples}
     if bare and len(scales) > 1:
-        with bare[0].table.at(bare[0].row_number):
-            units = " and ".join(f'"{text}"' for text in scales.values())
-            raise InputError(f"this has no unit, while other money is in {units}. Put its unit in the heading.")
+        units = " and ".join(f'"{text}"' for text in scales.values())
+        raise bare[0].error(f"this has no unit, while other money is in {units}. Put its unit in the heading.")
     if (bare or has_other_costs) and len(scales) == 1 and 1 not in scales:
         example = bare[0] if bare else examples[0][0]
-        text = f'prices and costs without a unit are taken to be in that of "{examples[0][1].text}".'
-        example.table.warn(example.row_number, text)
+        example.warn(f'prices and costs without a unit are taken to be in that of "{examples[0][1].text}".')
     state_units(unit._replace(scale=Fraction(1)) if len(scales) > 1 else unit for _, unit in examples)
     for amount, unit in priced:
         amount.multiply(unit.scale if len(scales) > 1 else Fraction(1))
@@ -53,12 +50,12 @@ def convert_money(tables: Sequence[Table], *, has_other_costs: bool = False) -> 
 def _money_columns(table: Table) -> Iterator[tuple[int, MoneyUnit | None]]:
     """The index of each column of money, and the unit above it. A matrix has its unit in the corner."""
     if table.is_matrix:
-        corner = _in_heading(str(cell_at(table.headings, table.label_column())))
+        corner = _in_heading(table.heading(table.label_column()))
         yield from ((index, corner) for index in table.number_columns())
     for key in ("price", "cost"):
         if key in table.columns and key in table.layout.columns:
             index = table.columns[key]
-            yield index, money_unit(table.units.get(index, "")) or _in_heading(str(table.headings[index]))
+            yield index, money_unit(table.units.get(index, "")) or _in_heading(table.heading(index))
 
 
 def _in_heading(heading: str) -> MoneyUnit | None:
@@ -79,24 +76,18 @@ def _unit_of(amount: Amount, above: MoneyUnit | None) -> MoneyUnit | None:
     if above is None:
         return own._replace(scale=own.scale * amount.factor)
     shared = tuple(currency for currency in own.currencies if currency in above.currencies)
-    is_other_currency = own.currencies and above.currencies and not shared
-    if is_other_currency or (own.scale == 1 and above.scale != 1):
-        with amount.table.at(amount.row_number):
-            raise InputError(f'the cell is in {own.text}, but its column is "{above.text}". Make the two agree.')
+    if own.is_other_currency(above) or (own.scale == 1 and above.scale != 1):
+        raise amount.error(f'the cell is in {own.text}, but its column is "{above.text}". Make the two agree.')
     currencies = shared or own.currencies or above.currencies
     return MoneyUnit(own.text, currencies, own.scale * amount.factor, own.period or above.period)
 
 
 def _check_convertible(examples: list[Priced]) -> None:
-    for position, (amount, unit) in enumerate(examples):
-        for earlier, other in examples[:position]:
-            where = f"here and in {earlier.table.position(earlier.row_number)}"
-            with amount.table.at(amount.row_number):
-                if unit.currencies and other.currencies and not {*unit.currencies} & {*other.currencies}:
-                    both = " and ".join(sorted((unit.currencies[0], other.currencies[0])))
-                    what = "prices" if amount.table is earlier.table and "price" in amount.table.columns else "amounts"
-                    raise InputError(f"the {what} are in {both}, {where}. Convert them to one currency.")
-                if unit.period and other.period and unit.period != other.period:
-                    raise InputError(
-                        f"money is per {unit.period} and per {other.period}, {where}. Convert it to one period."
-                    )
+    for (earlier, other), (amount, unit) in itertools.combinations(examples, 2):
+        where = f"here and in {earlier.table.position(earlier.row_number)}"
+        if unit.is_other_currency(other):
+            both = " and ".join(sorted((unit.currencies[0], other.currencies[0])))
+            what = "prices" if amount.table is earlier.table and "price" in amount.table.columns else "amounts"
+            raise amount.error(f"the {what} are in {both}, {where}. Convert them to one currency.")
+        if unit.is_other_period(other):
+            raise amount.error(f"money is per {unit.period} and per {other.period}, {where}. Convert it to one period.")

@@ -11,16 +11,7 @@ from xml.etree.ElementTree import Element
 from defusedxml import ElementTree
 
 from jaxalloc.formats.sheets.cells import Unusable
-from jaxalloc.formats.sheets.stored import (
-    DATE,
-    MOST_COLUMNS,
-    MOST_ROWS,
-    Appearance,
-    Area,
-    StoredBook,
-    StoredCell,
-    StoredSheet,
-)
+from jaxalloc.formats.sheets.stored import DATE, Appearance, Area, StoredBook, StoredCell, StoredSheet
 from jaxalloc.model import limits
 
 MEDIA_TYPE = b"application/vnd.oasis.opendocument.spreadsheet"
@@ -78,8 +69,8 @@ def _filled_cells(table: Element) -> Iterator[tuple[Element, range, range, Eleme
     for rows, row in _numbered(table.iter(f"{_TABLE}table-row"), "rows"):
         for columns, cell in _numbered((child for child in row if child.tag in _CELLS), "columns"):
             if len(cell) or cell.get(f"{_OFFICE}value-type") or cell.get(f"{_TABLE}formula"):
-                limits.at_most(rows.stop - 1, MOST_ROWS, "or more rows")
-                limits.at_most(columns.stop - 1, MOST_COLUMNS, "or more columns")
+                limits.at_most(rows.stop - 1, limits.SHEET_ROWS, "or more rows")
+                limits.at_most(columns.stop - 1, limits.SHEET_COLUMNS, "or more columns")
                 count += len(rows) * len(columns)
                 limits.at_most(count, limits.SHEET_CELLS, "or more cells")
                 yield row, rows, columns, cell
@@ -87,7 +78,7 @@ def _filled_cells(table: Element) -> Iterator[tuple[Element, range, range, Eleme
 
 def _columns(table: Element) -> dict[int, Element]:
     numbered = _numbered(table.iter(f"{_TABLE}table-column"), "columns")
-    return dict(itertools.islice(((n, column) for numbers, column in numbered for n in numbers), MOST_COLUMNS))
+    return dict(itertools.islice(((n, column) for numbers, column in numbered for n in numbers), limits.SHEET_COLUMNS))
 
 
 def _cells(table: Element, styles: dict[str, _Style]) -> Iterator[StoredCell]:

@@ -19,7 +19,6 @@ from jaxalloc.formats.sheets.tasks import A_TASK, tasks_in
 from jaxalloc.formats.sheets.traffic import links_in, require_one_unit_of_load, signals_in
 from jaxalloc.formats.source import Source
 from jaxalloc.model.entities import Distance
-from jaxalloc.model.errors import InputError
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.problem import Problem
 
@@ -70,7 +69,7 @@ def _catalog(tables: Mapping[str, Table], source: Source) -> Catalog:
         return reconcile_with_table(tables, tables["processors"], source)
     file = source.catalog_file()
     if (table := catalog_table(file, tables["tasks"].known_resources)) is None:
-        return reconcile_with_entries(tables, read_catalog(file.path, encoding=file.encoding), source)
+        return reconcile_with_entries(tables, read_catalog(file), source)
     catalog = reconcile_with_table(tables, table, source)
     if not any(entry.capacity for entry in catalog.processors):
         stop_at_faults()
@@ -90,8 +89,7 @@ def _distances(table: Table, catalog: Names) -> Iterator[Distance]:
     for number, first, second, factor in entries:
         row, earlier = factors.setdefault(frozenset((first, second)), (number, factor))
         if earlier != factor:
-            with table.checking(number):
-                raise InputError(f'"{first}" and "{second}" have the factor {factor}, but {earlier} in row {row}.')
+            table.fault(number, f'"{first}" and "{second}" have the factor {factor}, but {earlier} in row {row}.')
         if table.is_matrix and first == second and not factor:
             # People put 0 there to mean "within one processor", which is free anyway.
             table.warn(number, f'0 on the diagonal is ignored: links between two of "{first}" keep the factor 1.')

@@ -9,7 +9,7 @@ from jaxalloc.formats.sheets.layouts import COPIES, SPREAD
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.model import limits
 from jaxalloc.model.entities import Task
-from jaxalloc.model.errors import InputError, listed
+from jaxalloc.model.errors import listed
 from jaxalloc.model.numbers import whole
 
 
@@ -52,12 +52,12 @@ def refuse_related_copies(table: Table, tasks: list[Task], related: Collection[s
     rows = {str(record["name"]): number for number, record in table.records()}
     for task in tasks:
         if task.replicas > 1 and task.name in related:
-            with table.checking(rows[task.name]):
-                raise InputError(
-                    f'"{task.name}" has {_heading(table)} {task.replicas}, but also a link or a group, and it is not '
-                    f'clear which copies that holds for. Name a copy there, such as "{task.name}#1", or head the '
-                    'column "replicas": they share a link equally, and are all in a group.'
-                )
+            table.fault(
+                rows[task.name],
+                f'"{task.name}" has {_heading(table)} {task.replicas}, but also a link or a group, and it is not '
+                f'clear which copies that holds for. Name a copy there, such as "{task.name}#1", or head the '
+                'column "replicas": they share a link equally, and are all in a group.',
+            )
 
 
 def _heading(table: Table) -> str:

@@ -7,10 +7,8 @@ from jaxalloc.formats.sheets.book import single_table
 from jaxalloc.formats.sheets.cells import Cell, is_blank, name_in
 from jaxalloc.formats.sheets.grid import Row
 from jaxalloc.formats.sheets.headings import MOST_TITLE_ROWS, Layout, key_of
-from jaxalloc.formats.sheets.table import MARK_AS_IGNORED
 from jaxalloc.formats.sheets.totals import is_total
 from jaxalloc.formats.source import Source
-from jaxalloc.model.errors import InputError
 
 _TEXTS = ("name", "catalog", "without")
 
@@ -32,8 +30,7 @@ class _KeyedLayout(Layout):
 def read(source: Source, kinds: Sequence[str]) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each row's place, and its values by key. That of an empty cell is `None`. A key begins with one of `kinds`."""
     table = single_table(source, _KeyedLayout(("name", *kinds), 0, _TEXTS, resources=True), ["scenarios"])
-    for number, reason in table.unknown.values():
-        raise InputError(f"{table.position(number)}: {reason} {MARK_AS_IGNORED}")
+    table.refuse_unknown()
     if table.units:
         table.warn(table.header_number, "the next row holds no number, so it is taken for units and ignored.")
     table.warn_of_unseen()

@@ -35,7 +35,7 @@ def choose_catalog_columns(table: Table, selection: Selection, demanded: Mapping
     with table.at(table.header_number):
         keys = []
         for choice, index in _take_chosen(table, selection).items():
-            heading = " ".join(str(table.headings[index]).split())
+            heading = table.heading(index)
             keys.append(_demanded_key(choice.meaning, heading, demanded))
             _add_resource(table, keys[-1], heading, index, choice)
         if len(set(keys)) < len(keys):
@@ -100,8 +100,7 @@ def _take_chosen(table: Table, selection: Selection) -> dict[Choice, int]:
             raise InputError(f"{choice.flag} gives two columns for {what}.")
         table.unknown.pop(index, None)
     for key in [key for key, index in table.columns.items() if index in chosen.values()]:
-        table.columns.pop(key)
-        table.resources.pop(key, None)
+        table.take_out(key)
     table.columns |= {_KEYS.get(c.meaning, c.meaning): index for c, index in chosen.items() if not c.is_resource}
     return {choice: index for choice, index in chosen.items() if choice.is_resource}
 
@@ -128,7 +127,7 @@ def _refuse_unchosen_price(table: Table, selection: Selection, demanded: Mapping
         return
     flags = [f"--price {shlex.quote(prices[0])}"]
     matched = matching_resources(demanded, table.resources)
-    unmatched = [text for key, text in demanded.items() if key not in matched and not _is_about_replicas(text)]
+    unmatched = [text for key, text in demanded.items() if key not in (*matched, "spread") and not is_replicas(text)]
     if unmatched:
         flags.append("--resources " + shlex.quote(",".join(f"{name}={_likeliest(table, name)}" for name in unmatched)))
     if "count" not in table.columns and selection.count is None:
@@ -142,10 +141,6 @@ def _refuse_unchosen_price(table: Table, selection: Selection, demanded: Mapping
 def _is_money(heading: str) -> bool:
     unit = money_unit(heading.replace("_", " "))
     return bool(unit and unit.currencies) or bool({"price", "cost", "preis"} & {*bare_key(heading).split("_")})
-
-
-def _is_about_replicas(heading: str) -> bool:
-    return is_replicas(heading) or f"#{key_of(heading)}" in (SPREAD, COPIES)
 
 
 def _likeliest(table: Table, resource: str) -> str:
@@ -180,8 +175,7 @@ def _keep(table: Table, selection: Selection) -> None:
     kept = kept.intersection(*alternatives.values())
     table.rows = [(number, row) for number, row in table.rows if number in kept]
     if not table.rows:
-        with table.at(table.header_number):
-            raise InputError(f"no row meets all the conditions of {flag}.")
+        raise table.error(table.header_number, f"no row meets all the conditions of {flag}.")
 
 
 def _matching(table: Table, index: int, pattern: str) -> set[int]:
@@ -222,8 +216,7 @@ def _drop_lacking(table: Table, column: str) -> None:
     table.rows = [(number, row) for number, row in table.rows if number not in lacking]
     what = f'{column} under "{table.headings[index]}"'
     if not table.rows:
-        with table.at(table.header_number):
-            raise InputError(f"no row has a {what}.")
+        raise table.error(table.header_number, f"no row has a {what}.")
     which = f"{len(lacking):,} of the rows" if column == "name" else listed(dict.fromkeys(lacking.values()))
     table.warn(min(lacking), f"left out, with no {what}: {which}.")
 

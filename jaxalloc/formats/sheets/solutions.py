@@ -7,7 +7,6 @@ from jaxalloc.formats.sheets.book import single_table
 from jaxalloc.formats.sheets.cells import name_in
 from jaxalloc.formats.sheets.headings import Layout
 from jaxalloc.formats.sheets.records import new_name
-from jaxalloc.formats.sheets.table import MARK_AS_IGNORED
 from jaxalloc.formats.source import Source
 from jaxalloc.model.errors import InputError
 from jaxalloc.model.expansion import expanded
@@ -21,8 +20,7 @@ _COLUMNS = ("task", "processor", "type")
 def read(source: Source, problem: Problem, *, earlier: bool = False) -> dict[str, Any]:
     """The design in a table. A missing type is taken from the processor's name, as in "small#2"."""
     table = single_table(source, Layout(_COLUMNS, 2, names=_COLUMNS), ["assignment"])
-    for number, reason in table.unknown.values():
-        raise InputError(f"{table.position(number)}: {reason} {MARK_AS_IGNORED}")
+    table.refuse_unknown()
     tasks, catalog = {task.name for task in expanded(problem).tasks}, {entry.name for entry in problem.processors}
     processors: dict[str, dict[str, Any]] = {}
     rows: dict[str, int] = {}

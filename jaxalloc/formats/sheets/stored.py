@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 from jaxalloc.formats.sheets.cells import Unusable
 
-MOST_ROWS = 2**20
-MOST_COLUMNS = 2**14
 DATE = Unusable("a date or time. Format the cell as a number or as text, and type it again")
 
 

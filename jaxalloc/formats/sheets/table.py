@@ -18,7 +18,7 @@ Record = dict[str, Cell]
 """A row's cells, by the key of their column."""
 
 MOST_LISTED_COLUMNS = 40
-MARK_AS_IGNORED = "To have a column ignored, start its heading with #."
+_MARK_AS_IGNORED = "To have a column ignored, start its heading with #."
 _UNIT_ROW_LABELS = ("", "-", "unit", "units", "einheit", "einheiten", "unité", "unidad")
 
 
@@ -70,10 +70,17 @@ class Table:
         try:
             yield
         except InputError as error:
-            fault(f"{self.position(number)}: {error}", rows_of=self.place)
+            self.fault(number, str(error))
 
-    def message(self, number: int, text: str) -> str:
-        """`text` after the file, the table and the row."""
+    def error(self, number: int, text: str) -> InputError:
+        """An error that names this row."""
+        return InputError(f"{self.position(number)}: {text}")
+
+    def fault(self, number: int, text: str) -> None:
+        """Note a fault of this row, and let reading go on."""
+        fault(f"{self.position(number)}: {text}", rows_of=self.place)
+
+    def _message(self, number: int, text: str) -> str:
         return ": ".join(filter(None, (self.file, self.position(number), text)))
 
     def name_file_in_errors(self) -> None:
@@ -84,12 +91,12 @@ class Table:
         """Warn of something in a row that does not shape the answer."""
         # After a fault, it may only follow from that.
         if not has_faults():
-            note(self.message(number, text))
+            note(self._message(number, text))
 
     def warn(self, number: int, text: str, **entries: Iterable[str]) -> None:
         """Warn of something in a row that may shape the answer, as `caveat` does."""
         if not has_faults():
-            caveat(self.message(number, text), **entries)
+            caveat(self._message(number, text), **entries)
 
     def records(self) -> Iterator[tuple[int, Record]]:
         """Each row's number and its cells, with every fixed column present."""
@@ -107,6 +114,10 @@ class Table:
         """Those of one column, from top to bottom."""
         return [cell_at(row, self.columns[key]) for _, row in self.rows]
 
+    def heading(self, index: int) -> str:
+        """The heading of a column, on one line."""
+        return " ".join(str(cell_at(self.headings, index)).split())
+
     def number_columns(self) -> list[int]:
         """The indices of the columns that hold numbers."""
         if self.is_matrix:
@@ -120,37 +131,38 @@ class Table:
 
     def rename(self, key: str, column: str) -> None:
         """Read a column that was taken for a resource as `column` instead."""
-        self.columns[column] = self.columns.pop(key)
-        self.resources.pop(key, None)
+        self.columns[column] = self.take_out(key)
 
     def take_out(self, key: str) -> int:
-        """Stop reading a column that was taken for a resource, and return its index."""
-        del self.resources[key]
+        """Stop reading a column, and return its index."""
+        self.resources.pop(key, None)
         return self.columns.pop(key)
 
     def set_aside(self, key: str, hint: str) -> None:
         """Stop reading a column, as one that has no meaning."""
-        self.resources.pop(key, None)
-        index = self.columns.pop(key)
+        index = self.take_out(key)
         self.unknown[index] = self.header_number, f"unknown column {shown(str(self.headings[index]))}.{hint}"
+
+    def refuse_unknown(self) -> None:
+        """Raise at the first column that has no meaning, in a table that is read outside `gathering_faults`."""
+        for number, reason in self.unknown.values():
+            raise self.error(number, f"{reason} {_MARK_AS_IGNORED}")
 
     def report_unknown(self, *, ignore: bool) -> None:
         """Make a fault of each column that has no meaning, or else one warning of them all."""
         unknown = dict(sorted(self.unknown.items()))
         if not ignore:
-            advice = f"{MARK_AS_IGNORED} --ignore-unknown-columns passes over all that are unknown, with a warning."
+            advice = f"{_MARK_AS_IGNORED} --ignore-unknown-columns passes over all that are unknown, with a warning."
             for number, reason in unknown.values():
                 fault(f"{self.position(number)}: {reason}", advice=advice)
             return
-        if headings := [str(heading) for index in unknown if (heading := cell_at(self.headings, index)) != ""]:
+        if headings := [self.heading(index) for index in unknown if self.heading(index)]:
             text = f"unknown columns are ignored, with whatever they demand: {listed(headings, MOST_LISTED_COLUMNS)}."
             self.warn(self.header_number, text)
         for index, (number, _) in unknown.items():
-            if cell_at(self.headings, index) == "":
-                text = (
-                    f"column {index + 1} has no heading, so it is ignored. Check that this row's cells are not shifted."
-                )
-                self.warn(number, text)
+            if not self.heading(index):
+                advice = "Check that this row's cells are not shifted."
+                self.warn(number, f"column {index + 1} has no heading, so it is ignored. {advice}")
 
     def warn_of_unseen(self) -> None:
         """Hiding may mean "leave this out" or only "not now", so all is read, and the result says so."""
@@ -217,10 +229,8 @@ class Table:
                     continue
                 if index > first:
                     hint = " Put quotes around a cell that holds a comma." if self.grid.separator == "," else ""
-                    self.unknown[index] = (
-                        number,
-                        f"{shown(cell)} stands in column {index + 1}, which has no heading.{hint}",
-                    )
+                    reason = f"{shown(cell)} stands in column {index + 1}, which has no heading.{hint}"
+                    self.unknown[index] = number, reason
                 elif not is_noted:
                     self.note(number, f"column {index + 1} has no heading, so it is ignored.")
                     is_noted = True

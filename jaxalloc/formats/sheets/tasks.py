@@ -42,8 +42,7 @@ def tasks_in(
     for key in ("cost_on", "demand_on"):
         for number, task, entry, value in _by_entry(tables[key], names, catalog, resources):
             if entry in drafts[task][key]:
-                with tables[key].checking(number):
-                    raise InputError(f'"{task}" on "{entry}" already has a row.')
+                tables[key].fault(number, f'"{task}" on "{entry}" already has a row.')
             drafts[task][key][entry] = value
     return [Task(**draft) for draft in drafts.values()]
 
@@ -63,10 +62,8 @@ def _drafts(table: Table, catalog: Names, resources: Mapping[str, str]) -> Draft
             draft = drafts[name] = {"name": name, "demand": {}, "allowed": None, "cost_on": {}, "demand_on": {}}
             if all(record.get(key, "") == "" for key in resources):
                 raise InputError(f'task "{name}" has no demand. Write 0 if it needs nothing.')
-            draft |= {
-                "allowed": _allowed_in(record, name, catalog),
-                "demand": resource_amounts(table, record, resources),
-            }
+            draft["allowed"] = _allowed_in(record, name, catalog)
+            draft["demand"] = resource_amounts(table, record, resources)
     if not drafts:
         stop_at_faults()
         raise InputError(f"{table.place} lists no tasks.")
@@ -136,7 +133,7 @@ def _by_entry(
         return
     for number, task, entry, record in listed_pairs(table, tasks, catalog):
         with table.checking(number):
-            value = (
-                resource_amounts(table, record, resources) if table.layout.resources else table.number(record, "cost")
-            )
-            yield number, task, entry, value
+            if table.layout.resources:
+                yield number, task, entry, resource_amounts(table, record, resources)
+            else:
+                yield number, task, entry, table.number(record, "cost")

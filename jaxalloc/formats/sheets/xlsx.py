@@ -10,16 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from jaxalloc.formats.sheets.cells import Unusable
-from jaxalloc.formats.sheets.stored import (
-    DATE,
-    MOST_COLUMNS,
-    MOST_ROWS,
-    Appearance,
-    Area,
-    StoredBook,
-    StoredCell,
-    StoredSheet,
-)
+from jaxalloc.formats.sheets.stored import DATE, Appearance, Area, StoredBook, StoredCell, StoredSheet
 from jaxalloc.model import limits
 
 # Strict workbooks differ, for our purpose, only in their namespaces. openpyxl knows the usual ones.
@@ -85,7 +76,7 @@ def _each_cell(sheet: Any) -> Iterator[tuple[int, int, Any]]:
     count = 0
     for number, row in enumerate(sheet.iter_rows(), start=1):
         count += len(row)
-        limits.at_most(number, MOST_ROWS, "or more rows")
+        limits.at_most(number, limits.SHEET_ROWS, "or more rows")
         limits.at_most(count, limits.SHEET_CELLS, "or more cells")
         for column, cell in enumerate(row, start=1):
             yield number, column, cell
@@ -127,7 +118,7 @@ def _appearance(sheet: Any, xml: bytes) -> Appearance:
     for tag, text in _HIDDEN.findall(xml):
         attributes = dict(_ATTRIBUTE.findall(text))
         if tag == b"col":
-            last = min(int(attributes[b"max"]), MOST_COLUMNS)
+            last = min(int(attributes[b"max"]), limits.SHEET_COLUMNS)
             appearance.hidden_columns.update(range(max(1, int(attributes[b"min"])), last + 1))
         elif b"r" in attributes:
             appearance.hidden_rows.add(int(attributes[b"r"]))

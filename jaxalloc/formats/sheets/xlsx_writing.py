@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxalloc.formats.sheets.stored import MOST_ROWS, to_15_digits
+from jaxalloc.formats.sheets.stored import to_15_digits
 from jaxalloc.model import limits
 from jaxalloc.model.errors import InputError, shown
 
@@ -24,7 +24,7 @@ def to_xlsx(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
-        limits.at_most(len(rows), MOST_ROWS, f'rows for the sheet "{title}" of a workbook')
+        limits.at_most(len(rows), limits.SHEET_ROWS, f'rows for the sheet "{title}" of a workbook')
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for r, row in enumerate(rows, start=1):
