@@ -17,7 +17,7 @@ from jaxalloc.formats.sheets.reconciling import catalog_alone
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.formats.source import PathLike, Source, path_of
 from jaxalloc.model.entities import Processor, check_keys, entities_of, list_of
-from jaxalloc.model.errors import InputError, located
+from jaxalloc.model.errors import InputError, listed, located
 from jaxalloc.model.validation import unique_names
 
 _FILE_OPTIONS = ("encoding", "decimal", "ignore_unknown_columns")
@@ -58,9 +58,9 @@ def catalog_in(source: Source, resources: Sequence[str]) -> tuple[Processor, ...
     """As `read_catalog`, but capacities may be left out."""
     table = catalog_table(source, by_key(resources))
     with gathering_faults():
-        listed = None if table is None else tuple(catalog_alone(table, resources, source))
+        entries = None if table is None else tuple(catalog_alone(table, resources, source))
     with located(str(source.path)):
-        processors = _from_document(source) if listed is None else listed
+        processors = _from_document(source) if entries is None else entries
         unique_names([entry.name for entry in processors], "processors")
     return processors
 
@@ -76,7 +76,7 @@ def catalog_table(source: Source, known_resources: Collection[str]) -> Table | N
         elif (objects := _json_objects(source)) is not None:
             table = book.table_of(json_files.grid_of(objects), layout, source, known_resources)
         else:
-            source.selection.refuse("TOML or JSON with processors")
+            source.selection.refuse("TOML or JSON with processors, or with no array of objects")
             return None
     table.name_file_in_errors()
     return table
@@ -101,13 +101,17 @@ def _is_json(source: Source) -> bool:
 
 
 def _json_objects(source: Source) -> list[Any] | None:
-    """The array that a JSON file is, or its only array of objects if it is not in jaxalloc's own format."""
+    """The array that a JSON file is, or an array of objects in it, unless it is in jaxalloc's own format."""
     value = documents.json_value(source.text) if _is_json(source) else None
     if not isinstance(value, dict):
         return value if isinstance(value, list) else None
-    arrays = {key: item for key, item in value.items() if isinstance(item, list) and item and isinstance(item[0], dict)}
-    is_own = bool(get_close_matches("processors", value)) or "tasks" in value
-    return arrays.popitem()[1] if len(arrays) == 1 and not is_own else None
+    arrays = dict(json_files.arrays_in(value))
+    if not arrays or get_close_matches("processors", value) or "tasks" in value:
+        return None
+    chosen = source.selection.sheet or (next(iter(arrays)) if len(arrays) == 1 else "")
+    if chosen not in arrays:
+        raise InputError(f"its arrays of objects are {listed(arrays)}. Say which is the catalog with --sheet.")
+    return arrays[chosen]
 
 
 def _from_document(source: Source) -> tuple[Processor, ...]:

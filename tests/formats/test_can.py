@@ -84,6 +84,21 @@ def test_messages_become_signals_and_the_rest_is_warned_of(database):
         assert remark in "\n".join(result.warnings)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("BO_ 1 ", "BO_\u00a01 "), ("BO_ 1 speed", "BO_1 speed"), ('BA_ "', 'BA_"'), (str(2**31 + 2), str(2 - 2**31))],
+)
+def test_odd_spacing_and_signed_identifiers_lose_no_message(database, old, new):
+    problem = jaxalloc.read(saved(database, DATABASE.replace(old, new)))
+    assert loads(problem) == {"speed": 13_500, "lamp": 1_000, "image": 7_120}
+
+
+def test_a_bit_rate_that_can_only_be_in_kilobits(database):
+    problem = jaxalloc.read(saved(database, DATABASE.replace("125000", "125")))
+    assert problem.bus == {"capacity": 125_000}
+    assert any("taken to be in kbit/s" in caveat.message for caveat in problem.caveats)
+
+
 def test_a_default_period_and_a_fast_data_phase(database):
     # 65 bits 20 times a second; 34 + 678 / 4 bit times 10 times.
     found = loads(jaxalloc.read(database, period=50, fd_speedup=4))

@@ -201,6 +201,42 @@ def test_rows_of_unequal_length(services, prices):
     assert "row 4: column 7 has no heading" in caveats(problem)
 
 
+@pytest.mark.parametrize("row", ["x,1,1,Contact sales,,", "x,1,1,--,,", PRICES.splitlines()[0]])
+def test_any_words_in_place_of_a_price_leave_the_row_out(services, prices, row):
+    problem, _ = read(services, catalog=saved(prices, PRICES + row), **CHOICE)
+    assert names(problem) == ["e-2", "e-8", "n-4", "n-32"]
+    assert "row 6: left out, with no price" in caveats(problem)
+
+
+@pytest.mark.parametrize("price", ["#N/A", "O.5"])
+def test_an_error_or_a_slip_in_place_of_a_price_is_refused(services, prices, price):
+    saved(prices, PRICES.replace("0.19", price))
+    assert f'row 4: price must be a number, but is "{price}"' in refused(services, catalog=prices, **CHOICE)
+
+
+def test_a_capacity_that_does_not_apply_is_none(services, prices):
+    problem, _ = read(services, catalog=saved(prices, PRICES.replace("4,16", "4,NA")), **CHOICE)
+    assert problem.processors[2].capacity == {"cpu": 4}
+    assert 'row 4: 1 of the rows give no number under "ram_gb"' in caveats(problem)
+
+
+@pytest.mark.parametrize(("one", "other"), [("USD", "JPY"), ("Hrs", "Month")])
+def test_a_column_that_gives_prices_different_units_is_warned_of(services, prices, one, other):
+    saved(prices, f"name,vcpu,ram_gb,usd_hour,unit\na,8,32,1,{one}\nb,8,32,90,{other}\n")
+    assert "all prices are taken to be in one unit" in caveats(read(services, catalog=prices, **CHOICE)[0])
+    assert caveats(read(services, catalog=prices, keep=f"unit={one}", **CHOICE)[0]) == ""
+
+
+def test_a_price_of_0_is_warned_of_even_if_no_other_row_is_kept(services, prices):
+    problem, _ = read(services, catalog=saved(prices, PRICES.replace("1.5", "0")), keep="n-32", **CHOICE)
+    assert 'the price of "n-32" is 0' in caveats(problem)
+
+
+def test_a_price_in_camel_case_does_not_leave_all_free(services, prices):
+    saved(prices, "name,vcpu,ram_gb,linuxPrice\na,8,32,1\n")
+    assert "--price linuxPrice" in refused(services, catalog=prices, resources="cpu=vcpu")
+
+
 OBJECTS = [
     {"instanceType": "e-2", "vcpu": 2, "memoryGb": 8, "usd": {"linux": "1.070"}, "arch": ["x86"], "new": True},
     {"vcpu": 8, "instanceType": "e-8", "memoryGb": "32", "usd": {"linux": 2.5, "windows": 3}},
@@ -208,7 +244,7 @@ OBJECTS = [
 ]
 
 
-@pytest.mark.parametrize("document", [OBJECTS, {"currency": "USD", "items": OBJECTS}])
+@pytest.mark.parametrize("document", [OBJECTS, {"currency": "USD", "items": OBJECTS}, {"data": {"items": OBJECTS}}])
 @pytest.mark.parametrize("name", ["offer.json", "offer"])
 def test_a_json_array_of_objects(tmp_path, services, document, name):
     offer = saved(tmp_path / name, json.dumps(document))
@@ -218,6 +254,13 @@ def test_a_json_array_of_objects(tmp_path, services, document, name):
         Processor("e-8", {"cpu": 8, "ram_gb": 32}, price=2.5, count=3),
     )
     assert 'entry 3: left out, with no price under "usd.linux": "old"' in caveats(problem)
+
+
+def test_one_of_several_json_arrays_is_chosen_like_a_sheet(tmp_path, services):
+    offer = saved(tmp_path / "offer.json", json.dumps({"links": [{"rel": "next"}], "data": {"items": OBJECTS}}))
+    options = {"catalog": offer, "price": "usd.linux", "resources": "cpu=vcpu,ram_gb=memoryGb"}
+    assert 'its arrays of objects are "links" and "data.items"' in refused(services, **options)
+    assert names(read(services, sheet="data.items", **options)[0]) == ["e-2", "e-8"]
 
 
 @pytest.mark.parametrize(

@@ -185,3 +185,17 @@ def test_a_result_warns_of_each_default_that_shaped_it(tmp_path, catalog, cost, 
     result = jaxalloc.solve(problem, method="enumerate")
     assert result.cost == cost
     assert all(expected in found for expected, found in zip(warnings, result.warnings, strict=True))
+
+
+@pytest.mark.parametrize("heading", ["Cluster", "VLAN", "FAULTDOMAIN", "Switch ID"])
+def test_other_numbered_places_are_warned_of(tmp_path, heading):
+    problem, _ = read(as_csv(tmp_path, tasks=column(TASKS, 2, heading), processors=column(PROCESSORS, 4, heading)))
+    assert f'"{heading}" holds numbers, so it is a resource' in caveats(problem)
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#NV"])
+def test_the_error_of_a_formula_in_a_csv_file_is_no_silent_label_or_remark(tmp_path, error):
+    zoned, _ = read(as_csv(tmp_path, processors=column(PROCESSORS, 5, "zone", "east", error)))
+    assert 'row 3: under "zone", the error of a formula is read as a name' in caveats(zoned)
+    assert f'task "{error}" has no demand' in refused(as_csv(tmp_path, tasks=[*TASKS, [error]]))
+    assert f'unknown column "{error}"' in refused(as_csv(tmp_path, tasks=column(TASKS, 2, error)))

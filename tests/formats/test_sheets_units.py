@@ -154,6 +154,16 @@ def pods_on_machines(folder, demand, capacity, change=str):
         (("MemoryGiB", "3"), ("memoryInMiB", "4096"), 0.75),
         (("memoryMb", "500"), ("RamGB", "4"), 0.125),
         (("ClockMHz", "500"), ("ClockGHz", "2"), 0.25),
+        (("MiB RAM", "3072"), ("memory.gib", "4"), 0.75),
+        (("memory_mib_request", "3072"), ("Memory (GiB, usable)", "4"), 0.75),
+        (("memory_kilo_bytes", "1000"), ("L2MB", "4"), 0.25),
+        (("disk_gib", "1024"), ("disk_tebibytes", "4"), 0.25),
+        (("NetMbps", "200"), ("net (MB/s)", "100"), 0.25),
+        (("net_mb_s", "250"), ("net_gb_per_s", "1"), 0.25),
+        (("Power (Watts)", "500"), ("power_kW", "2"), 0.25),
+        (("NanoCpus", "1500000000"), ("vCPUs", "2"), 0.75),
+        (("cpuMillis", "1500"), ("vCPUs", "2"), 0.75),
+        (("heap", "500m"), ("heap", "2g"), 0.25),
         (("cpu_milli", "1500"), ("vCPUs", "2"), 0.75),
         (("CPU (m)", "1500"), ("cores", "2"), 0.75),
         (("milliCPU", "1500"), ("cpu", "2"), 0.75),
@@ -175,6 +185,9 @@ def test_units_as_clouds_write_them(tmp_path, demand, capacity, share, change):
     [
         (("cpu_shares", "512"), ("vCPUs", "2"), "They are taken to be in vCPUs"),
         (("mem_pages", "512"), ("memory", "2"), '"mem_pages" and "memory" name no unit that is known'),
+        (("10 Gb ports", "1"), ("100 Mb ports", "2"), "name no unit that is known"),
+        (("GB/day", "1"), ("TB per month", "2"), "name no unit that is known"),
+        (("net (MBPS)", "60"), ("net (MiB/s)", "100"), "1 MiB/s is taken as 8.388608 MBPS"),
         (("cpu", "500m"), ("cpu", "4000"), "1m is taken as 0.001, and a plain number as it stands"),
         (("net (mb/s)", "60"), ("net (MB/s)", "100"), "1 mb/s is taken as 1 MB/s"),
         (("net (mb/s)", "60"), ("net (Mbps)", "100"), "1 Mbps is taken as 0.125 mb/s"),
@@ -187,6 +200,10 @@ def test_headings_that_may_differ_in_unit_are_never_compared_in_silence(tmp_path
     _, said = pods_on_machines(tmp_path, demand, capacity)
     assert warning in said
     assert bool(said) == bool(warning)
+
+
+def test_kubernetes_prints_a_fraction_of_a_gibibyte_in_thousandths_of_a_byte(tmp_path):
+    assert pods_on_machines(tmp_path, ("memory", "1181116006400m"), ("memory", "2.2Gi"))[0] == 0.5
 
 
 def test_a_row_of_units(tmp_path):

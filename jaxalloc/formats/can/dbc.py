@@ -36,8 +36,10 @@ _COMMENT = r'CM_[^"\n]*"(?:[^"]|(?<=\\)")*?"(?=[ \t]*(?:;|//|$))'
 # A statement ends with a semicolon or its line, unless a list or a value goes on in the next one.
 _BODY = r'(?:"[^"\n]*"|,\s*(?=")|\n\s*(?=[",\d])|(?!//)[^;\n])+'
 _KEYWORD = "BO_|SG_|BO_TX_BU_|BA_|BA_DEF_|BA_DEF_DEF_"
-_STATEMENT = re.compile(rf"(?im)(?:^|(?<=;))[ \t]*(?:{_COMMENT}|({_KEYWORD})[ \t]+(?=\S)({_BODY}))")
-_MESSAGE = re.compile(r"(\d{1,10}|0[xX][0-9a-fA-F]{1,8})\s+([^:\n]+?)\s*:\s*(\d{1,6})(?:\s+([^:]+))?")
+# Any space may follow the keyword, and none is needed before a quote or a message's identifier.
+_GAP = r'(?:[^\S\n]+(?=\S)|(?="|\d+ +\w+ *:))'
+_STATEMENT = re.compile(rf"(?im)(?:^|(?<=;))[^\S\n]*(?:{_COMMENT}|({_KEYWORD}){_GAP}({_BODY}))")
+_MESSAGE = re.compile(r"(-?\d{1,10}|0[xX][0-9a-fA-F]{1,8})\s+([^:\n]+?)\s*:\s*(\d{1,6})(?:\s+([^:]+))?")
 _ATTRIBUTE_VALUE = re.compile(r'(?i)(?:(BO_|BU_)\s+(\S+)\s+)?("[^"]*"|[^\s"]+)')
 
 
@@ -176,8 +178,9 @@ def _message(body: str) -> Message:
 
 
 def _identifier(text: str) -> int:
+    """A program that prints it as a signed number turns the flag of an extended identifier into a minus sign."""
     try:
-        return int(text, 16 if "x" in text.lower() else 10)
+        return int(text, 16 if "x" in text.lower() else 10) % (2 * EXTENDED_FLAG)
     except ValueError:
         raise InputError(f"expected the identifier of a message, but found {shown(text.strip())}.") from None
 

@@ -17,6 +17,7 @@ from jaxalloc.model.problem import Problem
 from jaxalloc.model.replicas import task_names
 
 MILLISECONDS = 1000
+KILOBIT = 1000
 ALL_NODES = "all nodes"
 """The only task of a database in which no message names both its ends, since a problem needs one."""
 
@@ -38,8 +39,7 @@ def read(source: Source) -> Problem:
     database = dbc.parse(_text(source))
     signals, background_load = _traffic(database, source)
     nodes = _ends(signals) or [ALL_NODES]
-    bit_rate = dbc.number(database.defaults.get(dbc.BIT_RATE, ""), "Baudrate") or None
-    capacity = bit_rate if source.bus is None else quantity(source.bus, "--bus")
+    capacity = _bit_rate(database, source) if source.bus is None else quantity(source.bus, "--bus")
     if source.demands is None:
         if source.catalog is not None:
             raise InputError("a CAN database holds no demands to fit to a catalog. Give them with --demands.")
@@ -76,6 +76,14 @@ def joined(network: Problem, demands: Problem, source: Source) -> Problem:
         background_load=plain(exact(demands.background_load) + exact(network.background_load)),
         name=network.name,
     )
+
+
+def _bit_rate(database: Database, source: Source) -> Number | None:
+    rate = dbc.number(database.defaults.get(dbc.BIT_RATE, ""), "Baudrate")
+    if 0 < rate <= KILOBIT:
+        caveat(f"{source.path}: no CAN bus runs at {rate} bit/s, so Baudrate is taken to be in kbit/s. Or give --bus.")
+        return plain(exact(rate) * KILOBIT)
+    return rate or None
 
 
 def _warn_of_no_limit(source: Source) -> None:

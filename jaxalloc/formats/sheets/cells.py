@@ -38,6 +38,7 @@ NO_NAMES = "(none)"
 _CURRENCY = r"US\$|[$€£¥₹₩]|EUR|USD|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč"
 _MONEY = re.compile(rf"({_CURRENCY})\s*(.+)|(.+?)\s*({_CURRENCY})", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"([^\d.,+\-\u2212]*)([+\-\u2212]?[.,]?\d(?:[\d.,'\u2019\s]|(?<=,)-|[eE][+-]?\d)*)(.*)")
+_ERROR_TEXT = re.compile(r"#(N/A|NV|(REF|BEZUG|VALUE|WERT|DIV/0|NUM|NULL|SPILL|CALC)!|NAME\?)|Err:5\d\d", re.IGNORECASE)
 _LONGEST_NUMBER = 100
 _SMALLEST_FLOAT = 5e-324
 
@@ -54,6 +55,11 @@ _SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
 def is_blank(cell: Cell) -> bool:
     """Whether a cell that should hold a number holds none. Accounting formats show that as a dash."""
     return cell in ("", "-", "\u2013", "\u2014")
+
+
+def is_error_text(cell: Cell) -> bool:
+    """Whether a text is what a formula's error becomes in a CSV file, such as "#N/A"."""
+    return isinstance(cell, str) and _ERROR_TEXT.fullmatch(cell) is not None
 
 
 def digits_and_unit(text: str) -> tuple[str, str]:

@@ -18,7 +18,7 @@ _MOST_CORES = 16
 # The sizes that tell what a plain number counts, beside millicores or beside "512Mi".
 _FEWEST_MILLICORES, _MOST_WHOLE_CORES, _FEWEST_BYTES = 10, 1000, 10**6
 _COUNTS_CORES = re.compile(r"(#_?|num_?|number_?of_?)?v?(cpu|core)s?(_?count)?")
-_MEMORY = re.compile(r"mem|(^|_)(ram|rom)|storage|disk|flash")
+_MEMORY = re.compile(r"mem|(^|_)(ram|rom)|storage|disk|flash|heap|swap|cache")
 
 Measured = tuple[Amount, Unit]
 
@@ -97,7 +97,7 @@ def _with_prefixes_resolved(
     others = [(amount, unit) for amount, unit in measured if not _has_prefix(amount)]
     dimensions = {unit.dimension for unit in (named, *(unit for _, unit in others)) if unit}
     if dimensions == {DATA} or (not dimensions and _MEMORY.search(key_of(name))):
-        measured = others + [(amount, unit_of(f"{amount.unit.upper()}B")) for amount in prefixed]
+        measured = others + [(amount, _unit_of_memory(amount)) for amount in prefixed]
         if any(amount.unit and not amount.unit.lower().endswith("b") for amount, _ in measured):
             measured += [(amount, _BYTE) for amount in bare if amount.value() >= _FEWEST_BYTES]
             bare = [amount for amount in bare if amount.value() < _FEWEST_BYTES]
@@ -109,6 +109,13 @@ def _with_prefixes_resolved(
         return measured, bare
     bare = _multiplied_out(name, prefixed, bare, is_cpu=bool(dimensions) or "cpu" in name.casefold())
     return (others + [(amount, _CORE) for amount in bare], []) if dimensions else ([], bare)
+
+
+def _unit_of_memory(amount: Amount) -> Unit:
+    """Docker and Java write 512m for megabytes. Kubernetes prints 1.1Gi as 1181116006400m, in thousandths of a byte."""
+    if amount.unit == "m" and amount.value() * PREFIXES["m"] >= _FEWEST_BYTES:
+        return Unit("millibytes", DATA, PREFIXES["m"])
+    return unit_of(f"{amount.unit.upper()}B")
 
 
 def _are_whole_cores(bare: list[Amount], measured: list[Measured]) -> bool:
@@ -238,16 +245,16 @@ def _assume(example: Amount, name: str, unit: Unit) -> None:
 
 
 def _is_ambiguous(unit: Unit) -> bool:
-    """People also write kB for KiB, and Mb for MB."""
-    return unit.is_decimal_data or (unit.text.endswith("b") and not unit.text.islower())
+    """People also write kB for KiB, Mb for MB, and MBPS for MBps."""
+    return unit.is_decimal_data or (unit.text.endswith(("b", "BPS")) and not unit.text.islower())
 
 
 def _warn_of_ambiguous_symbols(name: str, measured: list[Measured], target: Unit) -> None:
     """Say how each ambiguous unit was converted."""
     warned: set[Fraction] = set()
     for amount, unit in measured:
-        # "mb/s" is read as "MB/s", but as often means "Mb/s".
-        differs = unit.scale != target.scale or ("b/" in unit.text) != ("b/" in target.text)
+        # "mb/s" and "mb_s" are read as "MB/s", but as often mean "Mb/s".
+        differs = unit.scale != target.scale or any((b in unit.text) != (b in target.text) for b in ("b/", "b_"))
         if differs and (_is_ambiguous(unit) or _is_ambiguous(target)) and unit.scale not in warned:
             warned.add(unit.scale)
             amount.warn(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from jaxalloc.formats.sheets.cells import Cell
+from jaxalloc.formats.sheets.cells import Cell, is_error_text
 from jaxalloc.formats.sheets.grid import Row, filled
 from jaxalloc.formats.sheets.money import is_money_word
 from jaxalloc.formats.sheets.units import known_unit
@@ -18,17 +18,21 @@ _IDENTIFIER = re.compile(
     r"|pos\.?|index|idx|unnamed:_0|sku|part_(no\.?|number)|(artikel|teile)(nummer|_?nr\.?)"
 )
 _ATTRIBUTE = re.compile(
-    r"\w*(zone|level|stufe|class|klasse)|a?sil|dal|az|region|site|location|standort|position|side|rack|domain|tier|grade"
+    r"\w*(zone|level|stufe|class|klasse|domain)(id)?|a?sil|dal|cal|eal|az|region|site|location|standort|einbauort|side"
+    r"|position|rack|room|floor|datacenter|dc|cluster|pool|vlan|subnet|partition|group|tenant|team|tier|layer|grade|id"
     r"|safety|security|criticality|priority|prio|priorität|category|type|generation|version|revision|arch|architecture"
 )
 _FULL_WIDTH = str.maketrans("\uff08\uff09\uff3b\uff3d\uff05", "()[]%")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in\s+)?([^()\[\]]*?)\s*[)\]]")
 _BEFORE_UNIT = re.compile(r"[\s_]+in[\s_]+|\s*[/,]\s*|[\s_]+|(?=%)|(?<=[a-z])(?:In)?(?=[A-Z])")
-# The units that no word ends in, so that they are found even in "memorygib".
-_JOINED = re.compile(
-    r"(.{2,}?[^\W_])(?:in)?([kmgt](?:i?b|b(?:it|yte)s?|bps|hz)|d?mips|milli(?:cores?)?)", re.IGNORECASE
-)
-_MILLICORES = re.compile(r"(.*cpu.*?)[\s_]*[\s_(\[]m[)\]]?", re.IGNORECASE)
+# The units that are no word and end none, so that they are found even in "memorygib" and "MiB of RAM".
+_UNMISTAKABLE = r"(?i:[kmgt](?:i?b|b(?:it|yte)s?|bps|hz)|d?mips)"
+_JOINED = re.compile(rf"(?i)(.{{2,}}?[^\W_]|[a-z]\d)(?:in)?({_UNMISTAKABLE}|milli(?:cores?)?)")
+_WORD_START, _WORD_END = r"(?:(?<![^\W_])|(?<=[a-z])(?=[A-Z]))", r"(?:(?![^\W_])|(?=[A-Z][a-z]))"
+_WITHIN = re.compile(_WORD_START + _UNMISTAKABLE + _WORD_END)
+# What makes such a word only a part of the unit, as in "10 Gb ports" and "GB/day".
+_COMPOUND = re.compile(r"\d|/|(?<![a-z])per|Per|PER")
+_MILLICORES = re.compile(r"(.*cpu.*?)[\s_]*(?:[\s_(\[]m|millis)[)\]]?", re.IGNORECASE)
 
 
 def key_of(heading: Cell) -> str:
@@ -48,7 +52,7 @@ def bare_key(heading: Cell) -> str:
 
 def is_notes(heading: Cell) -> bool:
     """Whether a column or a sheet is for people only."""
-    return _NOTES.fullmatch(key_of(heading)) is not None
+    return _NOTES.fullmatch(key_of(heading)) is not None and not is_error_text(heading)
 
 
 def is_never_resource(heading: Cell) -> bool:
@@ -75,7 +79,7 @@ class Quantity(NamedTuple):
 
 
 def quantity_in(heading: str) -> Quantity:
-    """Split "RAM (MB)", "RAM in MB", "ram_mb" or "RamMB". A heading such as "MHz" is all unit."""
+    """Split "RAM (MB)", "RAM in MB", "ram_mb", "RamMB" or "MB RAM". A heading such as "MHz" is all unit."""
     heading = plain_brackets(heading)
     if thousandths := _MILLICORES.fullmatch(heading):
         splits = [(thousandths[1], "millicores")]
@@ -89,6 +93,9 @@ def quantity_in(heading: str) -> Quantity:
         # A last letter, as in "Bus A" or "Bus B", is more often a label than a unit.
         splits = [(name, unit) for name, unit in splits if len(unit) > 1 or unit == "%"]
         splits += [(joined[1], joined[2])] if (joined := _JOINED.fullmatch(heading)) else []
+    if (within := _WITHIN.search(heading)) and not _COMPOUND.search(heading):
+        rest = f"{heading[: within.start()]} {heading[within.end() :]}"
+        splits.append((" ".join(re.findall(r"\w+", rest)), within[0]))
     for name, unit in splits:
         # "min" after a resource means the least, not minutes.
         if known_unit(unit) and unit.lower() != "min":

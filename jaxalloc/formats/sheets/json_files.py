@@ -23,6 +23,15 @@ def grid_of(objects: list[Any]) -> Grid:
     return Grid("", [(number, row) for number, row in enumerate(rows) if filled(row)], is_json=True)
 
 
+def arrays_in(document: dict[str, Any], path: str = "") -> Iterator[tuple[str, list[Any]]]:
+    """Each array of objects, under the keys that lead to it, as in "data.items"."""
+    for key, value in document.items():
+        if isinstance(value, dict):
+            yield from arrays_in(value, f"{path}{key}.")
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            yield path + key, value
+
+
 def _flattened(item: dict[str, Any], path: str = "") -> Iterator[tuple[str, Cell]]:
     """Each value under the keys that lead to it, as in "pricing.linux". Those of `capacity` are the resources."""
     for key, value in item.items():

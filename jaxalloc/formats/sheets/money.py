@@ -26,7 +26,7 @@ _MULTIPLES = {
     **dict.fromkeys(("m", "mio", "mn", "million", "millions", "millionen"), Fraction(10**6)),
 }
 _PERIODS = {
-    **dict.fromkeys(("h", "hr", "hour", "hourly", "std", "stunde"), "hour"),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hourly", "std", "stunde"), "hour"),
     **dict.fromkeys(("d", "day", "daily", "tag"), "day"),
     **dict.fromkeys(("mo", "mon", "month", "monthly", "monat"), "month"),
     **dict.fromkeys(("a", "y", "yr", "year", "yearly", "annual", "jahr"), "year"),
@@ -73,6 +73,12 @@ def money_unit(text: str, *, whole: bool = False) -> MoneyUnit | None:
 def is_money_word(word: str) -> bool:
     """Whether a lower-case word is a currency or a period, or leads up to one."""
     return all(part in (*_CURRENCIES, *_PERIODS, *_PER, "in", "k") for part in _words(word))
+
+
+def is_currency_or_period(text: str) -> bool:
+    """Whether a text says that and nothing else, as "USD" and "monthly" do."""
+    unit = money_unit(text, whole=True)
+    return bool(unit and (unit.currencies or unit.period))
 
 
 def _counts_parts(before: str, after: str) -> bool:

@@ -41,7 +41,7 @@ def processors_in(table: Table, selection: Selection, *, is_generated: bool = Fa
     uncounted = {number: entry.name for number, entry in entries.items() if records[number]["count"] == ""}
     _warn_of_defaults(table, unpriced, uncounted if selection.count is None else {})
     free = {n: entry.name for n, entry in entries.items() if entry.price == 0 and n not in unpriced}
-    if free and not is_generated and any(entry.price for entry in entries.values()):
+    if free and not is_generated and (is_published or any(entry.price for entry in entries.values())):
         condition = shlex.quote(f"{table.headings[table.columns['price']]}>0")
         text = (
             f"the price of {listed(free.values())} is 0, which is taken as free. If it means not on offer, "

@@ -132,6 +132,7 @@ def _report_columns(table: Table, selection: Selection, source: Source) -> None:
     selecting.forget_kept_by(table, selection)
     table.report_unknown(ignore=bool(source.ignore_unknown_columns or selection.columns))
     table.warn_of_unseen()
+    table.warn_of_errors_as_names()
 
 
 def _tidy(

@@ -3,20 +3,20 @@
 import fnmatch
 import operator
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from jaxalloc.formats.selection import Choice, Condition, Selection
-from jaxalloc.formats.sheets.cells import Cell, Spelling, digits_and_unit, is_blank
+from jaxalloc.formats.sheets.cells import Cell, Spelling, digits_and_unit, is_blank, is_error_text
 from jaxalloc.formats.sheets.columns import by_key, matching_resources, settle_catalog_columns
 from jaxalloc.formats.sheets.grid import cell_at
 from jaxalloc.formats.sheets.headings import bare_key, key_of, quantity_in
 from jaxalloc.formats.sheets.layouts import COPIES, SPREAD, ZONE, is_replicas
-from jaxalloc.formats.sheets.money import money_unit
+from jaxalloc.formats.sheets.money import is_currency_or_period, money_unit
 from jaxalloc.formats.sheets.table import MOST_LISTED_COLUMNS, Table
 from jaxalloc.model.errors import InputError, did_you_mean, listed, shown
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_NOT_OFFERED = ("n/a", "na", "nan", "none", "null", "unavailable", "not available")
+_MISSING = ("n/a", "na", "n.a.", "--", "nan", "none", "null", "unavailable", "not available")
 _KEYS = {"zone": ZONE, "replicas": COPIES, "spread": SPREAD}
 
 
@@ -55,9 +55,11 @@ def choose_rows(table: Table, selection: Selection) -> None:
         _keep(table, selection)
     if selection.columns and "price" in table.layout.columns:
         _warn_of_short_rows(table)
-        _drop_lacking(table, "name")
-    if selection.heading_of("price"):
-        _drop_lacking(table, "price")
+        _drop_lacking(table, "name", _is_missing)
+        if selection.heading_of("price"):
+            _drop_lacking(table, "price", _has_no_number)
+        _blank_missing_capacities(table)
+        _warn_of_mixed_money(table)
 
 
 def forget_kept_by(table: Table, selection: Selection) -> None:
@@ -140,7 +142,7 @@ def _refuse_unchosen_price(table: Table, selection: Selection, demanded: Mapping
 
 def _is_money(heading: str) -> bool:
     unit = money_unit(heading.replace("_", " "))
-    return bool(unit and unit.currencies) or bool({"price", "cost", "preis"} & {*bare_key(heading).split("_")})
+    return bool(unit and unit.currencies) or any(word in bare_key(heading) for word in ("price", "cost", "preis"))
 
 
 def _likeliest(table: Table, resource: str) -> str:
@@ -191,7 +193,7 @@ def _compared(table: Table, index: int, condition: Condition, flag: str) -> set[
     limit = Spelling(evident="point").number(condition.value, f'the limit on "{heading}" in {flag}')
     meeting, units = set(), set()
     for number, row in table.rows:
-        if _is_lacking(cell := cell_at(row, index)):
+        if _has_no_number(cell := cell_at(row, index)):
             continue
         digits, unit = digits_and_unit(cell) if isinstance(cell, str) else (cell, getattr(cell, "unit", ""))
         units.add(unit.rstrip("s"))
@@ -203,14 +205,19 @@ def _compared(table: Table, index: int, condition: Condition, flag: str) -> set[
     return meeting
 
 
-def _is_lacking(cell: Cell) -> bool:
-    return is_blank(cell) or str(cell).casefold() in _NOT_OFFERED
+def _is_missing(cell: Cell) -> bool:
+    return is_blank(cell) or str(cell).casefold() in _MISSING
 
 
-def _drop_lacking(table: Table, column: str) -> None:
+def _has_no_number(cell: Cell) -> bool:
+    """Vendors have many words for "no price". A mistyped number or a formula's error is still refused."""
+    return isinstance(cell, str) and not any(map(str.isdigit, cell)) and not is_error_text(cell)
+
+
+def _drop_lacking(table: Table, column: str, is_lacking: Callable[[Cell], bool]) -> None:
     """Leave out the rows that have no name, or no price."""
     index, name = table.columns[column], table.columns["name"]
-    lacking = {number: str(cell_at(row, name)) for number, row in table.rows if _is_lacking(cell_at(row, index))}
+    lacking = {number: str(cell_at(row, name)) for number, row in table.rows if is_lacking(cell_at(row, index))}
     if not lacking:
         return
     table.rows = [(number, row) for number, row in table.rows if number not in lacking]
@@ -219,6 +226,25 @@ def _drop_lacking(table: Table, column: str) -> None:
         raise table.error(table.header_number, f"no row has a {what}.")
     which = f"{len(lacking):,} of the rows" if column == "name" else listed(dict.fromkeys(lacking.values()))
     table.warn(min(lacking), f"left out, with no {what}: {which}.")
+
+
+def _blank_missing_capacities(table: Table) -> None:
+    for key, heading in table.resources.items():
+        index = table.columns[key]
+        rows = {n: row for n, row in table.rows if str(cell_at(row, index)).casefold() in _MISSING}
+        for row in rows.values():
+            row[index] = ""
+        if rows:
+            table.warn(min(rows), f'{len(rows):,} of the rows give no number under "{heading}", so they offer none.')
+
+
+def _warn_of_mixed_money(table: Table) -> None:
+    """A list may give each price's currency or period in a column of its own, which is not read."""
+    for index in sorted({*range(len(table.headings))} - {*table.columns.values()}):
+        texts = sorted({str(cell_at(row, index)) for _, row in table.rows} - {""})
+        if len(texts) > 1 and all(map(is_currency_or_period, texts)):
+            text = f'"{table.heading(index)}" holds {listed(texts)}, but all prices are taken to be in one unit.'
+            table.warn(table.header_number, f"{text} Choose one with --keep.")
 
 
 def _warn_of_short_rows(table: Table) -> None:

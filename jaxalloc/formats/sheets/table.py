@@ -175,6 +175,12 @@ class Table:
         if headings := [str(self.headings[index]) for index in read if index in self.grid.unseen_columns]:
             self.warn(self.header_number, f"hidden columns are read all the same: {listed(headings)}.")
 
+    def warn_of_errors_as_names(self) -> None:
+        """A failed look-up would otherwise make "#N/A" a zone, or put its tasks in one group."""
+        for index in (index for key, index in self.columns.items() if key in self.layout.names):
+            if rows := [number for number, row in self.rows if cells.is_error_text(cell_at(row, index))]:
+                self.warn(rows[0], f'under "{self.heading(index)}", the error of a formula is read as a name.')
+
     def position(self, number: int) -> str:
         """The table and the row, as messages name them."""
         row = (f"entry {number}" if number else "its keys") if self.grid.is_json else f"row {number}"
@@ -270,7 +276,7 @@ def _number_cells(table: Table) -> Iterator[Cell]:
 
 
 def _is_remark(row: Sequence[Cell]) -> bool:
-    return filled(row) == 1 and str(row[_first_filled(row)]).startswith("#")
+    return filled(row) == 1 and str(cell := row[_first_filled(row)]).startswith("#") and not cells.is_error_text(cell)
 
 
 def _first_filled(row: Sequence[Cell]) -> int:

@@ -12,11 +12,12 @@ DATA, SHARE, CORES = "data", "share", "cores"
 _DECIMAL = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9, "T": 10**12, "P": 10**15}
 _BINARY = {"Ki": 2**10, "Mi": 2**20, "Gi": 2**30, "Ti": 2**40, "Pi": 2**50}
 _SMALL = {"m": Fraction(1, 10**3), "u": Fraction(1, 10**6), "n": Fraction(1, 10**9)}
-_SPELT_OUT = {"kilo": "k", "mega": "M", "giga": "G", "tera": "T", "kibi": "Ki", "mebi": "Mi", "gibi": "Gi"}
+_SPELT_OUT = {"kilo": "k", "mega": "M", "giga": "G", "tera": "T"}
+_SPELT_OUT |= {"kibi": "Ki", "mebi": "Mi", "gibi": "Gi", "tebi": "Ti"}
 PREFIXES = {**_SMALL, **{prefix: Fraction(size) for prefix, size in _DECIMAL.items() if prefix}, "K": Fraction(1000)}
 """Those that may follow a number alone, as Kubernetes writes 500m and 3G."""
 _BIT = Fraction(1, 8)
-_PER_SECOND = re.compile(r"(.+?)(?:\s*/\s*s(?:ec)?|(ps)| per second)", re.IGNORECASE)
+_PER_SECOND = re.compile(r"(.+?)(?:(?:\s*/\s*|[ _]per[ _]|_)s(?:ec|econd)?|(ps))", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ def _any_case_units() -> dict[str, tuple[str, Fraction]]:
     units |= {word: (CORES, Fraction(1)) for word in ("core", "cores", "vcpu", "vcpus", "cpus")}
     thousandths = ("milli", "millicore", "millicores", "millicpu", "millicpus", "mcpu", "mcpus", "mcore", "mcores")
     units |= {word: (CORES, _SMALL["m"]) for word in thousandths}
+    units |= {f"nano{word}": (CORES, _SMALL["n"]) for word in ("cores", "cpus")}
+    units |= {"watts": ("power", Fraction(1)), "kw": ("power", Fraction(1000)), "kilowatts": ("power", Fraction(1000))}
     units |= {"sec": ("time", Fraction(1)), "min": ("time", Fraction(60))}
     for prefix, size in _DECIMAL.items():
         for word in ("hz", "mips", "dmips", "flops", "cycles"):
@@ -57,7 +60,7 @@ def _exact_case_units() -> dict[str, tuple[str, Fraction]]:
 _ANY_CASE, _EXACT_CASE = _any_case_units(), _exact_case_units()
 _DATA_PREFIXES = {prefix.lower(): size for prefix, size in (_DECIMAL | _BINARY).items()}
 _DATA_PREFIXES |= {word: _DATA_PREFIXES[prefix.lower()] for word, prefix in _SPELT_OUT.items()}
-_DATA_UNIT = re.compile(rf"({'|'.join(_DATA_PREFIXES)})\s?(bytes?|bits?|b|o|)", re.IGNORECASE)
+_DATA_UNIT = re.compile(rf"({'|'.join(_DATA_PREFIXES)})(?:\s|_(?=b[iy]))?(bytes?|bits?|b|o|)", re.IGNORECASE)
 
 
 def known_unit(text: str) -> Unit | None:
@@ -67,7 +70,8 @@ def known_unit(text: str) -> Unit | None:
     if found := _EXACT_CASE.get(symbol) or _ANY_CASE.get(re.sub(r"^milli[ _-]", "milli", symbol.lower())):
         return Unit(text, *found)
     if rate := _PER_SECOND.fullmatch(symbol):
-        amount = _data_unit(rate[1], lower_case_is_bits=bool(rate[2]))
+        # In capitals throughout, "MBPS" is far more often "Mbps" than "MBps".
+        amount = _data_unit(rate[1].lower() if rate[2] == "PS" else rate[1], lower_case_is_bits=bool(rate[2]))
         return amount and Unit(text, "data rate", amount.scale, amount.is_decimal_data)
     return _data_unit(symbol, lower_case_is_bits=False)
 
