@@ -244,7 +244,7 @@ def test_messages_agree_with_those_of_cantools():
         'BA_ "SystemMessageLongSymbol" BO_ 3 "camera_image";\n'
     )
     unknown = {"XXX", "Vector__XXX"}
-    assert [(m.name, m.size, m.is_extended, set(m.senders), set(m.receivers)) for m in dbc.parse(text).messages] == [
+    assert [(m.name, m.size, m.is_extended, set(m.senders), set(m.receivers)) for m in dbc.parse(text)] == [
         (m.name, m.length, m.is_extended_frame, set(m.senders) - unknown, m.receivers - unknown)
         for m in cantools.database.load_string(text, database_format="dbc").messages
     ]

@@ -56,32 +56,25 @@ class Message:
     receivers: list[str] = field(default_factory=list)
     attributes: dict[str, str] = field(default_factory=dict)
     """Those that the message sets itself."""
+    defaults: dict[str, str] = field(default_factory=dict)
+    """The value of each attribute for the whole network, and for the messages that do not set it."""
 
     @property
     def is_extended(self) -> bool:
         return self.identifier > LARGEST_STANDARD_IDENTIFIER
 
-
-@dataclass
-class Database:
-    """The value of an enumerated attribute is the name of its choice."""
-
-    messages: list[Message]
-    defaults: dict[str, str]
-    """The value of each attribute for the whole network, and for the messages that do not set it."""
-
-    def attribute(self, message: Message, name: str) -> str:
-        """In lower case, and empty if there is no value."""
-        return message.attributes.get(name, self.defaults.get(name, "")).lower()
+    def attribute(self, name: str) -> str:
+        """In lower case, and empty if there is no value. That of an enumerated attribute is the name of its choice."""
+        return self.attributes.get(name, self.defaults.get(name, "")).lower()
 
 
-def parse(text: str) -> Database:
+def parse(text: str) -> list[Message]:
     """The messages in the order of the file, with the long names that attributes give to them and to their nodes."""
     parser = _Parser()
     for line, keyword, body in _statements(text):
         with located(f"line {line}"):
             parser.add(keyword, body)
-    return parser.database()
+    return parser.messages()
 
 
 def number(value: str, what: str) -> Number:
@@ -148,26 +141,27 @@ class _Parser:
         elif name == NODE_NAME and value:
             self._node_names[found[2]] = value
 
-    def database(self) -> Database:
+    def messages(self) -> list[Message]:
+        defaults = self._by_choice(self._defaults | self._of_network)
         messages = [message for message in self._messages if message.name.lower() != _NO_MESSAGE]
         for message in messages:
             key = _key(message.identifier)
-            message.attributes = self._by_choice(self._of_message.get(key, {}))
+            message.attributes, message.defaults = self._by_choice(self._of_message.get(key, {})), defaults
             message.name = message.attributes.get(MESSAGE_NAME) or message.name
             message.senders = self._long_names([*message.senders, *self._more_senders.get(key, ())])
             message.receivers = self._long_names(message.receivers)
-        return Database(messages, self._by_choice(self._defaults | self._of_network))
+        return messages
 
     def _long_names(self, nodes: list[str]) -> list[str]:
         return list(dict.fromkeys(self._node_names.get(node, node) for node in nodes))
 
     def _by_choice(self, attributes: dict[str, str]) -> dict[str, str]:
         """A file gives the choice of an enumerated attribute by its number or by its name."""
-
-        def chosen(value: str, choices: list[str]) -> str:
-            return {str(index): choice for index, choice in enumerate(choices)}.get(value, value)
-
-        return {name: chosen(value, self._choices.get(name, [])) for name, value in attributes.items()}
+        chosen = dict(attributes)
+        for name, value in attributes.items():
+            by_number = {str(index): choice for index, choice in enumerate(self._choices.get(name, []))}
+            chosen[name] = by_number.get(value, value)
+        return chosen
 
 
 def _message(body: str) -> Message:

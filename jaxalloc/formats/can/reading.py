@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from jaxalloc.formats.can import dbc, frames
-from jaxalloc.formats.can.dbc import Database, Message
+from jaxalloc.formats.can.dbc import Message
 from jaxalloc.formats.source import Source
 from jaxalloc.model.caveats import caveat
 from jaxalloc.model.entities import Processor, Signal, Task
@@ -36,10 +36,10 @@ def matches(text: str) -> bool:
 
 def read(source: Source) -> Problem:
     """The bus as it is, with a processor for each node. `joined` puts the user's demands and catalog in their place."""
-    database = dbc.parse(_text(source))
-    signals, background_load = _traffic(database, source)
+    messages = dbc.parse(_text(source))
+    signals, background_load = _traffic(messages, source)
     nodes = _ends(signals) or [ALL_NODES]
-    capacity = _bit_rate(database, source) if source.bus is None else quantity(source.bus, "--bus")
+    capacity = _bit_rate(messages[0].defaults, source) if source.bus is None else quantity(source.bus, "--bus")
     if source.demands is None:
         if source.catalog is not None:
             raise InputError("a CAN database holds no demands to fit to a catalog. Give them with --demands.")
@@ -78,8 +78,8 @@ def joined(network: Problem, demands: Problem, source: Source) -> Problem:
     )
 
 
-def _bit_rate(database: Database, source: Source) -> Number | None:
-    rate = dbc.number(database.defaults.get(dbc.BIT_RATE, ""), "Baudrate")
+def _bit_rate(defaults: dict[str, str], source: Source) -> Number | None:
+    rate = dbc.number(defaults.get(dbc.BIT_RATE, ""), "Baudrate")
     if 0 < rate <= KILOBIT:
         caveat(f"{source.path}: no CAN bus runs at {rate} bit/s, so Baudrate is taken to be in kbit/s. Or give --bus.")
         return plain(exact(rate) * KILOBIT)
@@ -104,31 +104,31 @@ def _text(source: Source) -> str:
         return dataclasses.replace(source, encoding="latin-1").text
 
 
-def _traffic(database: Database, source: Source) -> tuple[list[Signal], Number]:
+def _traffic(messages: list[Message], source: Source) -> tuple[list[Signal], Number]:
     """A signal for each periodic message that names both its ends, and the load of those that do not."""
     default_period = None if source.period is None else exact(positive(source.period, "--period"))
     speedup = 1 if source.fd_speedup is None else exact(positive(source.fd_speedup, "--fd-speedup"))
-    if not database.messages:
+    if not messages:
         raise InputError("it holds no messages.")
-    if default_period is None and not any(_period(database, message) for message in database.messages):
+    if default_period is None and not any(_period(message) for message in messages):
         raise InputError("no message has a period (GenMsgCycleTime). Give one for all with --period, in ms.")
     remarks: dict[str, list[str]] = defaultdict(list)
     signals, background_load = [], Fraction(0)
-    for name, message in _by_name(database.messages, source).items():
-        if (period := _period(database, message) or default_period) is None:
+    for name, message in _by_name(messages, source).items():
+        if (period := _period(message) or default_period) is None:
             remarks["the bus load leaves out messages with no period (--period gives them one)"].append(name)
             continue
-        if not _is_one_frame(database, message):
+        if not _is_one_frame(message):
             remarks["the bus load leaves out messages that take several frames"].append(name)
             continue
-        load = rounded_up(_bits(database, message, speedup) * MILLISECONDS / period)
+        load = rounded_up(_bits(message, speedup) * MILLISECONDS / period)
         receivers = [node for node in message.receivers if node not in message.senders[:1]]
         if message.senders and receivers:
             signals.append(Signal(name, message.senders[0], receivers, load=plain(load)))
         else:
             background_load += load
             remarks["messages that name no sender or no receiver load the bus in every design"].append(name)
-        for remark in _assumptions(database, message, source):
+        for remark in _assumptions(message, source):
             remarks[remark].append(name)
     for remark, names in remarks.items():
         caveat(f"{source.path}: {remark}: {listed(names, 3)}.")
@@ -154,17 +154,17 @@ def _by_name(messages: list[Message], source: Source) -> dict[str, Message]:
     return named
 
 
-def _period(database: Database, message: Message) -> int | Fraction:
+def _period(message: Message) -> int | Fraction:
     """In milliseconds, or 0 if it has none. The default cycle time is not meant for a message sent on events."""
-    if dbc.CYCLE_TIME not in message.attributes and _is_sent_on_events(database, message):
+    if dbc.CYCLE_TIME not in message.attributes and _is_sent_on_events(message):
         return 0
-    return exact(dbc.number(database.attribute(message, dbc.CYCLE_TIME), "GenMsgCycleTime"))
+    return exact(dbc.number(message.attribute(dbc.CYCLE_TIME), "GenMsgCycleTime"))
 
 
-def _is_sent_on_events(database: Database, message: Message) -> bool:
+def _is_sent_on_events(message: Message) -> bool:
     """Whether its send type is not periodic. One such as "NoMsgSendType" says nothing where it is the default."""
-    send_type = database.attribute(message, dbc.SEND_TYPE)
-    if send_type in _NO_SEND_TYPE and send_type == database.defaults.get(dbc.SEND_TYPE, "").lower():
+    send_type = message.attribute(dbc.SEND_TYPE)
+    if send_type in _NO_SEND_TYPE and send_type == message.defaults.get(dbc.SEND_TYPE, "").lower():
         return False
     # A number without a list of choices cannot be understood, and it is safer to count the message.
     if send_type.isdecimal():
@@ -172,52 +172,48 @@ def _is_sent_on_events(database: Database, message: Message) -> bool:
     return not _PERIODIC.search(send_type) or bool(_NOT_PERIODIC.search(send_type))
 
 
-def _assumptions(database: Database, message: Message, source: Source) -> list[str]:
+def _assumptions(message: Message, source: Source) -> list[str]:
     """What is assumed of a message that is counted."""
-    has_period = bool(_period(database, message))
+    has_period = bool(_period(message))
     applies = {
         "a message with several senders counts once, from the first": len(message.senders) > 1,
         f"messages with no period are taken to be sent every {source.period} ms": not has_period,
-        "messages that are sent on events count at their own cycle time": (
-            has_period and _is_sent_on_events(database, message)
-        ),
+        "messages that are sent on events count at their own cycle time": has_period and _is_sent_on_events(message),
         "identifiers beyond 11 bits are taken to be extended, though they lack the flag": (
             message.is_extended and message.identifier < dbc.EXTENDED_FLAG
         ),
-        "messages of more than 8 bytes are taken for CAN FD": (
-            _is_fd(database, message) and not _is_marked_fd(database, message)
-        ),
+        "messages of more than 8 bytes are taken for CAN FD": _is_fd(message) and not _is_marked_fd(message),
         "CAN FD frames count at the nominal bit rate throughout (--fd-speedup shortens them)": (
-            _switches_rate(database, message) and source.fd_speedup is None
+            _switches_rate(message) and source.fd_speedup is None
         ),
     }
     return [remark for remark, holds in applies.items() if holds]
 
 
-def _is_one_frame(database: Database, message: Message) -> bool:
+def _is_one_frame(message: Message) -> bool:
     """J1939 splits a long message over classic frames."""
-    frame_format = database.attribute(message, dbc.FRAME_FORMAT)
-    is_j1939 = frame_format == _J1939_FORMAT or "j1939" in frame_format + database.attribute(message, dbc.PROTOCOL)
-    is_classic = is_j1939 and not _is_marked_fd(database, message)
+    frame_format = message.attribute(dbc.FRAME_FORMAT)
+    is_j1939 = frame_format == _J1939_FORMAT or "j1939" in frame_format + message.attribute(dbc.PROTOCOL)
+    is_classic = is_j1939 and not _is_marked_fd(message)
     return message.size <= (frames.CLASSIC_BYTES if is_classic else frames.FD_PAYLOADS[-1])
 
 
-def _is_marked_fd(database: Database, message: Message) -> bool:
-    frame_format = database.attribute(message, dbc.FRAME_FORMAT)
+def _is_marked_fd(message: Message) -> bool:
+    frame_format = message.attribute(dbc.FRAME_FORMAT)
     return frame_format.endswith("fd") or frame_format in _FD_FORMATS
 
 
-def _is_fd(database: Database, message: Message) -> bool:
-    return _is_marked_fd(database, message) or message.size > frames.CLASSIC_BYTES
+def _is_fd(message: Message) -> bool:
+    return _is_marked_fd(message) or message.size > frames.CLASSIC_BYTES
 
 
-def _switches_rate(database: Database, message: Message) -> bool:
+def _switches_rate(message: Message) -> bool:
     """Whether a frame has a fast data phase. The attribute CANFD_BRS can turn that off."""
-    return _is_fd(database, message) and database.attribute(message, dbc.RATE_SWITCH) not in ("0", "no", "off", "false")
+    return _is_fd(message) and message.attribute(dbc.RATE_SWITCH) not in ("0", "no", "off", "false")
 
 
-def _bits(database: Database, message: Message, speedup: int | Fraction) -> Fraction:
-    if not _is_fd(database, message):
+def _bits(message: Message, speedup: int | Fraction) -> Fraction:
+    if not _is_fd(message):
         return Fraction(frames.classic_bits(message.size, extended=message.is_extended))
-    speedup = speedup if _switches_rate(database, message) else 1
+    speedup = speedup if _switches_rate(message) else 1
     return frames.fd_bits(message.size, extended=message.is_extended, speedup=speedup)
