@@ -199,3 +199,8 @@ def test_the_error_of_a_formula_in_a_csv_file_is_no_silent_label_or_remark(tmp_p
     assert 'row 3: under "zone", the error of a formula is read as a name' in caveats(zoned)
     assert f'task "{error}" has no demand' in refused(as_csv(tmp_path, tasks=[*TASKS, [error]]))
     assert f'unknown column "{error}"' in refused(as_csv(tmp_path, tasks=column(TASKS, 2, error)))
+
+
+def test_a_bare_list_of_tasks_to_keep_apart_is_not_ignored_in_silence(tmp_path):
+    problem, _ = read(as_csv(tmp_path, apart=[["task"], ["camera"], ["radar"]]))
+    assert 'apart.csv, row 1: it has no effect without the columns "group" and "task"' in caveats(problem)

@@ -121,7 +121,7 @@ def ods_with_demand(folder, attributes, text):
 ZERO = 'office:value-type="float" office:value="0"'
 
 
-@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#NV", "#WERT!", "Err:502"])
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#NV", "#WERT!", "Err:502", "#I/T", "#HIÁNYZIK"])
 @pytest.mark.parametrize("formula", ["", 'table:formula="of:=NA()"'])
 def test_an_ods_cell_that_shows_an_error_is_not_its_stored_zero(tmp_path, error, formula):
     message = refused(ods_with_demand(tmp_path, f"{formula} {ZERO}", error))

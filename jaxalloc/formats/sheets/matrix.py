@@ -8,7 +8,7 @@ from jaxalloc.formats.sheets.grid import cell_at
 from jaxalloc.formats.sheets.headings import is_notes
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.formats.sheets.totals import is_total
-from jaxalloc.model.errors import InputError, shown
+from jaxalloc.model.errors import InputError, listed, shown
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.validation import require_known
 
@@ -97,4 +97,6 @@ def _columns(table: Table, label: int, above: Names) -> dict[int, str]:
         require_known(columns.values(), above.known, "a column is headed", above.kind)
         if len(set(columns.values())) < len(columns):
             raise InputError("two columns have the same heading.")
+    if not columns:
+        table.warn(table.header_number, f"it has no effect without the columns {listed(table.layout.columns)}.")
     return columns

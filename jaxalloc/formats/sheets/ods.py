@@ -26,8 +26,8 @@ _NUMBER_STYLES = {f"{_NUMBER}{kind}-style" for kind in ("number", "currency", "p
 _CELLS = (f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell")
 _CORNER = r"\$?(?:'((?:[^']|'')*)'|([^.'\[\]]*))\.([$\w]+)"
 _REFERENCE = re.compile(rf"\[{_CORNER}(?::{_CORNER})?\]")
-# Such as #N/A, #DIV/0! and Err:502, also as other languages show them.
-_ERROR = re.compile(r"#(N[/.]?[ABDV]\.?|[^\s#]+[!?])|[^\W\d]+ ?:5\d\d", re.IGNORECASE)
+# In any language: a word that ends in ! or ? (#DIV/0!), one without small letters (#N/A), or a code (Err:502).
+_ERROR = re.compile(r"#[^\s#]+[!?]|#[^\s\da-z#]+|#n/a|[^\W\d]+ ?:5\d\d")
 
 
 class _Style(NamedTuple):
