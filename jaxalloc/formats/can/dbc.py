@@ -36,8 +36,10 @@ _COMMENT = r'CM_[^"\n]*"(?:[^"]|(?<=\\)")*?"(?=[ \t]*(?:;|//|$))'
 # A statement ends with a semicolon or its line, unless a list or a value goes on in the next one.
 _BODY = r'(?:"[^"\n]*"|,\s*(?=")|\n\s*(?=[",\d])|(?!//)[^;\n])+'
 _KEYWORD = "BO_|SG_|BO_TX_BU_|BA_|BA_DEF_|BA_DEF_DEF_"
-_STATEMENT = re.compile(rf"(?im)(?:^|(?<=;))[ \t]*(?:{_COMMENT}|({_KEYWORD})[ \t]+(?=\S)({_BODY}))")
-_MESSAGE = re.compile(r"(\d{1,10}|0[xX][0-9a-fA-F]{1,8})\s+([^:\n]+?)\s*:\s*(\d{1,6})(?:\s+([^:]+))?")
+# Any space may follow the keyword, and none is needed before a quote or a message's identifier.
+_GAP = r'(?:[^\S\n]+(?=\S)|(?="|\d+ +\w+ *:))'
+_STATEMENT = re.compile(rf"(?im)(?:^|(?<=;))[^\S\n]*(?:{_COMMENT}|({_KEYWORD}){_GAP}({_BODY}))")
+_MESSAGE = re.compile(r"(-?\d{1,10}|0[xX][0-9a-fA-F]{1,8})\s+([^:\n]+?)\s*:\s*(\d{1,6})(?:\s+([^:]+))?")
 _ATTRIBUTE_VALUE = re.compile(r'(?i)(?:(BO_|BU_)\s+(\S+)\s+)?("[^"]*"|[^\s"]+)')
 
 
@@ -54,32 +56,25 @@ class Message:
     receivers: list[str] = field(default_factory=list)
     attributes: dict[str, str] = field(default_factory=dict)
     """Those that the message sets itself."""
+    defaults: dict[str, str] = field(default_factory=dict)
+    """The value of each attribute for the whole network, and for the messages that do not set it."""
 
     @property
     def is_extended(self) -> bool:
         return self.identifier > LARGEST_STANDARD_IDENTIFIER
 
-
-@dataclass
-class Database:
-    """The value of an enumerated attribute is the name of its choice."""
-
-    messages: list[Message]
-    defaults: dict[str, str]
-    """The value of each attribute for the whole network, and for the messages that do not set it."""
-
-    def attribute(self, message: Message, name: str) -> str:
-        """In lower case, and empty if there is no value."""
-        return message.attributes.get(name, self.defaults.get(name, "")).lower()
+    def attribute(self, name: str) -> str:
+        """In lower case, and empty if there is no value. That of an enumerated attribute is the name of its choice."""
+        return self.attributes.get(name, self.defaults.get(name, "")).lower()
 
 
-def parse(text: str) -> Database:
+def parse(text: str) -> list[Message]:
     """The messages in the order of the file, with the long names that attributes give to them and to their nodes."""
     parser = _Parser()
     for line, keyword, body in _statements(text):
         with located(f"line {line}"):
             parser.add(keyword, body)
-    return parser.database()
+    return parser.messages()
 
 
 def number(value: str, what: str) -> Number:
@@ -146,26 +141,27 @@ class _Parser:
         elif name == NODE_NAME and value:
             self._node_names[found[2]] = value
 
-    def database(self) -> Database:
+    def messages(self) -> list[Message]:
+        defaults = self._by_choice(self._defaults | self._of_network)
         messages = [message for message in self._messages if message.name.lower() != _NO_MESSAGE]
         for message in messages:
             key = _key(message.identifier)
-            message.attributes = self._by_choice(self._of_message.get(key, {}))
+            message.attributes, message.defaults = self._by_choice(self._of_message.get(key, {})), defaults
             message.name = message.attributes.get(MESSAGE_NAME) or message.name
             message.senders = self._long_names([*message.senders, *self._more_senders.get(key, ())])
             message.receivers = self._long_names(message.receivers)
-        return Database(messages, self._by_choice(self._defaults | self._of_network))
+        return messages
 
     def _long_names(self, nodes: list[str]) -> list[str]:
         return list(dict.fromkeys(self._node_names.get(node, node) for node in nodes))
 
     def _by_choice(self, attributes: dict[str, str]) -> dict[str, str]:
         """A file gives the choice of an enumerated attribute by its number or by its name."""
-
-        def chosen(value: str, choices: list[str]) -> str:
-            return {str(index): choice for index, choice in enumerate(choices)}.get(value, value)
-
-        return {name: chosen(value, self._choices.get(name, [])) for name, value in attributes.items()}
+        chosen = dict(attributes)
+        for name, value in attributes.items():
+            by_number = {str(index): choice for index, choice in enumerate(self._choices.get(name, []))}
+            chosen[name] = by_number.get(value, value)
+        return chosen
 
 
 def _message(body: str) -> Message:
@@ -176,8 +172,9 @@ def _message(body: str) -> Message:
 
 
 def _identifier(text: str) -> int:
+    """A program that prints it as a signed number turns the flag of an extended identifier into a minus sign."""
     try:
-        return int(text, 16 if "x" in text.lower() else 10)
+        return int(text, 16 if "x" in text.lower() else 10) % (2 * EXTENDED_FLAG)
     except ValueError:
         raise InputError(f"expected the identifier of a message, but found {shown(text.strip())}.") from None
 

@@ -8,7 +8,7 @@ from jaxalloc.formats.sheets.grid import cell_at
 from jaxalloc.formats.sheets.headings import is_notes
 from jaxalloc.formats.sheets.table import Table
 from jaxalloc.formats.sheets.totals import is_total
-from jaxalloc.model.errors import InputError, shown
+from jaxalloc.model.errors import InputError, listed, shown
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.validation import require_known
 
@@ -79,11 +79,8 @@ def links(table: Table, tasks: Names, counting: str | None) -> Iterator[Entry]:
             yield number, first, second, cost
         elif counting is None or mirror != cost:
             once = ", or --matrix once if both halves show the same link" if mirror == cost else ""
-            with table.at(number):
-                raise InputError(
-                    f'"{first}" to "{second}" is {cost}, and "{second}" to "{first}" is {mirror}. '
-                    f"Give --matrix sum to pay for both directions{once}."
-                )
+            both = f'"{first}" to "{second}" is {cost}, and "{second}" to "{first}" is {mirror}'
+            raise table.error(number, f"{both}. Give --matrix sum to pay for both directions{once}.")
 
 
 def _columns(table: Table, label: int, above: Names) -> dict[int, str]:
@@ -100,4 +97,6 @@ def _columns(table: Table, label: int, above: Names) -> dict[int, str]:
         require_known(columns.values(), above.known, "a column is headed", above.kind)
         if len(set(columns.values())) < len(columns):
             raise InputError("two columns have the same heading.")
+    if not columns:
+        table.warn(table.header_number, f"it has no effect without the columns {listed(table.layout.columns)}.")
     return columns
