@@ -95,11 +95,11 @@ def command(*arguments: object, checkout: Path = THIS_CHECKOUT, **environment: s
     return Command(json.loads(done.stdout), seconds, int(done.stderr.split()[-1]) / 2**20)
 
 
-def checked_cost(problem: Any, result: dict[str, Any]) -> float | None:
-    """The cost that a result claims, after this checkout has confirmed it."""
+def checked_cost(problem: Any, result: dict[str, Any], **options: Any) -> float | None:
+    """The cost that a result claims, after this checkout has confirmed it. The `options` go to `check`."""
     import jaxalloc
 
-    if result["cost"] is not None and (cost := jaxalloc.check(problem, result).cost) != result["cost"]:
+    if result["cost"] is not None and (cost := jaxalloc.check(problem, result, **options).cost) != result["cost"]:
         sys.exit(f"A design for {problem.name} claims to cost {result['cost']}, but costs {cost}.")
     return result["cost"]
 
