@@ -60,7 +60,7 @@ class Schedule(NamedTuple):
     """An excess of this size in the limit over nets is penalized like an overload of one mean demand."""
     first_ceiling: float = LARGEST_WEIGHT
     last_ceiling: float = LARGEST_WEIGHT
-    """The weight of that limit stays below a ceiling, which goes from the first to the last as the temperature falls."""
+    """The weight of that limit stays below a ceiling, which goes from the first to the last with the progress."""
 
 
 @native
