@@ -99,6 +99,14 @@ def test_a_pair_in_a_link_matrix_counts_once(matrix):
     assert Problem.from_arrays(demand=[1, 1], capacity=[2], link_cost=matrix).links == (Link(("1", "2"), 4),)
 
 
+@pytest.mark.parametrize(("demand", "capacity"), [((5, 6, 1), (6, 1)), ((5, 6), (5, 6))])
+def test_arrays_that_may_be_five_stacked_problems_are_not_read_in_silence(demand, capacity):
+    arrays = {"demand": np.ones(demand), "capacity": np.ones(capacity)}
+    with pytest.warns(jaxalloc.InputWarning, match="read as one problem of 5 tasks"):
+        problem = Problem.from_arrays(**arrays)
+    assert problem == Problem.from_arrays(**arrays, allowed=np.ones((5, capacity[0]), bool))
+
+
 def test_demands_by_entry():
     problem = Problem.from_arrays(demand=[[[1], [7]]], capacity=[5, 5])
     assert [jaxalloc.check(problem, {"1": entry}).feasible for entry in "12"] == [True, False]

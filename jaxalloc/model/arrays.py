@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxalloc.model.entities import Amounts, Distance, Link, Processor, Task, list_of
-from jaxalloc.model.errors import InputError
+from jaxalloc.model.errors import InputError, note
 from jaxalloc.model.labels import Axes, is_labelled
 from jaxalloc.model.limits import check_size
 from jaxalloc.model.numbers import quantity, whole
@@ -40,6 +40,7 @@ def entities_from_arrays(
     demands, capacities = _numbers(demand, "demand"), _numbers(capacity, "capacity")
     if demands.ndim not in (1, 2, 3) or capacities.ndim not in (1, 2):
         raise InputError(f"demand has 1 to 3 axes and capacity 1 or 2; found {demands.shape} and {capacities.shape}.")
+    may_be_a_batch = demands.ndim == 3 or (price is None and demands.ndim == 2 and demands.shape == capacities.shape)
     demands = demands[:, None] if demands.ndim == 1 else demands
     capacities = capacities[:, None] if capacities.ndim == 1 else capacities
     tasks, (entries, resources) = len(demands), capacities.shape
@@ -47,6 +48,11 @@ def entities_from_arrays(
         raise InputError(f"the problem has no {'processors' if tasks else 'tasks'}.")
     check_size(tasks=tasks, processors=entries, resources=resources)
     _expect(demands, "demand", (tasks, entries, resources) if demands.ndim == 3 else (tasks, resources))
+    if may_be_a_batch and tasks > 1 and all(each is None for each in (link_cost, execution_cost, allowed)):
+        note(
+            f"demand has the shape {demands.shape}, which is read as one problem of {tasks} tasks. For several "
+            "problems, use jaxalloc.batch.Problems. To confirm one, give link_cost, execution_cost or allowed."
+        )
     demands, capacities = _as_python(demands.reshape(tasks, -1, resources)), _as_python(capacities)
     prices = _as_python(_numbers(np.zeros(entries, int) if price is None else price, "price", (entries,)))
     counts = np.asarray(count, dtype=object)
