@@ -24,7 +24,8 @@ def as_array(values: Any, name: str) -> Any:
             array = jnp.asarray(values)
         except (ValueError, TypeError):
             raise InputError(f"{name} must be an array of numbers, but its rows are of different lengths.") from None
-    if not any(jnp.issubdtype(array.dtype, kind) for kind in (jnp.integer, jnp.floating, jnp.bool_)):
+    is_real = any(jnp.issubdtype(array.dtype, kind) for kind in (jnp.integer, jnp.floating, jnp.bool_))
+    if not is_real or array.dtype.itemsize > 8:
         found = "None" if values is None else f"of the type {array.dtype}"
         raise InputError(f"{name} must be an array of integers or floats of up to 64 bits, but is {found}.")
     return array

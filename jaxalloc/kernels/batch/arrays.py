@@ -15,7 +15,8 @@ class Fault(enum.IntEnum):
         NONE: 0. Nothing is wrong.
         NOT_A_NUMBER: 1. A number is NaN or infinite. Only a capacity or a count may be infinite.
         NEGATIVE: 2. A demand, capacity, price, count or distance is below 0.
-        TOO_LARGE: 3. The costs or the demands can add up to more than their type holds, which is 2³¹ for integer costs.
+        TOO_LARGE: 3. The costs or the demands can add up to more than their type holds. For money in integers, the
+            limit is 2³¹.
         ASYMMETRIC: 4. A distance differs by direction. Or the mean of a link's two integer cells is not whole, and the
             `Problems` were built under `jit`, where the cost cannot become a float.
         UNPLACED: 5. The assignment that was given has a negative number for a task.

@@ -26,8 +26,9 @@ def checked(given: Arrays) -> tuple[Arrays, Int32[Array, ""]]:
     In standard form, `mask` and `count` are present, and a masked task takes and costs nothing. The demand has an axis
     for the entries, of length 1 if they make no difference. Money is all integers or all floats, and so are loads.
     """
-    problem = _with_one_type(_without_masked_tasks(given))
-    count = jnp.ones(len(problem.price), jnp.int32) if problem.count is None else problem.count
+    unmasked = _without_masked_tasks(given)
+    problem = _with_one_type(unmasked)
+    (count,) = _alike(jnp.ones(len(problem.price), jnp.int32) if problem.count is None else problem.count)
     whole_count = jnp.where(count < len(problem.demand), count, len(problem.demand)).astype(jnp.int32)
     problem = problem._replace(count=whole_count)
     finite = [problem.demand, problem.price, problem.link_cost, problem.execution_cost, problem.distance]
@@ -36,7 +37,7 @@ def checked(given: Arrays) -> tuple[Arrays, Int32[Array, ""]]:
         Fault.NOT_A_NUMBER: _any(jnp.isnan(each) for each in (problem.capacity, count))
         | _any(~jnp.isfinite(each) for each in finite if each is not None),
         Fault.NEGATIVE: _any(each < 0 for each in signless if each is not None),
-        Fault.TOO_LARGE: _is_too_large(problem),
+        Fault.TOO_LARGE: _may_be_clipped(unmasked) | _is_too_large(problem),
         Fault.ASYMMETRIC: _is_asymmetric(problem),
     }
     fault = jnp.int32(Fault.NONE)
@@ -66,8 +67,8 @@ def highest_cost(problem: Arrays) -> Float32[Array, ""]:
     price = size(problem.price)
     total = jnp.minimum((price * size(problem.count)).sum(), price.max() * len(problem.demand))
     if problem.link_cost is not None:
-        farthest = 1.0 if problem.distance is None else jnp.maximum(size(problem.distance).max(), 1)
-        total += size(problem.link_cost).sum() / 2 * farthest
+        farthest = 1.0 if problem.distance is None else size(problem.distance).max()
+        total += size(problem.link_cost).sum() / 2 * jnp.where(farthest > 0, farthest, 1.0)
     if problem.execution_cost is not None:
         total += size(problem.execution_cost).max(axis=1).sum()
     return sum((size(weight_of(part)).sum() for part in problem.terms.parts if part.most is None), total)
@@ -108,7 +109,7 @@ def _with_one_type(problem: Arrays) -> Arrays:
     price, link_cost, execution_cost, distance, *costs = _alike(
         problem.price, problem.link_cost, problem.execution_cost, problem.distance, *costs
     )
-    demand, capacity = _alike(problem.demand, problem.capacity)
+    demand, capacity = _alike(problem.demand, problem.capacity, whole=jax.dtypes.canonicalize_dtype(int))
     parts = tuple(
         reweighted(part, cost, None) if cost is not None else reweighted(part, *_alike(weight_of(part), part.most))
         for part, cost in zip(parts, costs, strict=True)
@@ -117,26 +118,33 @@ def _with_one_type(problem: Arrays) -> Arrays:
     return problem._replace(demand=demand, capacity=capacity, terms=problem.terms._replace(parts=parts), **money)
 
 
-def _alike(*arrays: Array | None) -> list[Any]:
-    """All as 32-bit integers if all are whole, where one that does not fit is clipped. Otherwise all as floats."""
+def _alike(*arrays: Array | None, whole: Any = jnp.int32) -> list[Any]:
+    """All in the type `whole` if all are whole, where one that does not fit is clipped. Otherwise all as floats."""
     floats = [each.dtype for each in arrays if each is not None and not is_whole(each)]
 
     def converted(values: Array) -> Array:
         if floats:
             return values.astype(jnp.float64 if np.dtype(np.float64) in floats else jnp.float32)
-        if not np.can_cast(values.dtype, np.int32):
-            lowest = max(int(np.iinfo(values.dtype).min), -LARGEST_INTEGER)
-            values = jnp.clip(values, values.dtype.type(lowest), values.dtype.type(LARGEST_INTEGER))
-        return values.astype(jnp.int32)
+        if not np.can_cast(values.dtype, whole):
+            largest = np.iinfo(whole).max
+            lowest = max(np.iinfo(values.dtype).min, -largest)
+            values = jnp.clip(values, values.dtype.type(lowest), values.dtype.type(largest))
+        return values.astype(whole)
 
     return [None if each is None else converted(each) for each in arrays]
+
+
+def _may_be_clipped(problem: Arrays) -> Array:
+    """Whole money near the limit of 32 bits, even where floats stand beside it."""
+    money = (problem.price, problem.link_cost, problem.execution_cost, problem.distance)
+    return _any(jnp.abs(as_float(each)) >= LARGEST_WHOLE_SUM for each in money if each is not None and is_whole(each))
 
 
 def _is_too_large(problem: Arrays) -> Array:
     """A whole demand at the very limit may have been clipped. A clipped capacity is merely on the safe side."""
     money = ~(highest_cost(problem) < (LARGEST_WHOLE_SUM if is_whole(problem.price) else LARGEST_FLOAT_SUM))
     if is_whole(problem.demand):
-        return money | (problem.demand == LARGEST_INTEGER).any()
+        return money | (problem.demand == np.iinfo(problem.demand.dtype).max).any()
     return money | ~(problem.demand.max(axis=1).sum() < LARGEST_FLOAT_SUM)
 
 

@@ -34,7 +34,8 @@ def scaled(amounts: Array, shift: Array) -> Int32[Array, "..."]:
     """`amounts` x 2^shift. Floats are rounded to nearest, and integers down."""
     shift = jnp.broadcast_to(shift, amounts.shape)
     if is_whole(amounts):
-        return (amounts << jnp.maximum(shift, 0)) >> jnp.maximum(-shift, 0)
+        shift = shift.astype(amounts.dtype)
+        return ((amounts << jnp.maximum(shift, 0)) >> jnp.maximum(-shift, 0)).astype(jnp.int32)
     return jnp.round(amounts * power_of_two(shift).astype(amounts.dtype)).astype(jnp.int32)
 
 
