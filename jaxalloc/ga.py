@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.batch import Problems, loops
+from jaxalloc.batch import loops, solution
 from jaxalloc.kernels.ga import genetic
 from jaxalloc.kernels.ga.arrays import ProblemArrays
 from jaxalloc.kernels.ga.genetic import Settings, State
@@ -45,7 +45,7 @@ def init(seed: Any, problem: Any, settings: Any = None, *, population_size: int 
     Give a key of JAX, `batch.Problems` and a table of settings to get a `batch.State`. Or give an integer and what
     `prepare` returns, with the `population_size`, to get the run of `solve` with that seed.
     """
-    if isinstance(problem, Problems):
+    if not isinstance(problem, ProblemArrays):
         return loops.init_ga(seed, problem, settings, population_size)
     if population_size is None:
         raise InputError("with the arrays of prepare, init needs the population_size.")
@@ -54,22 +54,24 @@ def init(seed: Any, problem: Any, settings: Any = None, *, population_size: int 
 
 def step(state: Any, problem: Any, settings: Any = None) -> Any:
     """Breed one generation (algorithm A1), and at the end of a period adjust the penalty (algorithm A2)."""
-    if isinstance(problem, Problems):
+    if not isinstance(problem, ProblemArrays):
         return loops.run_ga(state, problem, settings, 1)
     return genetic.step(state, problem, settings)
 
 
 def run(state: Any, problem: Any, settings: Any = None, generations: Any = 1) -> Any:
     """Breed `generations` more. The number is data: another one does not compile again."""
-    return (loops.run_ga if isinstance(problem, Problems) else genetic.run)(state, problem, settings, generations)
+    advance = genetic.run if isinstance(problem, ProblemArrays) else loops.run_ga
+    return advance(state, problem, settings, generations)
 
 
-def best_solution(problem: Problem, state: State) -> Solution:
+def best_solution(problem: Problem, state: State | loops.State) -> Solution:
     """The best design of one run, in the problem's names and evaluated exactly."""
-    genes = np.asarray(state.best.genes)
-    if genes.ndim != 1:
+    if np.ndim(state.generation):
         raise InputError(
             "best_solution takes the state of one run. Pick one with jax.tree.map(lambda x: x[i], states)."
         )
-    form, merged_of = lowered(problem)
+    if isinstance(state, loops.State):
+        return solution(problem, state.best.assignment, state.best.entry)
+    genes, (form, merged_of) = np.asarray(state.best.genes), lowered(problem)
     return evaluate(problem, Design(genes[merged_of].astype(int), slot_types(form, first_fit(form))))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.batch import Problems, loops
+from jaxalloc.batch import loops, solution
 from jaxalloc.form.request import Outcome
 from jaxalloc.kernels.search import engine
 from jaxalloc.kernels.search.engine import CHAINS
@@ -51,9 +51,8 @@ def init(seed: Any, problem: Any, settings: Any = None, *, population_size: int 
     Give a key of JAX, `batch.Problems` and a table of settings to get a `batch.State`. Or give an integer and what
     `prepare` returns. Then `population_size` only makes room: give it if the settings ask for more than 62.
     """
-    if isinstance(problem, Problems):
-        given = {**(settings or {}), "population_size": population_size} if population_size else settings
-        return loops.init_hybrid(seed, problem, given, chains)
+    if not isinstance(problem, SearchProblem):
+        return loops.init_hybrid(seed, problem, settings, population_size, chains)
     return engine.init(seed, problem, settings, population_size=population_size, chains=chains)
 
 
@@ -64,15 +63,18 @@ def step(state: Any, problem: Any, settings: Any = None) -> Any:
 
 def run(state: Any, problem: Any, settings: Any = None, generations: Any = 1) -> Any:
     """`generations` more, or until the cost meets the lower bound. The number is data, and compiles nothing again."""
-    return (loops.run_hybrid if isinstance(problem, Problems) else engine.run)(state, problem, settings, generations)
+    advance = engine.run if isinstance(problem, SearchProblem) else loops.run_hybrid
+    return advance(state, problem, settings, generations)
 
 
-def best_solution(problem: Problem, state: State) -> Solution:
+def best_solution(problem: Problem, state: State | loops.State) -> Solution:
     """The best design of one run, in the problem's names and evaluated exactly."""
     if np.ndim(state.generation):
         raise InputError(
             "best_solution takes the state of one run. Pick one with jax.tree.map(lambda x: x[i], states)."
         )
+    if isinstance(state, loops.State):
+        return solution(problem, state.best.assignment, state.best.entry)
     if state.generation < 0:
         raise InputError("this run has no design yet. Call step or run first.")
     prepared, members = Prepared(problem), state.population.members

@@ -1,7 +1,7 @@
 """Apply the kernels of one problem to a whole batch, a chunk at a time.
 
 Called directly, the host hands the chunks to every core or device, and each program is compiled for one size of chunk.
-Under the user's `jit`, `vmap` or `grad`, the same loop over chunks becomes part of the user's program. Either way an
+Under the user's `jit` or `scan`, the same loop over chunks becomes part of the user's program. Either way an
 array that broadcasts is only ever copied for one chunk.
 """
 
@@ -18,6 +18,7 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 
 from jaxalloc.batch.axes import Shape, batch_rank, check_axes, named_leaves
+from jaxalloc.batch.meshes import in_users_mesh, mesh_of, shared_along
 from jaxalloc.runtime import devices
 from jaxalloc.runtime.batch import Kernel, over_batch, program_for, sharding_for, workers
 from jaxalloc.runtime.padding import bucket
@@ -25,6 +26,7 @@ from jaxalloc.runtime.padding import bucket
 CPU_CHUNK, CPU_CHUNK_BYTES = 64, 2**24
 """A core gets so many problems at a time, or fewer if they take more memory."""
 ACCELERATOR_CHUNK, ACCELERATOR_CHUNK_BYTES = 2**14, 2**32
+TRACED_CPU_CHUNK_BYTES = 2**29
 KEPT_KERNELS = 64
 TRANSFER_THREADS = 2
 """One chunk is copied to an accelerator while the one before it is searched."""
@@ -80,15 +82,21 @@ def on_host(job: Job, arguments: Any, problem_bytes: int, *, lockstep: bool | No
     return jax.tree.map(lambda leaf: leaf.reshape((*shape, *leaf.shape[1:])), results)
 
 
-def traced(job: Job, arguments: Any, problem_bytes: int) -> Any:
-    """In the form that suits the device for which the user's program is compiled. It has no gradient."""
+def searched(job: Job, arguments: Any, problem_bytes: int) -> Any:
+    """The results of a job that has no gradient. The host runs it wherever the numbers are known.
+
+    They are known under `grad` and `vmap` too, unless the user compiles. Otherwise the job takes the form that suits
+    the device for which the user's program is compiled.
+    """
+    arguments = jax.tree.map(lambda x: lax.stop_gradient(x) if isinstance(x, jax.core.Tracer) else x, arguments)
+    if not is_tracing(arguments):
+        return on_host(job, arguments, problem_bytes)
 
     def on_any_device(arguments: Any) -> Any:
-        forms = {"cpu": True, "default": False}
-        branches = {
-            name: functools.partial(in_chunks, job, problem_bytes, serial=serial) for name, serial in forms.items()
-        }
-        return lax.platform_dependent(arguments, **branches)
+        form = functools.partial(in_chunks, job, problem_bytes)
+        return lax.platform_dependent(
+            arguments, cpu=functools.partial(form, serial=True), default=functools.partial(form, serial=False)
+        )
 
     search = custom_vmap(functools.partial(across_mesh, on_any_device))
 
@@ -103,18 +111,16 @@ def traced(job: Job, arguments: Any, problem_bytes: int) -> Any:
             jnp.expand_dims(leaf, range(1, 2 + rank - batch_rank(name, leaf))) if has_axis else leaf
             for name, leaf, has_axis in named
         ]
-        results = traced(job, jax.tree.unflatten(jax.tree.structure(arguments), leaves), problem_bytes)
-        return results, jax.tree.map(lambda _: True, results)
+        results = searched(job, jax.tree.unflatten(jax.tree.structure(arguments), leaves), problem_bytes)
+        return jax.tree.map(jnp.asarray, results), jax.tree.map(lambda _: True, results)
 
-    return search(lax.stop_gradient(jax.tree.map(jnp.asarray, arguments)))
+    return search(jax.tree.map(jnp.asarray, arguments))
 
 
 def in_chunks(job: Job, problem_bytes: int, arguments: Any, *, serial: bool) -> Any:
     shape = check_axes(arguments)
-    count, most = (
-        math.prod(shape),
-        max(1, min(ACCELERATOR_CHUNK, ACCELERATOR_CHUNK_BYTES // 8**serial // problem_bytes)),
-    )
+    count, chunk_bytes = math.prod(shape), TRACED_CPU_CHUNK_BYTES if serial else ACCELERATOR_CHUNK_BYTES
+    most = max(1, min(ACCELERATOR_CHUNK, chunk_bytes // problem_bytes))
     place = Place(serial, lambda kernel, chunk: over_batch(_traced_once(kernel), serial=serial)(chunk), _looped)
     if count <= most:
         return jax.tree.map(lambda leaf: leaf.reshape((*shape, *leaf.shape[1:])), job(_flat(arguments, shape), place))
@@ -126,26 +132,16 @@ def in_chunks(job: Job, problem_bytes: int, arguments: Any, *, serial: bool) -> 
 
 def across_mesh(function: Callable[[Any], Any], arguments: Any) -> Any:
     """If the user has spread arrays over several devices, each of those takes its share of the problems."""
-    meshes = [jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(arguments)]
-    mesh = max(meshes, key=lambda each: each.size)
-    if mesh.size <= 1 or mesh.manual_axes:
-        return function(arguments)
-    shape, spec = check_axes(arguments), jax.P(mesh.axis_names)
-    count = math.prod(shape)
+    shape, (axes, shards) = check_axes(arguments), shared_along(arguments)
+    count, spec = math.prod(shape), jax.P(axes)
 
     def shared_out(arguments: Any) -> Any:
-        padding = -count % mesh.size
+        padding = -count % shards
         flat = jax.tree.map(lambda x: jnp.pad(x, [(0, padding)] + [(0, 0)] * (x.ndim - 1)), _flat(arguments, shape))
-        results = jax.shard_map(
-            function, mesh=jax.sharding.get_abstract_mesh(), in_specs=spec, out_specs=spec, check_vma=False
-        )(flat)
+        results = jax.shard_map(function, mesh=mesh_of(arguments), in_specs=spec, out_specs=spec, check_vma=False)(flat)
         return jax.tree.map(lambda leaf: leaf[:count].reshape((*shape, *leaf.shape[1:])), results)
 
-    with jax.sharding.use_abstract_mesh(mesh):
-        if not mesh.explicit_axes:
-            return shared_out(arguments)
-        first_axis = spec if shape and shape[0] % mesh.size == 0 else jax.P()
-        return jax.sharding.auto_axes(shared_out, out_sharding=first_axis)(arguments)
+    return in_users_mesh(shared_out if shards > 1 else function, arguments, shape)
 
 
 def broadcast(arguments: Any, shape: Shape) -> Any:

@@ -80,30 +80,32 @@ def ga_options(settings: Mapping[str, Any] | None, tasks: int) -> GaOptions:
     )
 
 
-def _known(settings: Mapping[str, Any] | None, method: str, names: tuple[str, ...]) -> dict[str, Any]:
+def as_table(settings: Mapping[str, Any] | None) -> dict[str, Any]:
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings must be a table of names and values, but is {shown(settings)}.")
-    for name in settings or {}:
+    return dict(settings or {})
+
+
+def _known(settings: Mapping[str, Any] | None, method: str, names: tuple[str, ...]) -> dict[str, Any]:
+    for name in as_table(settings):
         if name not in names:
             raise InputError(
                 f'on a batch, the method "{method}" has no setting {shown(name)}.{did_you_mean(name, names)}'
             )
-    return {name: value for name, value in (settings or {}).items() if value is not None}
+    return {name: value for name, value in as_table(settings).items() if value is not None}
 
 
 def _numbers(given: Mapping[str, Any], defaults: Any, names: tuple[str, ...]) -> dict[str, Any]:
     """The class of `defaults` checks the least and the greatest value of each, unless that is traced."""
-    numbers = {}
-    for name in names:
-        if (value := given.get(name, getattr(defaults, name))) is None:
-            continue
-        values = as_array(value, name)
-        if not isinstance(values, jax.core.Tracer) and values.size:
-            values = np.asarray(values)
-            for extreme in (values.min(), values.max()):
-                dataclasses.replace(defaults, **{name: extreme.item()})
-        numbers[name] = values.astype(np.float32)
-    return numbers
+    chosen = {name: given.get(name, getattr(defaults, name)) for name in names}
+    numbers = {name: as_array(value, name) for name, value in chosen.items() if value is not None}
+    known = {name: np.asarray(each) for name, each in numbers.items() if not isinstance(each, jax.core.Tracer)}
+    # Some settings limit each other, so each greatest value is tried beside the least of the others.
+    least = dataclasses.replace(defaults, **{name: each.min().item() for name, each in known.items() if each.size})
+    for name, each in known.items():
+        if each.size > 1:
+            dataclasses.replace(least, **{name: each.max().item()})
+    return {name: each.astype(np.float32) for name, each in (numbers | known).items()}
 
 
 def _checked(hooks: Hooks, tasks: int) -> Hooks:

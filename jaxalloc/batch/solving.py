@@ -1,7 +1,7 @@
 """`solve` and `evaluate`: check the arguments, and map the kernels of one problem over the batch."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -30,8 +30,8 @@ TABLE_COPIES, STATE_BYTES = 16, 2**15
 class Method(NamedTuple):
     """A search as two kernels of one problem. Both return a state that has the best `assignment` so far."""
 
-    begin: Callable[[bool], Kernel]
-    """Given whether it is for a CPU."""
+    begin: Kernel
+    """It is told whether it is `serial`."""
     advance: Kernel
     budget: Any
     """An accelerator advances by `budget_a_turn` at a time, and a CPU by all of it."""
@@ -85,8 +85,8 @@ def solve(
         np.arange(runs, dtype=np.int32).reshape(runs, *[1] * len(shape)) if runs > 1 else np.zeros((), np.int32)
     )
     run = Run(arrays, number=number, budget=chosen.budget, settings=chosen.settings, **given)
-    over = mapping.traced if mapping.is_tracing(run) else mapping.on_host
-    found = _evaluated(arrays, over(search_job(chosen), run, problem_bytes(arrays, chosen.designs)), cut)
+    assignment = mapping.searched(search_job(chosen), run, problem_bytes(arrays, chosen.designs))
+    found = _evaluated(arrays, assignment, cut)
     return jax.tree.map(jnp.asarray, _best_run(found) if runs > 1 else found)
 
 
@@ -106,7 +106,7 @@ def search_job(method: Method) -> mapping.Job:
     def job(chunk: Run, place: Place) -> Any:
         # A number that is known beforehand spares an accelerator from asking the host whether to go on.
         budget = chunk.budget if isinstance(method.budget, jax.core.Tracer) else method.budget
-        state = place.apply(method.begin(place.serial), chunk)
+        state = place.apply(mapping.kernel(method.begin, serial=place.serial), chunk)
         if place.serial:
             return place.apply(method.advance, state).assignment
         turns = -(-budget.max(initial=1) // method.budget_a_turn)
@@ -133,18 +133,13 @@ def _method(name: str, arrays: Arrays, steps: Any, generations: Any, settings: M
         raise InputError(f'on a batch, the budget of the method "{name}" is given as {right}, not as {wrong}.')
     if name == "hybrid":
         steps = options.whole_numbers(STEPS_A_TASK * tasks if steps is None else steps, "steps", 1)
-        begin = functools.partial(mapping.kernel, hybrid.begin)
         rounds, numbers = hybrid.rounds_for(steps, tasks), options.race_numbers(settings)
-        return Method(lambda serial: begin(serial=serial), hybrid.advance, rounds, 1, numbers, 1)
+        return Method(hybrid.begin, hybrid.advance, rounds, 1, numbers, 1)
     generations = options.whole_numbers(GENERATIONS if generations is None else generations, "generations", 0)
     chosen = options.ga_options(settings, tasks)
-    begin = functools.partial(
-        mapping.kernel, ga.begin, population_size=chosen.population_size, separate=chosen.separate
-    )
-    advance = mapping.kernel(ga.advance, hooks=chosen.hooks) if any(chosen.hooks) else ga.advance
-    return Method(
-        lambda serial: begin(serial=serial), advance, generations, BLOCK, chosen.numbers, chosen.population_size
-    )
+    begin = mapping.kernel(ga.begin, population_size=chosen.population_size, separate=chosen.separate)
+    advance = mapping.kernel(ga.advance, hooks=chosen.hooks)
+    return Method(begin, advance, generations, BLOCK, chosen.numbers, chosen.population_size)
 
 
 def _evaluated(arrays: Arrays, assignment: Any, cut: bool) -> Found:

@@ -5,12 +5,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxalloc import InputError, batch, ga, hybrid
+from jaxalloc import InputError, Problem, batch, ga, hybrid
 from tests.batch import examples
-from tests.batch.examples import KEY, assert_same
+from tests.batch.examples import KEY, assert_same, part
 
 GIVEN = examples.arrays(6)
 PROBLEMS = batch.Problems(**GIVEN)
+
+
+FIRST = Problem.from_arrays(**part(GIVEN, 0) | {"link_cost": None})
 
 
 def assert_is_in_the_users_units(state):
@@ -20,6 +23,11 @@ def assert_is_in_the_users_units(state):
         assert stated.tolist() == examples.costs(GIVEN, state.population[:, place]).tolist()
 
 
+def assert_has_names(engine, state):
+    named = engine.best_solution(FIRST, part(state, 0)).assignment
+    assert list(named.values()) == [f"{entry + 1}#1" for entry in state.best.entry[0].tolist()]
+
+
 def test_the_hybrids_generations():
     state = hybrid.init(KEY, PROBLEMS, {"steps": 40})
     for _ in range(4):
@@ -27,8 +35,11 @@ def test_the_hybrids_generations():
     assert state.generation.tolist() == [4] * 6 and state.best.cost.tolist() == examples.optima(GIVEN).tolist()
     assert_is_in_the_users_units(state)
     assert (state.population[:, -1] == -1).all() and np.isinf(state.population_cost[:, -1]).all()
+    assert_has_names(hybrid, state)
     with pytest.raises(InputError, match="the same engine"):
         ga.step(state, PROBLEMS)
+    with pytest.raises(InputError, match="population_size of 100 needs more room"):
+        hybrid.step(state, PROBLEMS, {"population_size": 100})
 
 
 def test_the_genetic_algorithms_steps_are_those_of_solve():
@@ -36,6 +47,24 @@ def test_the_genetic_algorithms_steps_are_those_of_solve():
     state = ga.step(state, PROBLEMS)
     assert_same(state.best, batch.solve(PROBLEMS, KEY, method="ga", generations=10))
     assert_is_in_the_users_units(state)
+    assert_has_names(ga, state)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda state: ga.step(state, PROBLEMS, {"population_size": 20}), "population_size is 100 since init"),
+        (lambda state: ga.step(state, PROBLEMS, {"multipliers": "separate"}), 'multipliers is "shared" since init'),
+        (lambda state: ga.step(state, batch.Problems(demand=[[1]], capacity=[[1]], price=[1])), r"\(7, 3\), but"),
+        (lambda state: ga.run(state, PROBLEMS, 10), "settings must be a table"),
+        (lambda state: hybrid.init(KEY, PROBLEMS, 10), "settings must be a table"),
+        (lambda state: hybrid.init(KEY, PROBLEMS, chains=0), "chains must be at least 1"),
+        (lambda state: hybrid.init(KEY, FIRST), "batch.stack makes them"),
+    ],
+)
+def test_wrong_arguments_are_named(call, words):
+    with pytest.raises(InputError, match=words):
+        call(ga.init(KEY, PROBLEMS))
 
 
 def test_the_users_own_schedule_and_mutation():

@@ -62,6 +62,15 @@ def test_a_start_is_never_made_worse_and_more_runs_only_help():
     assert several.cost.tolist() == examples.costs(examples.arrays(), several.assignment).tolist()
 
 
+def test_the_genetic_algorithm_has_the_processors_that_a_design_needs():
+    """No two tasks share a processor, and the cheapest entry holds none: seven of the second are best."""
+    problems = batch.Problems(demand=np.full((7, 1), 51), capacity=[[10], [100], [100]], price=[1, 2, 3], count=np.inf)
+    assert batch.solve(problems, KEY, method="ga").bought.tolist() == [0, 7, 0]
+    # Now two do fit. The start numbers its four processors with gaps.
+    other = problems.replace(capacity=[[10], [102], [100]])
+    assert batch.solve(other, KEY, method="ga", generations=0, start=[1, 1, 31, 31, 7, 7, 61]).cost == 4 * 2
+
+
 def test_a_problem_without_a_design_says_so():
     capacity = examples.arrays()["capacity"]
     capacity[3] = 2
@@ -78,6 +87,7 @@ def test_a_problem_without_a_design_says_so():
         ({"price": np.ones((5, 3))}, {}, r"do not broadcast: \(40,\) in demand, \(40,\) in capacity, \(5,\) in price"),
         ({"price": [[1, 2, 3], [1]]}, {}, "price must be an array of numbers"),
         ({"count": "unlimited"}, {}, "count must be an array of integers or floats"),
+        ({"price": np.ones(3, complex)}, {}, "price must be an array of integers or floats"),
         ({"price": None}, {}, "price must be an array .* but is None"),
         ({"demand": np.ones((0, 1))}, {}, "there are no tasks"),
         ({}, {"key": 0}, r"jax.random.key\(0\)"),
@@ -90,6 +100,7 @@ def test_a_problem_without_a_design_says_so():
         ({}, {"method": "cpsat"}, 'no method "cpsat"'),
         ({}, {"settings": {"temperatur": 1}}, 'Did you mean "temperature"'),
         ({}, {"settings": {"temperature": [1, -1]}}, "temperature must"),
+        ({}, {"method": "ga", "settings": {"elite_fraction": [0, 0.6], "immigrant_fraction": 0.6}}, "less than 1"),
         ({}, {"method": "ga", "settings": {"population_size": [10, 20]}}, "one plain value"),
         ({}, {"method": "ga", "settings": {"mutation": lambda key, genes: genes[1:]}}, "mutation must return 7"),
     ],

@@ -38,7 +38,7 @@ def assert_agrees_with_the_oracle(found):
     return costs
 
 
-@pytest.mark.parametrize("options", [{"steps": 6000}, {"method": "ga", "generations": 60}])
+@pytest.mark.parametrize("options", [{"steps": 6000}, {"method": "ga", "generations": 200}])
 def test_both_methods_find_the_optima(options):
     problems, stacked = cases()
     optima = [oracle.mixed_optimum(problem) for problem in problems]

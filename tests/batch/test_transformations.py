@@ -16,16 +16,17 @@ from tests.batch.examples import KEY, assert_same, part
 
 SHARDED = """
 import jax, numpy as np
-from jaxalloc import batch
+from jaxalloc import batch, ga
 from tests.batch import examples
 
 expected = examples.found()
 assert expected.cost.tolist() == examples.optima(examples.arrays()).tolist()
 mesh = jax.make_mesh((4,), ("problems",))
 problems = jax.device_put(examples.problems(), jax.NamedSharding(mesh, jax.P("problems")))
-found = jax.jit(batch.solve)(problems, examples.KEY)
+found = jax.jit(jax.vmap(batch.solve, (0, None)))(problems, examples.KEY)
 examples.assert_same(found, expected)
 assert [len(shard.data) for shard in found.cost.addressable_shards] == [10] * 4
+assert jax.eval_shape(ga.init, examples.KEY, problems).generation.sharding.spec == jax.P("problems")
 """
 
 
@@ -44,6 +45,23 @@ def test_grad_of_a_scan_over_a_vmap_under_jit_and_in_chunks(monkeypatch):
     gradient, found = jax.jit(jax.grad(total, has_aux=True))(money, 1400)
     assert_same(found.assignment.reshape(40, 7), examples.found().assignment)
     assert_same(gradient, {"price": found.bought, "link_cost": np.asarray(found.cut) / 2})
+
+
+def test_without_jit_the_host_searches_under_grad_and_vmap(monkeypatch):
+    """So a loop in Python compiles no search again, and has all cores."""
+    shapes, on_host = [], mapping.on_host
+    monkeypatch.setattr(
+        mapping, "on_host", lambda job, run, size: shapes.append(run.arrays.price.shape) or on_host(job, run, size)
+    )
+    given = {name: values.astype(np.float32) for name, values in examples.arrays().items()}
+
+    def cost(price, others):
+        return batch.solve(batch.Problems(**others, price=price), KEY).cost
+
+    gradient = jax.vmap(jax.grad(cost))(given.pop("price"), given)
+    assert shapes == [(40, 3)]
+    monkeypatch.undo()
+    assert_same(gradient, examples.found().bought)
 
 
 def test_an_accelerators_form_makes_the_same_steps(monkeypatch):

@@ -18,7 +18,7 @@ from jaxalloc.kernels.ga.arrays import Genes, ProblemArrays
 from jaxalloc.kernels.hashing import fold, key_of
 from jaxalloc.kernels.loops import indices, take, where
 from jaxalloc.kernels.problem import Measure, PackedProblem, PairList
-from jaxalloc.kernels.search import covers, entrants
+from jaxalloc.kernels.search import covers, entrants, scales
 from jaxalloc.kernels.search.state import WHOLE_NEED
 
 SPARE_CAPACITY = 1.5
@@ -53,13 +53,12 @@ def begin(run: Run, *, serial: bool, population_size: int, separate: bool) -> Br
     problem, fault = checked(run.arrays)
     lowered = lowering.lower(problem)
     tasks, types = len(problem.demand), len(problem.price)
-    arrays, type_of = _by_slot(lowered, types if run.arrays.count is None else tasks + types, serial)
+    start = None if run.start is None else lowering.design_of(run.start, problem, lowered)
+    slots = _slots(lowered, types if run.arrays.count is None else tasks + types, start and start[0])
+    arrays, type_of = _by_slot(lowered, slots, serial), slots.type_of
     processor = lowering.processor_numbers(type_of, indices(len(type_of)) < arrays.slots, types)
     settings = _settings(run.settings, lowered.packed.tasks, population_size, separate)
-    first = None
-    if run.start is not None:
-        wanted = lowering.by_packed_task(run.start, problem, lowered)
-        first = _genes(wanted, processor, arrays, arrays.choices[:, 0])
+    first = start and _genes(processor.take(start[1], mode="clip"), processor, arrays, arrays.choices[:, 0])
     state = genetic.init(key_of(run.key, run.number), arrays, settings, population_size=population_size, first=first)
     last = jnp.where(fault == 0, run.budget, 0)
     begun = Breeding(
@@ -68,7 +67,7 @@ def begin(run: Run, *, serial: bool, population_size: int, separate: bool) -> Br
     return _with_state(begun, state)
 
 
-def advance(breeding: Breeding, hooks: Hooks = NO_HOOKS) -> Breeding:
+def advance(breeding: Breeding, *, hooks: Hooks) -> Breeding:
     """To the end on a CPU, and by one block of generations in lockstep."""
     if hooks == NO_HOOKS:
         return _with_state(
@@ -158,13 +157,32 @@ def _settings(given: Mapping[str, Array], tasks: Array, size: int, separate: boo
     )
 
 
-def _by_slot(lowered: Lowered, slots: int, serial: bool) -> tuple[ProblemArrays, Int32[Array, " slots"]]:
-    """The problem with a type for each slot, and the catalog entry that each stands for."""
-    packed = lowered.packed
-    offers = covers.offers_of(packed)
+def _slots(lowered: Lowered, slots: int, started: Array | None) -> entrants.Slots:
+    """The processors that the genes choose among. Spare ones of all types fill what a first purchase leaves free.
+
+    That purchase is the start's, or else enough to put each task on the type of best value that can hold it.
+    """
+    packed = scales.with_allowed_as_resource(lowered.packed, lowered.allowed)
+    offers, real = covers.offers_of(packed), indices(packed.demand.shape[-1]) < packed.tasks
+    holds = (offers.cost_on < covers.NO_PLACE) & real[None, :]
     scarcest = as_float(jnp.maximum(offers.supply.min(axis=1), 1))
-    useful = jnp.ceil(SPARE_CAPACITY * WHOLE_NEED / scarcest).astype(jnp.int32) + _most_kept_apart(packed)
-    type_of, _, offered = entrants.laid_out(jnp.zeros_like(useful), jnp.minimum(packed.stock, useful), slots)
+    for_volume = jnp.ceil(SPARE_CAPACITY * WHOLE_NEED / scarcest).astype(jnp.int32)
+    # Tasks that take more than half of a processor may each need their own.
+    is_large = holds & (packed.demand > packed.capacity.T[:, :, None] // 2).any(axis=1)
+    useful = jnp.maximum(for_volume, is_large.sum(axis=1, dtype=jnp.int32)) + _most_kept_apart(packed)
+    stock = jnp.minimum(packed.stock, jnp.minimum(useful, jnp.maximum(holds.sum(axis=1, dtype=jnp.int32), 1)))
+    if started is not None:
+        return entrants.laid_out(jnp.minimum(started, packed.stock), stock, slots)
+    best_value = jnp.where(holds, (as_float(offers.price) / scarcest)[:, None], jnp.inf).argmin(axis=0)
+    wanted = holds & (best_value.astype(jnp.int32)[None, :] == indices(len(stock))[:, None])
+    purchase = jnp.minimum(wanted.sum(axis=1, dtype=jnp.int32), stock)
+    return entrants.laid_out(purchase + entrants.spares(purchase, stock, slots), stock, slots)
+
+
+def _by_slot(lowered: Lowered, layout: entrants.Slots, serial: bool) -> ProblemArrays:
+    """The problem with a type for each slot."""
+    packed, type_of, offered, slots = lowered.packed, layout.type_of, layout.offered, len(layout.type_of)
+    offers = covers.offers_of(packed)
     allowed = jnp.broadcast_to((indices(slots) < offered)[None, :], (packed.demand.shape[-1], slots))
     if lowered.allowed is not None:
         allowed &= take(lowered.allowed, type_of).T
@@ -188,7 +206,7 @@ def _by_slot(lowered: Lowered, slots: int, serial: bool) -> tuple[ProblemArrays,
     supply = jnp.where(indices(slots) < offered, take(offers.supply.min(axis=1), type_of), 0).sum(dtype=jnp.int32)
     bill = as_float(jnp.where(indices(slots) < offered, by_slot.price, 0).sum(dtype=jnp.int32))
     share = jnp.minimum(SPARE_CAPACITY * WHOLE_NEED / as_float(jnp.maximum(supply, 1)), 1)
-    arrays = ProblemArrays(
+    return ProblemArrays(
         packed=by_slot,
         slots=jnp.maximum(offered, 1),
         per_mean_demand=1 / packed.mean_demand,
@@ -199,7 +217,6 @@ def _by_slot(lowered: Lowered, slots: int, serial: bool) -> tuple[ProblemArrays,
         weightless=True,
         serial=serial,
     )
-    return arrays, type_of
 
 
 def _most_kept_apart(packed: PackedProblem) -> Any:

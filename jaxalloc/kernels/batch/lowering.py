@@ -90,16 +90,14 @@ def processor_numbers(type_of: Array, counted: Array, entries: ArrayLike) -> Int
     return type_of + entries * earlier_twin.sum(axis=1, dtype=jnp.int32)
 
 
-def by_packed_task(assignment: Array, problem: Arrays, lowered: Lowered) -> Int32[Array, " packed_tasks"]:
-    """The processor of each. Where the tasks of a group disagree, it is the one with the highest number."""
-    assert problem.mask is not None
-    nowhere = jnp.zeros(lowered.packed.demand.shape[-1], jnp.int32)
-    return nowhere.at[lowered.numbering.label].max(jnp.where(problem.mask, assignment.astype(jnp.int32), 0))
-
-
 def design_of(assignment: Array, problem: Arrays, lowered: Lowered) -> tuple[Array, Array]:
-    """A purchase, and the slot of each packed task if the processors are listed in the order of their types."""
-    packed, processor = lowered.packed, by_packed_task(assignment, problem, lowered)
+    """A purchase, and the slot of each packed task if the processors are listed in the order of their types.
+
+    Where the tasks of a group disagree, it goes to the processor with the highest number.
+    """
+    assert problem.mask is not None
+    packed, nowhere = lowered.packed, jnp.zeros(lowered.packed.demand.shape[-1], jnp.int32)
+    processor = nowhere.at[lowered.numbering.label].max(jnp.where(problem.mask, assignment.astype(jnp.int32), 0))
     types = len(packed.price)
     entry, task = lax.rem(processor, np.int32(types)), indices(len(processor))
     same = processor[:, None] == processor[None, :]
