@@ -41,6 +41,8 @@ DOUBT = 0.5
 """doubt = DOUBT x money scale x sqrt(tasks) / (1 + fits), and twice that while only an estimate is known."""
 HOPE = 0.1
 """While no design is feasible, the cost to beat lies this share above the least estimate, and in the last heat 100%."""
+PATIENCE = 2
+"""If so many heats or more have all failed to fit, the last one goes to the purchase with the most room."""
 LEAST_SLACK = 0.003
 """In mean demands. A purchase with nothing to spare has half a chance, which falls as heats of any entrant fail."""
 
@@ -102,13 +104,16 @@ def round_in_lockstep(race: Race, heat: Heat, problem: SearchProblem, entrants: 
 
 def next_heat(race: Race, problem: SearchProblem, entrants: Entrants) -> Heat:
     entrant = lax.argmax(_promise(race, problem, entrants), 0, jnp.int32)
+    fruitless = jnp.where(race.best.violation == 0, 0, race.heats.sum(dtype=jnp.int32))
+    is_last_resort = (fruitless >= PATIENCE) & (race.rounds_left <= race.heat_rounds)
+    roomiest = lax.argmax(jnp.where(entrants.estimate < jnp.inf, entrants.slack, -1), 0, jnp.int32)
+    entrant = jnp.where(is_last_resort, roomiest, entrant)
     reheats = entrant == len(entrants.estimate)
     slots = jax.tree.map(lambda leaf: pick(leaf, jnp.where(reheats, race.best_entrant, entrant)), entrants.slots)
     task, slot, key = indices(len(race.best.slot_of)), indices(len(slots.type_of)), fold(race.key, race.rounds_left)
     slot_of = jnp.where(reheats, race.best.slot_of, below(fold(fold(key, 0), task), jnp.maximum(slots.planned, 1)))
     rounds = jnp.clip(race.rounds_left, 1, race.heat_rounds)
     first_temperature = jnp.where(reheats, jnp.float32(REHEATED_TEMPERATURE), FRESH_TEMPERATURE)
-    fruitless = jnp.where(race.best.violation == 0, 0, race.heats.sum(dtype=jnp.int32))
     has_spares = reheats | (fruitless > 0) | (pick(race.heats, entrant) > pick(race.fits, entrant))
     misses = jnp.maximum(fruitless, pick(race.heats - race.fits, entrant))
     root_of_pressure = penalty.root_of_pressure(problem, as_float(1 << jnp.minimum(misses, PRESSURE_STEPS)))

@@ -61,6 +61,8 @@ class Schedule(NamedTuple):
     first_ceiling: float = LARGEST_WEIGHT
     last_ceiling: float = LARGEST_WEIGHT
     """The weight of that limit stays below a ceiling, which goes from the first to the last with the progress."""
+    retype_tries: int = 1
+    """For each slot, in a pass."""
 
 
 @native
@@ -122,7 +124,7 @@ def anneal(
         temperature = schedule.hot * (schedule.cold / schedule.hot) ** share
         tolerance = schedule.first_tolerance + share * (schedule.last_tolerance - schedule.first_tolerance)
         _pass_over_tasks(level, catalog, state, temperature)
-        _pass_over_slots(level, catalog, state, temperature)
+        _pass_over_slots(level, catalog, state, temperature, schedule.retype_tries)
         counters.work += WORK_A_PASS + counters.owned * (2 + state.load.shape[1])
         counters.passes += 1
         stride = pace * (counters.work - work_before)
@@ -180,7 +182,7 @@ def _pass_over_tasks(level: Level, catalog: Catalog, state: State, temperature: 
 
 
 @pasted
-def _pass_over_slots(level: Level, catalog: Catalog, state: State, temperature: float) -> None:
+def _pass_over_slots(level: Level, catalog: Catalog, state: State, temperature: float, tries: int) -> None:
     """Try another type for each slot. Activate a task of each overloaded slot, since all of them may be inactive."""
     for place in range(state.counters.owned):
         slot = state.slots[place]
@@ -189,8 +191,9 @@ def _pass_over_slots(level: Level, catalog: Catalog, state: State, temperature: 
             activate(state, home.head)
             home.head = state.task[home.head].next
         # The more of its tasks depend on the type, the longer a try takes, so it is made less often.
-        if len(catalog.price) > 1 and random_below(state, 4 + home.type_dependents) < 4:
-            try_retype(level, catalog, state, slot, _allowance(state, temperature))
+        for _ in range(tries if len(catalog.price) > 1 else 0):
+            if random_below(state, 4 + home.type_dependents) < 4:
+                try_retype(level, catalog, state, slot, _allowance(state, temperature))
 
 
 @pasted

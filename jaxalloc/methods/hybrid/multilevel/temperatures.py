@@ -30,6 +30,8 @@ LEAST_STAKE = 0.5
 """It does not cool on for stakes below this share of the load's. Jobs at a lower price see to those."""
 CEILING_RISE = 4.0
 """The load's weight may rise by this factor on the finest level, and once more in the repair."""
+RETYPE_TRIES = 10
+"""Clusters must find processors of the right size and zone, so types are traded more often than usual."""
 FLOOR_RISE, REPAIR_COOLING = 1.3, 0.95
 """Each pass of the repair multiplies the least weight and the temperature by these."""
 
@@ -65,7 +67,9 @@ def schedule_for(
     )
     if not load_price:
         return schedule
-    return schedule._replace(first_ceiling=load_price, last_ceiling=load_price * (CEILING_RISE if finest else 1))
+    return schedule._replace(
+        first_ceiling=load_price, last_ceiling=load_price * (CEILING_RISE if finest else 1), retype_tries=RETYPE_TRIES
+    )
 
 
 def repair_schedule(schedule: Schedule, passes: int, load_price: float) -> Schedule:
