@@ -23,7 +23,7 @@ from benchmark.tables import heading, row
 from jaxalloc import batch
 
 COUNTS = {(20, 6): 2000, (40, 12): 400}
-STEPS = {(20, 6): (1000, 2000, 4000, 10_000, 30_000), (40, 12): (1600, 4000, 10_000, 30_000, 100_000)}
+STEPS = {(20, 6): (1000, 2000, 4000, 10_000, 30_000), (40, 12): (1600, 3200, 10_000, 30_000, 100_000)}
 ANNEALER_BUDGETS = ((10_000, 4), (50_000, 8), (200_000, 8))
 """Its steps on each set of processors, and how many sets it tries."""
 SWEEP_GENERATIONS = (1, 3)
@@ -57,23 +57,17 @@ def main(parser: ArgumentParser) -> None:
     if options.million:
         return million(options.seed)
     figure = Figure(figsize=(9, 3.4), layout="constrained")
-    heading("problems", "solver", "budget", "ms for a problem", "mean gap", "on the first quarter")
+    heading("problems", "solver", "budget", "ms for a problem", "mean gap", "on the first quarter", "no design")
     for shape, ax in zip(COUNTS, figure.subplots(1, len(COUNTS)), strict=True):
         runs = list(runs_on(made_up(COUNTS[shape], *shape, options.seed), shape, options))
-        padded = [np.pad(cost, (0, COUNTS[shape] - len(cost)), constant_values=np.inf) for _, _, cost, _ in runs]
+        padded = [np.append(cost, np.full(COUNTS[shape] - len(cost), np.inf)) for _, _, cost, _ in runs]
         best, quarter, curves = np.min(padded, axis=0), int(COUNTS[shape] * SWEPT_SHARE), {}
         for solver, budget, cost, seconds in runs:
-            gaps = cost / best[: len(cost)] - 1
-            overall = f"{gaps.mean():.3%}" if len(gaps) > quarter else ""
-            row(
-                "{} x {}".format(*shape),
-                solver,
-                budget,
-                f"{1e3 * seconds:.2f}",
-                overall,
-                f"{gaps[:quarter].mean():.3%}",
-            )
-            curves.setdefault(solver, []).append((1e3 * seconds, 100 * gaps[:quarter].mean()))
+            gaps = np.where(np.isfinite(cost), cost / best[: len(cost)] - 1, np.nan)
+            overall, shared = f"{np.nanmean(gaps):.3%}" * (len(gaps) > quarter), np.nanmean(gaps[:quarter])
+            figures = f"{1e3 * seconds:.2f}", overall, f"{shared:.3%}", np.isnan(gaps).sum()
+            row("{} x {}".format(*shape), solver, budget, *figures)
+            curves.setdefault(solver, []).append((1e3 * seconds, 100 * shared))
         for solver, points in curves.items():
             ax.semilogx(*zip(*points, strict=True), marker="o", label=solver)
         ax.set(title="{} tasks, {} processors".format(*shape), xlabel="milliseconds for a problem", ylim=(0, None))
