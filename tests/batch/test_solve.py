@@ -108,3 +108,12 @@ def test_a_problem_without_a_design_says_so():
 def test_wrong_arguments_are_named(arrays, options, words):
     with pytest.raises(InputError, match=words):
         batch.solve(examples.problems(**arrays), **{"key": KEY} | options)
+
+
+def test_a_race_whose_cheap_purchases_cannot_be_packed_still_ends_with_a_design():
+    """A task on each processor always fits. But most processors hold only one or two, so no tight cover does."""
+    rng = np.random.default_rng(0)
+    capacity, price = rng.integers(80, 131, (2, 64, 4))
+    demand = rng.integers(51, 61, (64, 24, 1))
+    found = batch.solve(batch.Problems(demand=demand, capacity=capacity[..., None], price=price, count=np.inf), KEY)
+    assert np.mean(found.feasible) > 0.95
