@@ -1,6 +1,5 @@
 """Why a problem is infeasible when no single cause is evident: a small set of constraints that conflict."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -20,9 +19,10 @@ from jaxalloc.terms.lowering import lower, lowered
 from jaxalloc.terms.tabulation import tables_of
 from jaxalloc.terms.term import Member, Relaxation, Term
 
-# When the user set no time limit.
-EXPLANATION_SECONDS = 20.0
 MOST_LISTED = 30
+MOST_LINES = 16
+"""A longer conflict helps nobody."""
+UNEXPLAINED = "a complete search has shown that no design meets all the constraints at once"
 
 
 class Constraint(NamedTuple):
@@ -53,8 +53,7 @@ def conflict(problem: Problem, control: Control) -> tuple[list[Constraint], bool
         rest = kept[:needed] + kept[needed + step :]
         verdict = None
         if _tasks(rest):
-            share = dataclasses.replace(control, time_limit=control.elapsed() + control.remaining() / 4)
-            verdict = decide(_only(tables, rest), share)
+            verdict = decide(_only(tables, rest), control.part(1 / 4))
         if verdict is not None and verdict.infeasible:
             kept, step = kept[:needed] + _in_force(tables, rest, rest[needed:]), step * 2
         elif step > 1:
@@ -65,14 +64,11 @@ def conflict(problem: Problem, control: Control) -> tuple[list[Constraint], bool
 
 
 def explanation(problem: Problem, control: Control) -> list[str]:
-    """A heading and the members of a conflict, for a problem that is proved infeasible."""
-    if control.time_limit is None:
-        seconds = control.elapsed() + EXPLANATION_SECONDS
-        control = dataclasses.replace(control, time_limit=seconds)
+    """A heading and the members of a conflict, for a problem that is proved infeasible. Or just that, if they are many."""
     kept, minimal = conflict(problem, control)
     lines = list(_sentences(expanded(problem), kept))
-    if len(lines) > MOST_LISTED:
-        lines[MOST_LISTED:] = [f"and {len(lines) - MOST_LISTED:,} more constraints"]
+    if len(lines) > MOST_LINES or (not minimal and len(_tasks(kept)) > MOST_LISTED):
+        return [UNEXPLAINED]
     ending = "each of them is part of the conflict" if minimal else "a longer time limit may find a smaller conflict"
     return [f"no design meets all of the following at once ({ending})", *lines]
 

@@ -40,6 +40,12 @@ def evident_reasons(problem: Problem) -> list[str]:
     return reasons
 
 
+def lacks_room(problem: Problem) -> bool:
+    """Whether the processors on offer evidently cannot hold the tasks, whatever becomes of the limit parts."""
+    form, merged_of = lowered(problem)
+    return not form.fits.any(axis=1).all() or any(_shortages(problem, form, merged_of))
+
+
 def _task_names(problem: Problem, mask: np.ndarray) -> list[str]:
     return [problem.tasks[t].name for t in np.flatnonzero(mask)]
 

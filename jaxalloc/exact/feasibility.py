@@ -17,16 +17,20 @@ CPSAT_SECONDS = 0.5
 
 def decide(form: Form, control: Control, *, quickly: bool = False) -> Incumbent:
     """Look for any feasible design, or for a proof that there is none."""
-    # Costs mean nothing here, so the progress shown has none.
-    quiet = dataclasses.replace(control, on_progress=control.on_progress and (lambda _: control.report(None)))
-    best = Incumbent(Request(form.without_costs()), quiet)
+    best = Incumbent(Request(form.without_costs()), without_costs(control))
     best.attempt(enumeration.search, ENUMERATION_SECONDS * (1 if quickly else SHARE_BEFORE_CPSAT))
     if not quickly:
-        best.attempt(_decide_at_length)
+        best.attempt(search_exactly)
     return best
 
 
-def _decide_at_length(best: Incumbent) -> None:
+def without_costs(control: Control) -> Control:
+    """For work whose costs mean nothing to the user, so that the progress shown has none."""
+    return dataclasses.replace(control, on_progress=control.on_progress and (lambda _: control.report(None)))
+
+
+def search_exactly(best: Incumbent) -> None:
+    """By CP-SAT if it can be used, and otherwise by enumeration."""
     if best.control.remaining() > CPSAT_SECONDS and cp_sat.applies(best.form) and cp_sat.usable():
         cp_sat.search(best)
     else:

@@ -243,13 +243,13 @@ class Form:
         return self.with_parts(parts).contracted(np.where(place < depth, place, -1))
 
     def on_types(self, kept: np.ndarray) -> "Form":
-        """The problem with the smaller catalog that the mask `kept` selects."""
+        """The problem with the catalog that `kept` selects: a mask, or numbers of types, which may repeat."""
         return self.changed(
             price=self.price[kept],
             count=self.count[kept],
             capacity=self.capacity[kept],
             demand=self.demand if self.demand.shape[1] == 1 else self.demand[:, kept],
-            allowed=self.allowed.compress(kept, axis=1),
+            allowed=self.allowed.take(np.arange(self.types)[kept], axis=1),
         ).with_parts(part.on_types(kept) for part in self.parts)
 
     def with_quotas_settled(self, design: Design | None = None) -> "Form":

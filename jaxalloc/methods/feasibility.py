@@ -3,52 +3,92 @@
 import dataclasses
 
 from jaxalloc.exact.feasibility import decide
+from jaxalloc.exact.incumbent import Incumbent
+from jaxalloc.form import Form
 from jaxalloc.form.request import Outcome, Request
+from jaxalloc.methods.probes import MOST_EXACT_TASKS
 from jaxalloc.methods.prove import Method
 from jaxalloc.runtime.control import Control, Progress
 
-# A search that has nothing feasible after this share of the time makes way for an exact one.
 SEARCH_SHARE = 0.6
-# Shorter limits go to the search alone, which may need them to compile.
+"""A search that has nothing feasible after this share of the time makes way for an exact one."""
+DECISION_SHARE, LARGE_DECISION_SHARE = 0.6, 0.2
+"""Of the time that is left then, on a small and a large problem. The rest is for finding out what would do."""
 SHORTEST_SHARED_LIMIT = 3.0
-# When the user set no time limit.
-DECISION_SECONDS = 10.0
+"""Shorter limits go to the search alone, which may need them to compile."""
+DECISION_SECONDS = 5.0
+"""When the user set no time limit."""
+PATIENCE_SECONDS, PAUSE_SECONDS = 2.0, 2.5
+"""A search that has nothing feasible after the first of these pauses once, for an attempt at a proof."""
+
+
+class _Refuted(Exception):
+    """Ends a search, since no design exists."""
 
 
 def run(search: Method, request: Request, control: Control) -> Outcome:
+    """If nothing is found and nothing proved, it may return before the time limit."""
     form = request.form
     if request.start is not None and not form.violation(request.start):
         return search(request, control)
     if decide(form, control.part(0.2), quickly=True).infeasible:
         return Outcome(None, "proved", infeasible=True)
-    found = search(request, _until_hopeless(control))
-    if control.must_stop() or (found.design is not None and not form.violation(found.design)):
+    watch = _Watch(form, control)
+    try:
+        found = search(request, watch.control)
+    except _Refuted:
+        return Outcome(None, "proved", infeasible=True)
+    if found.design is not None and not form.violation(found.design):
         return found
-    unlimited = control.time_limit is None
-    limit = control.elapsed() + DECISION_SECONDS if unlimited else control.time_limit
-    verdict = decide(form, dataclasses.replace(control, time_limit=limit))
+    verdict = watch.verdict
+    if verdict is None or not verdict.proved:
+        usual_share = DECISION_SHARE if form.tasks <= MOST_EXACT_TASKS else LARGE_DECISION_SHARE
+        share = usual_share if request.generations is None else 1
+        seconds = DECISION_SECONDS if control.time_limit is None else share * control.remaining()
+        verdict = decide(form, control.within(seconds))
     if verdict.infeasible:
         return dataclasses.replace(found, stop_reason="proved", infeasible=True)
     # A budget in generations promises the same answer on every call, which a design found against the clock breaks.
-    # Time is left, and nothing decided, if the problem is too large for the exact methods.
-    if request.generations is not None or (verdict.design is None and (unlimited or control.must_stop())):
+    if request.generations is not None or verdict.design is None:
         return dataclasses.replace(found, stop_reason=control.must_stop() or found.stop_reason)
-    start = verdict.design or found.design
-    again = search(dataclasses.replace(request, start=start), control)
-    designs = filter(None, [again.design, start])
-    return dataclasses.replace(again, design=min(designs, key=lambda design: form.merit(design)))
+    return resumed(search, dataclasses.replace(request, start=verdict.design), found, control)
 
 
-def _until_hopeless(control: Control) -> Control:
-    """A control that ends early, unless the search reports a feasible design before."""
-    if control.time_limit is None or control.remaining() < SHORTEST_SHARED_LIMIT:
-        return control
-    early = control.part(SEARCH_SHARE)
+def resumed(search: Method, request: Request, earlier: Outcome, control: Control) -> Outcome:
+    """Search again, from the request's start. The result is no worse than that, or than the earlier outcome."""
+    stopped = control.must_stop()
+    again = dataclasses.replace(earlier, stop_reason=stopped) if stopped else search(request, control)
+    designs = [design for design in (again.design, request.start, earlier.design) if design is not None]
+    return dataclasses.replace(again, design=min(designs, key=request.form.merit, default=None))
 
-    def watch(progress: Progress) -> None:
+
+class _Watch:
+    """Follows a search by its reports, until one of them has a feasible design.
+
+    Attributes:
+        control: The search's. Under a time limit it ends early, unless a design is reported before.
+        verdict: What an exact method found out while the search paused.
+    """
+
+    def __init__(self, form: Form, whole: Control) -> None:
+        self._form, self._whole = form, whole
+        self._first_report: float | None = None
+        self._may_pause = form.tasks <= MOST_EXACT_TASKS
+        self.verdict: Incumbent | None = None
+        is_shared = whole.remaining() >= SHORTEST_SHARED_LIMIT
+        self.control = whole.part(SEARCH_SHARE) if is_shared else dataclasses.replace(whole)
+        self.control.on_progress = self._hear
+
+    def _hear(self, progress: Progress) -> None:
+        self._whole.report(progress.cost, progress.fraction if self._whole.time_limit is None else None)
         if progress.cost is not None:
-            early.time_limit = control.time_limit
-        control.report(progress.cost)
-
-    early.on_progress = watch
-    return early
+            self.control.time_limit, self._may_pause = self._whole.time_limit, False
+        # Patience is counted from the first report, which leaves out the compilation.
+        if self._first_report is None:
+            self._first_report = progress.seconds
+        is_overdue = progress.seconds > self._first_report + PATIENCE_SECONDS
+        if self._may_pause and is_overdue and self.control.remaining() > 2 * PAUSE_SECONDS:
+            self._may_pause = False
+            self.verdict = decide(self._form, self._whole.within(PAUSE_SECONDS))
+            if self.verdict.infeasible:
+                raise _Refuted

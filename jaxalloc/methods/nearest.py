@@ -28,7 +28,7 @@ DIGITS = 9
 """Distances are rounded, so that the order of a sum does not pass for a gain."""
 
 
-def nearest(prepared: Prepared, control: Control) -> Nearest | None:
+def nearest_design(prepared: Prepared, control: Control) -> Design | None:
     """`None` if nothing can be bought, or the problem is too large to answer at once."""
     form = prepared.form.with_quotas_settled().without_costs()
     if not form.count.any() or form.tasks > MOST_TASKS:
@@ -39,6 +39,10 @@ def nearest(prepared: Prepared, control: Control) -> Nearest | None:
     design = descend(form, start, lambda designs: _distance(form, designs, form.mean_demand), largest_first.tolist())
     if form.tasks <= MOST_BEAM_TASKS and not control.must_stop():
         design = _beam_search(form, design, largest_first)
+    return design
+
+
+def with_lacks(prepared: Prepared, design: Design) -> Nearest:
     solution = prepared.solution(prepared.unmerged(design))
     return Nearest(**vars(solution), lacks=tuple(_lacks(prepared.problem, solution)))
 

@@ -131,10 +131,12 @@ class Prepared:
         # The tables have the last word, so a fault in a lowering cannot reach a result.
         cost = costing.cost(tables_of(self.expanded), design := self.unmerged(design))
         status: Status = "unknown" if cost is None else "optimal" if cost <= bound else "feasible"
+        # A search that has found nothing has not converged on anything. It has spent its budget.
+        gave_up = cost is None and outcome.stop_reason == "converged"
         return Verdict(
             design,
             status,
-            "proved" if status == "optimal" else outcome.stop_reason,
+            "proved" if status == "optimal" else "finished" if gave_up else outcome.stop_reason,
             None if cost is None else plain(cost * unit),
             plain(bound * unit),
         )

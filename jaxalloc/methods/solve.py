@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxalloc.diagnosis.conflicts import explanation
 from jaxalloc.exact import cp_sat
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import balance as balancing
-from jaxalloc.methods import feasibility
+from jaxalloc.methods import feasibility, no_design
 from jaxalloc.methods import prove as proving
-from jaxalloc.methods.nearest import nearest
-from jaxalloc.methods.preparation import Prepared
+from jaxalloc.methods.preparation import Prepared, Verdict
+from jaxalloc.methods.remedies import Findings
 from jaxalloc.methods.table import METHODS, check_settings, require_support
 from jaxalloc.model.change import current_design
 from jaxalloc.model.errors import InputError, did_you_mean, shown
@@ -92,8 +91,7 @@ def solve(
     require_support(method, prepared.form, settings)
     first_design = prepared.merged(start)
     if prepared.reasons:
-        result = infeasible_result(prepared.expanded, prepared.reasons, method, options["seed"])
-        return dataclasses.replace(result, nearest=nearest(prepared, control))
+        return diagnosed(prepared, method, options["seed"], control)
     request = prepared.request(method, options, first_design)
     outcome = Outcome(None, control.must_stop() or "finished")
     if method == "first-fit" or not control.must_stop():
@@ -101,15 +99,16 @@ def solve(
         outcome = prepared.trusted(request, run_method(method, request, share, prove=prove))
     if METHODS[method].batched and outcome.stop_reason == "time_limit" and not outcome.stats.get("generations"):
         outcome = dataclasses.replace(outcome, warnings=(*outcome.warnings, NEVER_SEARCHED))
+    findings = None
+    if not outcome.infeasible and all(prepared.form.merit(d).violation for d in (outcome.design, request.start) if d):
+        outcome, findings = no_design.look_further(prepared, method, request, outcome, control)
     if outcome.infeasible:
-        # First, since the explanation may take all the time that is left.
-        near = nearest(prepared, control)
-        reasons = explanation(prepared.expanded, control)
-        result = infeasible_result(prepared.expanded, reasons, method, request.seed, _rounded(outcome.stats))
-        return dataclasses.replace(result, nearest=near)
+        result = diagnosed(prepared, method, request.seed, control, findings)
+        return dataclasses.replace(result, stats=_rounded(outcome.stats))
     if balance:
         outcome = with_balance(prepared, method, request, outcome, control, prove=prove)
-    return result_of(prepared, method, request, outcome, start)
+    result = result_of(prepared, method, request, outcome, start)
+    return result if result.feasible or findings is None else dataclasses.replace(result, remedies=findings.remedies)
 
 
 def checked_options(
@@ -131,9 +130,12 @@ def checked_options(
     return options
 
 
-def infeasible_result(
-    problem: Problem, reasons: list[str], method: str, seed: int, stats: dict[str, Any] | None = None
-) -> Result:
+def diagnosed(prepared: Prepared, method: str, seed: int, control: Control, findings: Findings | None = None) -> Result:
+    diagnosis = no_design.diagnose(prepared, control, seed, findings)
+    return dataclasses.replace(infeasible_result(prepared.expanded, [], method, seed), **diagnosis._asdict())
+
+
+def infeasible_result(problem: Problem, reasons: list[str], method: str, seed: int) -> Result:
     return Result(
         **vars(Solution(cost=None, breakdown={}, processors=(), violations=(), warnings=warnings_for(problem, None))),
         status="infeasible",
@@ -142,7 +144,6 @@ def infeasible_result(
         method=method,
         seed=seed,
         reasons=tuple(reasons),
-        stats=stats or {},
     )
 
 
@@ -151,8 +152,7 @@ def result_of(
 ) -> Result:
     verdict = prepared.verdict(request, outcome)
     solution = prepared.solution(verdict.design, start)
-    # A proof of the cost makes every doubt about the search void, but for that about the balance.
-    warnings = [each for each in outcome.warnings if verdict.status != "optimal" or each == balancing.UNFINISHED]
+    warnings = search_warnings(method, verdict, outcome)
     return Result(
         **vars(dataclasses.replace(solution, warnings=(*solution.warnings, *warnings))),
         status=verdict.status if solution.feasible else "unknown",
@@ -163,6 +163,16 @@ def result_of(
         stats=_rounded(outcome.stats),
         history=outcome.history,
     )
+
+
+def search_warnings(method: str, verdict: Verdict, outcome: Outcome) -> tuple[str, ...]:
+    """The outcome's warnings that still apply, and what to try if it gave up."""
+    if verdict.status == "optimal":
+        # A proof of the cost makes every doubt about the search void, but for that about the balance.
+        return tuple(each for each in outcome.warnings if each == balancing.UNFINISHED)
+    if verdict.status == "feasible" or verdict.stop_reason == "interrupted" or NEVER_SEARCHED in outcome.warnings:
+        return outcome.warnings
+    return (*outcome.warnings, no_design.what_to_try(method, verdict.stop_reason))
 
 
 def run_method(method: str, request: Request, control: Control, *, prove: bool) -> Outcome:

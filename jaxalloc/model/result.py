@@ -33,6 +33,25 @@ class Nearest(Solution):
         return {**super()._design_fields(), "lacks": list(map(dict, self.lacks))}
 
 
+@dataclass(frozen=True, kw_only=True)
+class Remedy(Solution):
+    """A change to the limits that would do, and a design that is feasible after it. Cheaper ones may exist.
+
+    Attributes:
+        advice: The change as a sentence.
+        needs: The new values: of `bus.capacity`, `max_moves` or `count.ENTRY`. For `apart` and `apart_zones`, the
+            number of pairs of tasks that would no longer be kept apart.
+        proved: Whether it is proved that less would not do.
+    """
+
+    advice: str
+    needs: dict[str, Number]
+    proved: bool
+
+    def _design_fields(self) -> dict[str, Any]:
+        return {"advice": self.advice, "needs": dict(self.needs), "proved": self.proved, **super()._design_fields()}
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Solution):
     """The best design found, evaluated exactly, and what is known about it.
@@ -43,6 +62,7 @@ class Result(Solution):
         stop_reason: `proved`, `converged`, `generations`, `time_limit`, `interrupted` or `finished`.
         lower_bound: No feasible design costs less. `None` if there is no feasible design.
         reasons: Why no feasible design exists.
+        remedies: If none exists or none was found, changes to the limits of which any one would do.
         nearest: If none exists, the design that came nearest, and what it `lacks`.
         stats: Counts and timings. Which keys there are depends on the method.
         history: How the best run of "hybrid" or "ga" converged, as three arrays of one length: `generation`, the
@@ -55,6 +75,7 @@ class Result(Solution):
     method: str
     seed: int
     reasons: tuple[str, ...] = ()
+    remedies: tuple[Remedy, ...] = field(default=(), compare=False)
     nearest: Nearest | None = field(default=None, compare=False)
     stats: dict[str, Any] = field(default_factory=dict)
     history: History | None = field(default=None, compare=False)
@@ -77,6 +98,7 @@ class Result(Solution):
             "gap": self.gap,
             **self._design_fields(),
             "reasons": list(self.reasons),
+            **({"remedies": [remedy._design_fields() for remedy in self.remedies]} if self.remedies else {}),
             **({} if self.nearest is None else {"nearest": self.nearest._design_fields()}),
             "method": self.method,
             "seed": self.seed,

@@ -16,7 +16,7 @@ from jaxalloc.model.result import Lack, Result
 from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import by_resource
 from jaxalloc.reports.loads import Use, bill_of_materials, on_bus, uses
-from jaxalloc.reports.wording import Money
+from jaxalloc.reports.wording import Money, remedies_title
 
 Escape = Callable[..., Text]
 
@@ -49,6 +49,8 @@ def design_report(problem: Problem, solution: Solution, *, encoding: str = "utf-
     bill = bill_of_materials(problem, solution)
     money = Money([*solution.breakdown.values(), *(entry.price for entry, _, _ in bill)])
     sections = [_summary(problem, solution, money, text)]
+    if isinstance(solution, Result) and solution.remedies:
+        sections.append(_sentences(remedies_title(solution), [each.advice for each in solution.remedies], text))
     if solution.warnings:
         sections.append(_sentences("Warnings", solution.warnings, text))
     if isinstance(solution, Result) and solution.reasons:

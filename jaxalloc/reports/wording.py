@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from jaxalloc.model.numbers import Number
+from jaxalloc.model.result import Result
 
 MOST_DIGITS = 10
 DIGITS_OF_LARGEST, DIGITS_OF_SMALLEST = 4, 3
@@ -60,6 +61,10 @@ def percent(share: float, *, signed: bool = False, down: bool = False) -> str:
     if 0 < abs(share) < 0.0005:
         return f"{sign}<0.1%"
     return f"{sign}{abs(share) * 100:,.1f}".removesuffix(".0") + "%"
+
+
+def remedies_title(result: Result) -> str:
+    return "What would do" if len(result.remedies) == 1 else "What would do: any one of these"
 
 
 def shortened(name: str, most: int = 28) -> str:

@@ -76,6 +76,10 @@ class Control:
         limit = None if self.time_limit is None else self.elapsed() + share * max(0.0, self.remaining())
         return replace(self, time_limit=limit, on_progress=self.on_progress and forward)
 
+    def within(self, seconds: float) -> "Control":
+        """A control that ends after so many seconds at the latest."""
+        return replace(self.part(1), time_limit=self.elapsed() + min(seconds, self.remaining()))
+
     def report(self, cost: Number | None, fraction: float | None = None) -> None:
         if self.on_progress is not None:
             if self.time_limit:

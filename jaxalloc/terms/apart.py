@@ -7,8 +7,8 @@ from jaxalloc.form import Conflicts
 from jaxalloc.model import limits
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.groups import by_index, group_by_group, validate_groups
-from jaxalloc.terms.term import NamedDesign, Term
+from jaxalloc.terms.groups import by_index, group_by_group, need_to_share, validate_groups
+from jaxalloc.terms.term import Loosening, NamedDesign, Term
 
 
 def validate(problem: Problem) -> None:
@@ -39,4 +39,8 @@ TERM = Term(
     is_broken=is_broken,
     explain=explain,
     relaxation=group_by_group("apart", lambda tables: tables.apart, "apart", order=20),
+    loosening=Loosening(
+        limit=lambda problem: "the rules that keep tasks apart",
+        need=lambda problem, solution: need_to_share("apart", problem.apart, solution.assignment, "processor"),
+    ),
 )

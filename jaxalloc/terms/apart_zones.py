@@ -14,9 +14,10 @@ from jaxalloc.form.contraction import Groups
 from jaxalloc.model import limits
 from jaxalloc.model.errors import listed
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.groups import by_index, group_by_group, validate_groups
-from jaxalloc.terms.term import Changes, Indices, NamedDesign, Term
+from jaxalloc.terms.groups import by_index, group_by_group, need_to_share, validate_groups
+from jaxalloc.terms.term import Changes, Indices, Loosening, NamedDesign, Need, Term
 
 
 def validate(problem: Problem) -> None:
@@ -56,6 +57,12 @@ def explain(named: NamedDesign) -> Iterator[str]:
                 yield f"tasks {listed(tasks)} must be in different zones, but share {zone_phrase(zone)}"
 
 
+def need(problem: Problem, solution: Solution) -> Need:
+    zones = {entry.name: entry.zone for entry in problem.processors}
+    zone_of = {task: zones[processor.type] for processor in solution.processors for task in processor.tasks}
+    return need_to_share("apart_zones", problem.apart_zones, zone_of, "zone")
+
+
 TERM = Term(
     name="apart_zones",
     present=lambda tables: bool(groups_of(tables)),
@@ -65,4 +72,5 @@ TERM = Term(
     is_broken=is_broken,
     explain=explain,
     relaxation=group_by_group("apart_zones", groups_of, "in different zones", order=25),
+    loosening=Loosening(limit=lambda problem: "the rules that keep tasks in different zones", need=need),
 )

@@ -4,8 +4,9 @@ The problem's `background_load` is on the bus in every design, so the tables hol
 `data["bus"]` holds a `Bus`. Without a capacity there is no such key, and the load is only reported.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -15,11 +16,14 @@ from jaxalloc.form import Nets, OverNets
 from jaxalloc.model.entities import Link, Signal
 from jaxalloc.model.numbers import Number, common_unit, exact, plain, told_apart
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import LARGEST_SUM, Rational, Tables, in_units
 from jaxalloc.terms.groups import cut_weight, nets_by_index
-from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Relaxation, Term
+from jaxalloc.terms.term import Changes, Indices, Loosening, Member, NamedDesign, Need, Relaxation, Term
 
 BACKGROUND = "(background load)"
+DIGITS = 6
+"""Of a capacity that has no last digit, as a load shared among three replicas may not."""
 
 
 class Bus(NamedTuple):
@@ -98,13 +102,34 @@ def shortage(problem: Problem, unavoidable: Fraction) -> str:
 
 def _figures(problem: Problem, cut_load: Fraction) -> tuple[str, str]:
     """The whole load and the capacity, for a message."""
+    return told_apart(cut_load + exact(problem.background_load), _capacity(problem))
+
+
+def _capacity(problem: Problem) -> Number:
     assert problem.bus is not None
-    return told_apart(cut_load + exact(problem.background_load), problem.bus["capacity"])
+    return problem.bus["capacity"]
 
 
 def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[int, str]) -> str:
-    assert problem.bus is not None
-    return f"the bus carries a load of at most {problem.bus['capacity']}"
+    return f"the bus carries a load of at most {_capacity(problem)}"
+
+
+def need(problem: Problem, solution: Solution) -> Need:
+    capacity = _writable(sum(traffic(problem, solution.assignment).values()), math.ceil)
+    return Need(f"raising the bus capacity from {_capacity(problem)} to {capacity}", {"bus.capacity": capacity})
+
+
+def amount(problem: Problem, weight: int) -> Number:
+    unit = common_unit({0, *(exact(each.load) for each in loaded(problem))})
+    return _writable(weight * unit + exact(problem.background_load), math.floor)
+
+
+def _writable(load: Rational, rounded: Callable[[Fraction], int]) -> Number:
+    """The load itself if a user can write it down exactly, and otherwise a number next to it."""
+    if exact(plain(load)) == load:
+        return plain(load)
+    step = Fraction(10) ** (math.floor(math.log10(load)) + 1 - DIGITS)
+    return plain(rounded(load / step) * step)
 
 
 TERM = Term(
@@ -120,4 +145,5 @@ TERM = Term(
         keep=lambda tables, members: {} if members else {"bus": None},
         describe=describe,
     ),
+    loosening=Loosening(limit=lambda problem: f"the bus capacity of {_capacity(problem)}", need=need, amount=amount),
 )

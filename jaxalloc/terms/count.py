@@ -1,15 +1,16 @@
 """`count`: how many processors of each catalog entry may be bought."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from jaxalloc.model.errors import listed
+from jaxalloc.model.errors import counted, first_few, listed
 from jaxalloc.model.expansion import catalog_of, named_types
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.solution import BoughtProcessor, Solution
 from jaxalloc.model.tables import Design, Tables
-from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Relaxation, Term
+from jaxalloc.terms.term import Changes, Indices, Loosening, Member, NamedDesign, Need, Relaxation, Term
 
 
 def tabulate(problem: Problem, indices: Indices, money: np.ndarray) -> Changes:
@@ -23,10 +24,23 @@ def is_broken(tables: Tables, design: Design) -> bool:
 
 
 def explain(named: NamedDesign) -> Iterator[str]:
-    numbers = Counter(processor.type for processor in named.bought.values())
-    for entry in catalog_of(named.problem):
+    for name, count, bought in _exceeded(named.problem, named.bought.values()):
+        yield f'{bought} of "{name}" are bought, but its count is {count}'
+
+
+def need(problem: Problem, solution: Solution) -> Need:
+    exceeded = list(_exceeded(problem, solution.processors))
+    counts = [f'{bought} of "{name}" in place of {count}' for name, count, bought in exceeded]
+    more = counted(sum(bought - count for _, count, bought in exceeded), "more processor")
+    return Need(f"allowing {more} ({first_few(counts)})", {f"count.{name}": bought for name, _, bought in exceeded})
+
+
+def _exceeded(problem: Problem, processors: Iterable[BoughtProcessor]) -> Iterator[tuple[str, int, int]]:
+    """The name, the count and the number bought of each entry of which there are too many."""
+    numbers = Counter(processor.type for processor in processors)
+    for entry in catalog_of(problem):
         if entry.count != "unlimited" and numbers[entry.name] > entry.count:
-            yield f'{numbers[entry.name]} of "{entry.name}" are bought, but its count is {entry.count}'
+            yield entry.name, entry.count, numbers[entry.name]
 
 
 def keep(tables: Tables, members: list[Member]) -> Changes:
@@ -54,4 +68,5 @@ TERM = Term(
         keep=keep,
         describe=describe,
     ),
+    loosening=Loosening(limit=lambda problem: "the counts of the catalog", need=need),
 )

@@ -14,9 +14,9 @@ from jaxalloc.model.oddities import oddities
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.solution import BoughtProcessor, Solution, SolutionLike, design_of
 from jaxalloc.model.tables import Design
-from jaxalloc.terms import bus, capacity, costing, count
+from jaxalloc.terms import bus, capacity, costing, count, surplus
 from jaxalloc.terms.tabulation import tables_of
-from jaxalloc.terms.term import NamedDesign
+from jaxalloc.terms.term import NamedDesign, Term
 
 
 def check(
@@ -42,8 +42,13 @@ def check(
     return dataclasses.replace(checked, warnings=(*checked.warnings, *(caveat.message for caveat in assumed)))
 
 
-def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = None) -> Solution:
-    """Name and cost a design. Without `names`, its processors get those of `named_design`."""
+def evaluate(
+    problem: Problem, design: Design, names: Sequence[str] | None = None, lifted: Sequence[Term] = ()
+) -> Solution:
+    """Name and cost a design. Without `names`, its processors get those of `named_design`.
+
+    The limits of the `lifted` terms are not checked.
+    """
     problem = expanded(problem)
     current = current_of(problem)
     missing = [task.name for task, slot in zip(problem.tasks, design.slot_of, strict=True) if slot < 0]
@@ -73,7 +78,7 @@ def evaluate(problem: Problem, design: Design, names: Sequence[str] | None = Non
             load={resource: plain(amount * unit) for resource, amount, unit in load},
         )
     home = {task: processor for processor in bought.values() for task in processor.tasks}
-    violations = tuple(dict.fromkeys(_violations(NamedDesign(problem, tables, design, bought, home))))
+    violations = tuple(dict.fromkeys(_violations(NamedDesign(problem, tables, design, bought, home), lifted)))
     parts = {part: amount * tables.money_unit for part, amount in costing.breakdown(tables, design).items()}
     if current is not None:
         parts.setdefault("migration", Fraction(0))
@@ -109,9 +114,12 @@ def warnings_for(problem: Problem, bought: Mapping[str, int] | None) -> tuple[st
     return (*(caveat.message for caveat in problem.caveats if shaped(caveat)), *oddities(expanded(problem)), *unknown)
 
 
-def _violations(named: NamedDesign) -> Iterator[str]:
+def _violations(named: NamedDesign, lifted: Sequence[Term]) -> Iterator[str]:
     """A term that is broken counts even if it has no words for that."""
     for term in terms.present(named.tables):
+        # A surplus is a count that is exceeded, and the term of the counts reports it too.
+        if term in lifted or (term is surplus.TERM and count.TERM in lifted):
+            continue
         if term is count.TERM:
             # By entry rather than by type: a design may leave a named processor out, and buy another in its place.
             yield from term.explain(named)

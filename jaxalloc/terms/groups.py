@@ -1,18 +1,19 @@
 """What the terms that are lists of groups of tasks have in common."""
 
+import itertools
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from jaxalloc.form.contraction import Groups
 from jaxalloc.form.nets import Nets, nets_of
-from jaxalloc.model.errors import InputError, listed
+from jaxalloc.model.errors import InputError, first_few, listed
 from jaxalloc.model.problem import Problem
 from jaxalloc.model.replicas import task_names
 from jaxalloc.model.tables import Design, Tables
 from jaxalloc.model.validation import require_known
-from jaxalloc.terms.term import Changes, Indices, Member, Relaxation
+from jaxalloc.terms.term import Changes, Indices, Member, Need, Relaxation
 
 MOST_LISTED = 30
 
@@ -52,6 +53,20 @@ def group_by_group(key: str, groups_of: Callable[[Tables], Groups], must_be: str
         return [(number,) for number in range(len(groups_of(tables)))]
 
     return Relaxation(order=order, members=members, keep=keep, describe=describe, binds=binds)
+
+
+def need_to_share(key: str, groups: Iterable[Sequence[str]], place_of: Mapping[str, Hashable], place: str) -> Need:
+    """Name the pairs of tasks that are in one group, and yet in one place."""
+    pairs = {
+        frozenset(pair): listed(pair)
+        for group in groups
+        for pair in itertools.combinations(group, 2)
+        if place_of[pair[0]] == place_of[pair[1]]
+    }
+    if len(pairs) == 1:
+        return Need(f"letting {next(iter(pairs.values()))} share a {place}", {key: 1})
+    named = first_few(list(pairs.values()))
+    return Need(f"letting {len(pairs):,} pairs of tasks share a {place} ({named})", {key: len(pairs)})
 
 
 def cut_weight(nets: Nets, design: Design) -> int:

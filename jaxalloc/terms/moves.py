@@ -12,8 +12,9 @@ from jaxalloc.form import OverTasks
 from jaxalloc.model.expansion import current_of, named_types
 from jaxalloc.model.numbers import exact
 from jaxalloc.model.problem import Problem
+from jaxalloc.model.solution import Solution
 from jaxalloc.model.tables import Design, Rational, Tables
-from jaxalloc.terms.term import Changes, Indices, Member, NamedDesign, Relaxation, Term
+from jaxalloc.terms.term import Changes, Indices, Loosening, Member, NamedDesign, Need, Relaxation, Term
 
 
 class Moves(NamedTuple):
@@ -78,6 +79,16 @@ def describe(problem: Problem, tables: Tables, member: Member, names: Mapping[in
     return f"at most {table(tables).most} of the tasks may leave their current processor (max_moves)"
 
 
+def need(problem: Problem, solution: Solution) -> Need:
+    made = len(solution.moves)
+    return Need(f"raising max_moves from {_most(problem)} to {made}", {"max_moves": made})
+
+
+def _most(problem: Problem) -> int | None:
+    current = current_of(problem)
+    return None if current is None else current.max_moves
+
+
 def _moves(moves: Moves) -> Changes:
     return {"moves": moves if moves.cost or moves.most is not None else None}
 
@@ -95,4 +106,5 @@ TERM = Term(
     relaxation=Relaxation(
         order=50, members=lambda tables: [] if table(tables).most is None else [(0,)], keep=keep, describe=describe
     ),
+    loosening=Loosening(limit=lambda problem: f"max_moves of {_most(problem)}", need=need),
 )

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxalloc.form import Part
+from jaxalloc.model.numbers import Number
 from jaxalloc.model.problem import Problem
-from jaxalloc.model.solution import BoughtProcessor
+from jaxalloc.model.solution import BoughtProcessor, Solution
 from jaxalloc.model.tables import Design, Rational, Tables
 
 Changes = Mapping[str, Any]
@@ -51,6 +52,27 @@ class Relaxation:
     """Whether a member still means anything when only these tasks are left."""
 
 
+class Need(NamedTuple):
+    """How a limit would have to change for some design."""
+
+    words: str
+    """Such as "raising max_moves from 5 to 7"."""
+    values: dict[str, Number]
+    """As in `Remedy.needs`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loosening:
+    """The words and the units in which a remedy speaks of a limit."""
+
+    limit: Callable[[Problem], str]
+    """The limit as it stands, such as "max_moves of 5"."""
+    need: Callable[[Problem, Solution], Need]
+    """For a design that exceeds it."""
+    amount: Callable[[Problem, int], Number] = lambda problem, value: value
+    """A value of its part in the user's unit, rounded down if need be."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Term:
     """A new term needs only `name` and `lower`, and `tabulate` if it has numbers of its own."""
@@ -77,3 +99,5 @@ class Term:
     explain: Callable[[NamedDesign], Iterable[str]] = lambda named: ()
     """A sentence for each way in which a design breaks it."""
     relaxation: Relaxation | None = None
+    loosening: Loosening | None = None
+    """Without it, a remedy gives the name and the value of its part."""

@@ -10,6 +10,7 @@ import sys
 import jaxalloc
 from jaxalloc import Link, Problem, Processor, Task
 from jaxalloc.exact import highs, highs_worker
+from jaxalloc.methods import no_design
 
 WAYS = {name: {"method": name} for name in ("milp", "cpsat", "enumerate")}
 WAYS["prove"] = {"method": "first-fit", "prove": True}
@@ -65,9 +66,8 @@ def is_right(problem, way):
 
 if __name__ == "__main__":
     highs._work = lambda folder, keep_waiting: highs_worker.solve(folder) or True
-    # The conflict and the nearest design of an infeasible problem would take most of the time.
-    solving = sys.modules[jaxalloc.solve.__module__]
-    solving.explanation, solving.nearest = lambda *_: ["proved"], lambda *_: None
+    # The diagnosis of an infeasible problem would take most of the time.
+    no_design.diagnose = lambda *_: no_design.Diagnosis(("proved",), (), None)
     seeds, ways = range(*map(int, sys.argv[1:3])), sys.argv[3:] or WAYS
     wrong = [(seed, way) for seed in seeds for way in ways if not is_right(long_problem(seed), way)]
     print(f"{len(seeds):,} problems, each by {', '.join(ways)}. Wrong: {wrong}")

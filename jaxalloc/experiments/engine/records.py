@@ -9,8 +9,7 @@ import numpy as np
 
 from jaxalloc.experiments.engine.jobs import Run
 from jaxalloc.form.request import Outcome
-from jaxalloc.methods.balance import UNFINISHED
-from jaxalloc.methods.solve import infeasible_result
+from jaxalloc.methods.solve import infeasible_result, search_warnings
 from jaxalloc.model.numbers import Number
 from jaxalloc.model.result import History, Result, Status, StopReason
 from jaxalloc.model.tables import Design
@@ -47,9 +46,7 @@ def record_of(run: Run, outcome: Outcome, *, shared_by: float = 1) -> Record:
         stats["seconds_to_best"] = round(stats["search_seconds"] * reached, 6)
     design = Design(verdict.design.slot_of.astype(np.int32), verdict.design.type_of.astype(np.int32))
     answer = verdict.status, verdict.stop_reason, verdict.cost, verdict.lower_bound
-    # As in `solve`, a proof of the cost leaves only the doubt about the balance.
-    doubts = run.case.subject.trusted(run.case.request, outcome).warnings
-    warnings = tuple(each for each in doubts if verdict.status != "optimal" or each == UNFINISHED)
+    warnings = search_warnings(run.case.method, verdict, run.case.subject.trusted(run.case.request, outcome))
     return Record(run.index, *answer, stats, (), design, outcome.history, warnings=warnings)
 
 

@@ -61,6 +61,7 @@ def to_xlsx(result: Result) -> bytes:
         *(("add", name) for name in result.to_add),
         *(("retire", name) for name in result.to_retire),
         *(("violation", text) for text in result.violations),
+        *(("remedy", remedy.advice) for remedy in result.remedies),
         *(("reason", text) for text in result.reasons),
         *(("warning", text) for text in result.warnings),
     ]

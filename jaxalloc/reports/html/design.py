@@ -17,7 +17,7 @@ from jaxalloc.reports.loads import bill_of_materials, on_bus, uses
 from jaxalloc.reports.plots.architecture import Diagram
 from jaxalloc.reports.plots.convergence import run_convergence
 from jaxalloc.reports.traffic import crossings
-from jaxalloc.reports.wording import Money
+from jaxalloc.reports.wording import Money, remedies_title
 
 MOST_LINKS = 10
 MOST_ON_BUS = 10
@@ -41,6 +41,7 @@ def design_page(problem: Problem, solution: Solution) -> str:
         result=result,
         design=design,
         nearest=nearest,
+        remedies_title=result and remedies_title(result),
         money=Money([design.cost, *design.breakdown.values(), *(entry.price for entry, _, _ in bill)]),
         bill=bill,
         total=plain(sum(map(exact, design.breakdown.values()))),

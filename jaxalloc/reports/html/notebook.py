@@ -31,7 +31,7 @@ def design_summary(solution: Solution) -> str:
     if solution.feasible:
         sentences = [", ".join(f"{part} {money(amount)}" for part, amount in solution.breakdown.items())]
     if isinstance(solution, Result):
-        sentences += solution.reasons
+        sentences = [*(remedy.advice for remedy in solution.remedies), *sentences, *solution.reasons]
         if solution.gap:
             sentences.append(f"lower bound {money.at_most(solution.lower_bound or 0)}, gap {percent(solution.gap)}")
     if solution.bus_load is not None:
