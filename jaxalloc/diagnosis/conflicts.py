@@ -64,7 +64,7 @@ def conflict(problem: Problem, control: Control) -> tuple[list[Constraint], bool
 
 
 def explanation(problem: Problem, control: Control) -> list[str]:
-    """A heading and the members of a conflict, for a problem that is proved infeasible. Or just that, if they are many."""
+    """A heading and the members of a conflict, for a problem that is proved infeasible. A long one is left out."""
     kept, minimal = conflict(problem, control)
     lines = list(_sentences(expanded(problem), kept))
     if len(lines) > MOST_LINES or (not minimal and len(_tasks(kept)) > MOST_LISTED):

@@ -8,7 +8,7 @@ from jaxalloc.diagnosis.limits import CountLimit, Limit, counts_are_plain, limit
 from jaxalloc.diagnosis.reasons import lacks_room
 from jaxalloc.diagnosis.remedies import leading_reasons, remedy_of
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.methods.probes import Clock, Probe, minimise
+from jaxalloc.methods.probes import TINY_TASKS, Clock, Probe, minimise, search
 from jaxalloc.model.result import Remedy
 from jaxalloc.model.tables import Design
 
@@ -66,6 +66,16 @@ def find_remedies(
     binding = [limit for _, exceeded in checked for limit in exceeded]
     reasons = leading_reasons(problem, binding, futile if len(checked) > 0 else ())
     return Findings(tuple(remedy for remedy, _ in checked), reasons, infeasible)
+
+
+def find_design(prepared: Prepared, miss: Design, clock: Clock, seed: int) -> Design | None:
+    """Look only for a feasible design, by minimising what a near miss needs too much of. More room may help any."""
+    if prepared.form.tasks <= TINY_TASKS:
+        return None
+    limits = [each for each in limits_of(prepared.expanded) if isinstance(each, CountLimit) or not each.is_met(miss)]
+    probes = [Probe(limit, prepared.form, [miss], clock.control, infeasible=False, seed=seed) for limit in limits]
+    search(probes, clock, clock.left())
+    return next((probe.design for probe in probes if probe.meets_the_limit), None)
 
 
 def _together(

@@ -56,7 +56,10 @@ NO_CHANGE = Change()
 class Subject(Prepared):
     """A problem, and what its runs have learnt about whether it is feasible."""
 
-    screened = False
+    screened = examined = False
+    """Whether that was asked before a search, and at length after one that found nothing."""
+    witness: Design | None = None
+    """A feasible design that the asking found."""
     conflict: Sequence[str] = ()
     """Set once it is proved infeasible."""
 

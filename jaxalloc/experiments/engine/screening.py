@@ -2,14 +2,20 @@
 
 import dataclasses
 
-from jaxalloc.diagnosis.conflicts import explanation
+from jaxalloc.diagnosis.conflicts import UNEXPLAINED, explanation
+from jaxalloc.exact import cp_sat
 from jaxalloc.exact.feasibility import decide
-from jaxalloc.experiments.engine.jobs import Run
+from jaxalloc.experiments.engine.jobs import Run, Subject
 from jaxalloc.experiments.engine.records import Record, infeasible_record, record_of
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import feasibility
+from jaxalloc.methods.probes import MOST_EXACT_TASKS, Clock
+from jaxalloc.methods.remedies import find_design
 from jaxalloc.methods.solve import with_balance
+from jaxalloc.methods.table import METHODS
 from jaxalloc.runtime.control import Control
+
+MOST_EXPLAINED_TASKS, EXPLANATION_SECONDS = 20, 5.0
 
 
 def request_of(run: Run) -> Request:
@@ -18,13 +24,15 @@ def request_of(run: Run) -> Request:
 
 
 def proved_infeasible(run: Run, control: Control) -> bool:
-    """A quick attempt, made once for each problem."""
+    """An attempt before the search, made once for each problem. It is brief if the search is."""
     subject = run.case.subject
     if run.case.method != "hybrid":
         return False
     if not subject.screened and _violates(run, Outcome(run.case.request.start, "finished")):
-        if decide(subject.form, _afresh(control), quickly=True).infeasible:
-            subject.conflict = explanation(subject.expanded, _afresh(control))
+        _decide(subject, _afresh(control), quickly=True)
+        is_worth_more = run.case.generations is None and subject.form.tasks <= MOST_EXACT_TASKS
+        if is_worth_more and not _is_decided(subject) and cp_sat.usable():
+            _decide(subject, _afresh(control, feasibility.PAUSE_SECONDS))
         subject.screened = True
     return bool(subject.conflict)
 
@@ -33,33 +41,63 @@ def conclude(run: Run, outcome: Outcome, control: Control, *, shared_by: float =
     """The record of a run whose search has ended. It is worthless if the control was stopped meanwhile."""
     subject = run.case.subject
     if run.case.method == "hybrid" and _violates(run, outcome):
+        _examine(run, outcome, control)
         if subject.conflict:
             return infeasible_record(run, subject.conflict)
-        outcome = _decided(request_of(run), outcome, _afresh(control))
+        # A budget in generations promises the same answer on every call, which a design found against the clock breaks.
+        if subject.witness is not None and run.case.generations is None:
+            outcome = _from_witness(run, outcome, _afresh(control))
     outcome = subject.trusted(run.case.request, outcome)
     if outcome.infeasible:
-        subject.conflict = subject.conflict or explanation(subject.expanded, _afresh(control))
+        subject.conflict = subject.conflict or _reasons(subject, control)
         return infeasible_record(run, subject.conflict)
     if subject.change.balance:
         outcome = with_balance(subject, run.case.method, request_of(run), outcome, _afresh(control), prove=False)
     return record_of(run, outcome, shared_by=shared_by)
 
 
-def _decided(request: Request, found: Outcome, control: Control) -> Outcome:
-    """What `solve` goes on to do when the search has found nothing feasible."""
-    from jaxalloc.methods import hybrid
+def _examine(run: Run, found: Outcome, control: Control) -> None:
+    """After a search that found nothing feasible, look for any design or a proof. This is done once for a problem."""
+    subject = run.case.subject
+    if subject.examined or _is_decided(subject):
+        return
+    if run.case.generations is None:
+        clock = Clock(_afresh(control), feasibility.DECISION_SECONDS)
+        subject.witness = find_design(subject, found.design or subject.fallback, clock, run.seed)
+    if subject.witness is None:
+        _decide(subject, _afresh(control, feasibility.DECISION_SECONDS))
+    subject.examined = not control.must_stop()
 
-    def search(asked: Request, control: Control) -> Outcome:
-        return found if asked is request else hybrid.run(asked, control)
 
-    outcome = feasibility.run(search, request, control)
-    return outcome if found.history else dataclasses.replace(outcome, history=None)
+def _decide(subject: Subject, control: Control, *, quickly: bool = False) -> None:
+    verdict = decide(subject.form, control, quickly=quickly)
+    subject.witness = subject.witness or verdict.design
+    if verdict.infeasible:
+        subject.conflict = _reasons(subject, control)
+
+
+def _is_decided(subject: Subject) -> bool:
+    return bool(subject.conflict) or subject.witness is not None
+
+
+def _reasons(subject: Subject, control: Control) -> list[str]:
+    """There may be thousands of problems, so only a small one is explained."""
+    if subject.form.tasks > MOST_EXPLAINED_TASKS:
+        return [f"{UNEXPLAINED}. Solve this problem by itself to learn what would do"]
+    return explanation(subject.expanded, _afresh(control, EXPLANATION_SECONDS))
+
+
+def _from_witness(run: Run, found: Outcome, control: Control) -> Outcome:
+    options = {"seed": run.seed, "settings": run.case.settings}
+    request = run.case.subject.request("hybrid", options, run.case.subject.witness)
+    outcome = feasibility.resumed(METHODS["hybrid"].run, request, found, control)
+    return run.case.subject.trusted(request, outcome if found.history else dataclasses.replace(outcome, history=None))
 
 
 def _violates(run: Run, outcome: Outcome) -> bool:
     return outcome.design is None or run.case.subject.form.merit(outcome.design).violation > 0
 
 
-def _afresh(control: Control) -> Control:
+def _afresh(control: Control, seconds: float | None = None) -> Control:
     """The same stop signal, with a clock that starts now."""
-    return Control(stop=control.stop)
+    return Control(seconds, control.stop)

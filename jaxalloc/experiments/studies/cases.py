@@ -60,6 +60,11 @@ class Case:
         return bool(self.reasons) or (self.cost is not None and self.cost <= self.bound)
 
     @property
+    def has_start(self) -> bool:
+        """Whether a search would begin with a feasible design."""
+        return self.design is not None or not self.prepared.form.merit(self.prepared.fallback).violation
+
+    @property
     def money_unit(self) -> Rational:
         """What one unit of its costs is in the given problem's money."""
         return self.prepared.form.money_unit / self.variant.money_scale

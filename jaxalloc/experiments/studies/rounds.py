@@ -15,11 +15,13 @@ from jaxalloc.experiments.engine.jobs import Job, Stage
 from jaxalloc.experiments.engine.records import Record
 from jaxalloc.experiments.studies.cases import Case
 from jaxalloc.experiments.studies.effort import MOST_PER_DESIGN, ROUND_SIZE, Effort, needing_search
+from jaxalloc.experiments.studies.hopeless import bisected, rule_out_tighter, still_hopeful
 from jaxalloc.experiments.studies.plan import StudyPlan
 from jaxalloc.experiments.studies.pool import Pool
 from jaxalloc.experiments.studies.proofs import due_for_bound, share_bounds
 from jaxalloc.experiments.studies.questions import Questions
 from jaxalloc.experiments.studies.space import Variant, task_count
+from jaxalloc.methods.probes import TINY_TASKS
 from jaxalloc.methods.solve import LARGEST_SEED
 from jaxalloc.methods.table import EXACT_METHODS, SETTINGS, require_support
 from jaxalloc.model.numbers import exact
@@ -86,6 +88,7 @@ class Rounds:
         self._effort = Effort(self._shown, probes if explore else 0, large_catalog=self._large_catalog)
         self._free_budget = template.method == "hybrid" and template.generations is None
         small = not self._large_catalog and task_count(plan.space.given) <= MOST_RACING_TASKS
+        self._is_tiny = task_count(plan.space.given) <= TINY_TASKS
         self._settings = template.settings or ({"engine": "race"} if self._free_budget and small else {})
 
     def case(self, variant: Variant) -> Case:
@@ -180,17 +183,29 @@ class Rounds:
 
     def _first_searches(self) -> dict[Case, float]:
         """The next round's cases, each with its share of a whole search."""
-        everything, method = self.cases.values(), self.template.method
-        self.pool.share(everything)
-        if due := needing_search(self._baselines, everything):
+        method = self.template.method
+        self.pool.share(self.cases.values())
+        if due := needing_search(self._baselines, self.cases.values()):
             return dict.fromkeys(due, 1)
-        if due := needing_search(self._asked, everything):
-            return {case: self._first_share(case) for case in due[: max(ROUND_SIZE, self.searches // 2)]}
-        due = needing_search(self._probes(), everything)
+        if due := self._worth_searching(self._asked, max(ROUND_SIZE, self.searches // 2)):
+            return {case: self._first_share(case) for case in due}
+        due = self._worth_searching(self._probes())
         # With an exact method the probes always come to an end, and stopping early would spoil exact answers.
         if self._search_rounds >= MOST_SEARCH_ROUNDS and method not in EXACT_METHODS:
             return {}
         return {case: self._first_share(case) for case in due}
+
+    def _worth_searching(self, cases: Sequence[Case], most: int | None = None) -> list[Case]:
+        """Those of the cases that the next round searches for the first time.
+
+        Hopeless ones are spared only where the study chooses the length of its searches, since a fruitless one is then
+        long. A tiny problem is decided at once, with reasons of its own.
+        """
+        everything = self.cases.values()
+        if not self._free_budget or self._is_tiny:
+            return needing_search(cases, everything)[:most]
+        rule_out_tighter(everything)
+        return bisected(still_hopeful(needing_search(cases, everything), everything)[:most])
 
     def _refinements(self) -> dict[Case, float]:
         if self._search_rounds >= MOST_SEARCH_ROUNDS or self.template.method not in SETTINGS:
@@ -202,9 +217,7 @@ class Rounds:
 
     def _first_share(self, case: Case) -> float:
         """With a feasible start, one generation is enough. `_job` rounds a share of 0 up to that."""
-        prepared = case.prepared
-        has_start = case.design is not None or not prepared.form.violation(prepared.fallback)
-        return 0 if self._free_budget and has_start else 1
+        return 0 if self._free_budget and case.has_start else 1
 
     def _probes(self) -> list[Case]:
         """Ask for probes until they stay the same, since a new one may improve a design and change the answers."""
