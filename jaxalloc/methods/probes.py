@@ -179,16 +179,11 @@ def minimise(probes: Sequence[Probe], clock: Clock, share: float = 1) -> None:
         if tasks <= MOST_EXACT_TASKS:
             seconds = min(FIRST_PROOF_SHARE * left(), FIRST_PROOF_SECONDS * len(unsettled()))
             _take_turns(unsettled(), Probe.prove, clock, seconds, evenly=True)
-        search(unsettled(), clock, left() * (SEARCH_SHARE if tasks <= MOST_EXACT_TASKS else 1))
+        if unsettled():
+            clock.wait_for_compiler(max(unsettled(), key=lambda probe: probe.weight))
+        _take_turns(unsettled(), Probe.search, clock, left() * (SEARCH_SHARE if tasks <= MOST_EXACT_TASKS else 1))
     if tasks <= MOST_EXACT_TASKS:
         _take_turns(unsettled(), Probe.prove, clock, left())
-
-
-def search(probes: Sequence[Probe], clock: Clock, seconds: float) -> None:
-    """Only the default search, until one of the probes has met its limit."""
-    if probes:
-        clock.wait_for_compiler(max(probes, key=lambda probe: probe.weight))
-        _take_turns(probes, Probe.search, clock, min(seconds, clock.left()))
 
 
 def _can_search(control: Control) -> bool:

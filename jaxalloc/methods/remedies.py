@@ -8,12 +8,14 @@ from jaxalloc.diagnosis.limits import CountLimit, Limit, counts_are_plain, limit
 from jaxalloc.diagnosis.reasons import lacks_room
 from jaxalloc.diagnosis.remedies import leading_reasons, remedy_of
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.methods.probes import TINY_TASKS, Clock, Probe, minimise, search
+from jaxalloc.methods.probes import TINY_TASKS, Clock, Probe, minimise
 from jaxalloc.model.result import Remedy
 from jaxalloc.model.tables import Design
+from jaxalloc.runtime.control import Control
 
 SINGLE_SHARE = 0.65
 """Of the time, for the limits one by one. The rest is for all of them together, unless one alone would do."""
+FINDING_GENERATIONS = 12
 
 
 class Findings(NamedTuple):
@@ -68,14 +70,17 @@ def find_remedies(
     return Findings(tuple(remedy for remedy, _ in checked), reasons, infeasible)
 
 
-def find_design(prepared: Prepared, miss: Design, clock: Clock, seed: int) -> Design | None:
+def find_design(prepared: Prepared, miss: Design, control: Control, seed: int) -> Design | None:
     """Look only for a feasible design, by minimising what a near miss needs too much of. More room may help any."""
     if prepared.form.tasks <= TINY_TASKS:
         return None
     limits = [each for each in limits_of(prepared.expanded) if isinstance(each, CountLimit) or not each.is_met(miss)]
-    probes = [Probe(limit, prepared.form, [miss], clock.control, infeasible=False, seed=seed) for limit in limits]
-    search(probes, clock, clock.left())
-    return next((probe.design for probe in probes if probe.meets_the_limit), None)
+    probes = [Probe(limit, prepared.form, [miss], control, infeasible=False, seed=seed) for limit in limits]
+    for probe in sorted(probes, key=lambda probe: -probe.weight):
+        probe.search_by_multilevel(control, FINDING_GENERATIONS)
+        if probe.meets_the_limit:
+            return probe.design
+    return None
 
 
 def _together(

@@ -82,6 +82,8 @@ class Job:
     stage: Stage = "search"
     subject: Subject | None = field(default=None, compare=False)
     """That of `problem` and `change`, if the caller has made it already."""
+    budget_is_free: bool = False
+    """Whether `generations` are a study's own choice, and so no promise to the user."""
 
     def case_key(self) -> tuple:
         """Equal for jobs that differ only in their seed, and share their objects."""
@@ -93,6 +95,7 @@ class Job:
             id(self.start),
             id(self.change),
             self.stage,
+            self.budget_is_free,
         )
 
 
@@ -106,6 +109,12 @@ class Case:
     settings: Mapping[str, Any]
     start: Design | None
     stage: Stage = "search"
+    budget_is_free: bool = False
+
+    @property
+    def takes_any_design(self) -> bool:
+        """A budget in generations promises the same answer on every call, which one found against the clock breaks."""
+        return self.generations is None or self.budget_is_free
 
     @property
     def batched(self) -> bool:
@@ -158,6 +167,5 @@ def _case(subject: Subject, job: Job) -> Case:
     require_support(job.method, subject.form, job.settings)
     if job.method == "cpsat":
         cp_sat.require('the method "cpsat"')
-    return Case(
-        subject, job.method, options["generations"], dict(options["settings"]), subject.merged(job.start), job.stage
-    )
+    settings, start = dict(options["settings"]), subject.merged(job.start)
+    return Case(subject, job.method, options["generations"], settings, start, job.stage, job.budget_is_free)

@@ -9,12 +9,13 @@ from jaxalloc.experiments.engine.jobs import Run, Subject
 from jaxalloc.experiments.engine.records import Record, infeasible_record, record_of
 from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import feasibility
-from jaxalloc.methods.probes import MOST_EXACT_TASKS, Clock
+from jaxalloc.methods.probes import MOST_EXACT_TASKS
 from jaxalloc.methods.remedies import find_design
 from jaxalloc.methods.solve import with_balance
 from jaxalloc.methods.table import METHODS
 from jaxalloc.runtime.control import Control
 
+DECISION_SECONDS = 3.0
 MOST_EXPLAINED_TASKS, EXPLANATION_SECONDS = 20, 5.0
 
 
@@ -32,7 +33,7 @@ def proved_infeasible(run: Run, control: Control) -> bool:
         _decide(subject, _afresh(control), quickly=True)
         is_worth_more = run.case.generations is None and subject.form.tasks <= MOST_EXACT_TASKS
         if is_worth_more and not _is_decided(subject) and cp_sat.usable():
-            _decide(subject, _afresh(control, feasibility.PAUSE_SECONDS))
+            _decide(subject, _afresh(control, DECISION_SECONDS))
         subject.screened = True
     return bool(subject.conflict)
 
@@ -44,8 +45,7 @@ def conclude(run: Run, outcome: Outcome, control: Control, *, shared_by: float =
         _examine(run, outcome, control)
         if subject.conflict:
             return infeasible_record(run, subject.conflict)
-        # A budget in generations promises the same answer on every call, which a design found against the clock breaks.
-        if subject.witness is not None and run.case.generations is None:
+        if subject.witness is not None and run.case.takes_any_design:
             outcome = _from_witness(run, outcome, _afresh(control))
     outcome = subject.trusted(run.case.request, outcome)
     if outcome.infeasible:
@@ -61,11 +61,10 @@ def _examine(run: Run, found: Outcome, control: Control) -> None:
     subject = run.case.subject
     if subject.examined or _is_decided(subject):
         return
-    if run.case.generations is None:
-        clock = Clock(_afresh(control), feasibility.DECISION_SECONDS)
-        subject.witness = find_design(subject, found.design or subject.fallback, clock, run.seed)
+    if run.case.takes_any_design:
+        subject.witness = find_design(subject, found.design or subject.fallback, _afresh(control), run.seed)
     if subject.witness is None:
-        _decide(subject, _afresh(control, feasibility.DECISION_SECONDS))
+        _decide(subject, _afresh(control, DECISION_SECONDS))
     subject.examined = not control.must_stop()
 
 
@@ -88,7 +87,7 @@ def _reasons(subject: Subject, control: Control) -> list[str]:
 
 
 def _from_witness(run: Run, found: Outcome, control: Control) -> Outcome:
-    options = {"seed": run.seed, "settings": run.case.settings}
+    options = {"seed": run.seed, "generations": run.case.generations, "settings": run.case.settings}
     request = run.case.subject.request("hybrid", options, run.case.subject.witness)
     outcome = feasibility.resumed(METHODS["hybrid"].run, request, found, control)
     return run.case.subject.trusted(request, outcome if found.history else dataclasses.replace(outcome, history=None))

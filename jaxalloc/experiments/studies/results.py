@@ -164,7 +164,7 @@ def reason_of(result: Result) -> str:
         return "; ".join(result.reasons)
     if result.stop_reason == "interrupted":
         return "the study was stopped before a design was found"
-    return "no feasible design was found, but one may exist"
+    return "no feasible design was found, but one may exist. Solve this scenario by itself to learn what would do"
 
 
 def table_of(study: Study) -> list[list[Any]]:

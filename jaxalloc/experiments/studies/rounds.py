@@ -21,7 +21,8 @@ from jaxalloc.experiments.studies.pool import Pool
 from jaxalloc.experiments.studies.proofs import due_for_bound, share_bounds
 from jaxalloc.experiments.studies.questions import Questions
 from jaxalloc.experiments.studies.space import Variant, task_count
-from jaxalloc.methods.probes import TINY_TASKS
+from jaxalloc.form import OverNets, of_kind
+from jaxalloc.methods.probes import MOST_EXACT_TASKS, TINY_TASKS
 from jaxalloc.methods.solve import LARGEST_SEED
 from jaxalloc.methods.table import EXACT_METHODS, SETTINGS, require_support
 from jaxalloc.model.numbers import exact
@@ -35,6 +36,10 @@ TRUSTED_BITS = 48
 USUAL_GENERATIONS = 24
 # On up to so many tasks, the engine "race" makes better use of short searches than the one that `solve` would take.
 MOST_RACING_TASKS = 64
+# Under a limit over nets, and on more than so many tasks, the engine "multilevel" does so in place of the race.
+MOST_RACING_TASKS_WITH_A_BUS = 28
+# The share of a whole search for a case without a feasible start, if other means can follow when it finds none.
+FINDING_SHARE = 1 / 3
 # The share of a whole search that each attempt at a better balance gets.
 BALANCING_SHARE = 1 / 8
 
@@ -87,9 +92,19 @@ class Rounds:
         self._large_catalog = any(each.large for each in self.questions)
         self._effort = Effort(self._shown, probes if explore else 0, large_catalog=self._large_catalog)
         self._free_budget = template.method == "hybrid" and template.generations is None
-        small = not self._large_catalog and task_count(plan.space.given) <= MOST_RACING_TASKS
         self._is_tiny = task_count(plan.space.given) <= TINY_TASKS
-        self._settings = template.settings or ({"engine": "race"} if self._free_budget and small else {})
+        self._settings = template.settings or (self._settings_for_short_searches() if self._free_budget else {})
+
+    def _settings_for_short_searches(self) -> dict[str, str]:
+        tasks, forms = task_count(self.plan.space.given), [case.prepared.form for case in self._shown]
+        if self._large_catalog or tasks > MOST_RACING_TASKS:
+            return {}
+        if tasks > MOST_RACING_TASKS_WITH_A_BUS and any(of_kind(form.limits, OverNets) for form in forms):
+            from jaxalloc.methods.hybrid.multilevel.parts import sorted_parts
+
+            if not any(sorted_parts(form.with_quotas_settled())[1] for form in forms):
+                return {"engine": "multilevel"}
+        return {"engine": "race"}
 
     def case(self, variant: Variant) -> Case:
         """The one case of this variant, made on first use."""
@@ -217,7 +232,11 @@ class Rounds:
 
     def _first_share(self, case: Case) -> float:
         """With a feasible start, one generation is enough. `_job` rounds a share of 0 up to that."""
-        return 0 if self._free_budget and case.has_start else 1
+        if not self._free_budget:
+            return 1
+        if case.has_start:
+            return 0
+        return FINDING_SHARE if TINY_TASKS < case.prepared.form.tasks <= MOST_EXACT_TASKS else 1
 
     def _probes(self) -> list[Case]:
         """Ask for probes until they stay the same, since a new one may improve a design and change the answers."""
@@ -243,6 +262,7 @@ class Rounds:
             change=prepared.change,
             stage=stage,
             subject=prepared,
+            budget_is_free=self._free_budget,
         )
 
     def _progress(self, due: Mapping[Case, float]) -> Callable[[float], float]:
