@@ -184,7 +184,7 @@ def test_what_cannot_take_it_refuses_it_by_name(register, use, tmp_path):
 def test_a_conflict_names_it(register):
     register(MINIMUM_LOAD)
     problem = Problem(tasks=[Task("a", {"load": 1}), Task("b", {"load": 1})], processors=made_up(0, 2).processors[:1])
-    assert jaxalloc.solve(problem, method="enumerate").reasons[1:] == (
+    assert jaxalloc.solve(problem, method="enumerate").reasons[-2:] == (
         'tasks "a" and "b" must each be on a processor',
         'the constraint "min_load" must hold',
     )

@@ -73,14 +73,14 @@ class PartLimit:
 class CountLimit:
     """The counts of the catalog. What a design needs of them is its number of processors beyond them."""
 
-    count: np.ndarray
+    most: np.ndarray
     """[types]"""
     entries: np.ndarray
     """The types that stand for an entry which can run out, the cheapest first."""
     term: Term = count.TERM
 
     def is_met(self, design: Design) -> bool:
-        return bool((self._bought(design) <= self.count).all())
+        return bool((self._bought(design) <= self.most).all())
 
     def lifted(self, form: Form) -> Form:
         unlimited = np.isin(np.arange(form.types), self.entries)
@@ -111,7 +111,7 @@ class CountLimit:
         return Objective(doubled, 0, step, translated, lambda design: Design(design.slot_of, origin[design.type_of]))
 
     def _bought(self, design: Design) -> np.ndarray:
-        return np.bincount(design.type_of[np.unique(design.slot_of)], minlength=len(self.count))
+        return np.bincount(design.type_of[np.unique(design.slot_of)], minlength=len(self.most))
 
 
 Limit = PartLimit | CountLimit

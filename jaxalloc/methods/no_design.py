@@ -8,7 +8,7 @@ from jaxalloc.form.request import Outcome, Request
 from jaxalloc.methods import feasibility
 from jaxalloc.methods.nearest import nearest_design, with_lacks
 from jaxalloc.methods.preparation import Prepared
-from jaxalloc.methods.probes import Clock
+from jaxalloc.methods.probes import TINY_TASKS, Clock
 from jaxalloc.methods.remedies import Findings, find_remedies
 from jaxalloc.methods.table import METHODS
 from jaxalloc.model.result import Nearest, Remedy, StopReason
@@ -19,8 +19,8 @@ WHOLE_SECONDS = 30.0
 LEAST_SECONDS, MOST_SECONDS = 6.0, 12.0
 """For the remedies. A long time limit allows them more: this share of it."""
 LIMIT_SHARE = 0.25
-CONFLICT_SECONDS = 1.5
-"""For a conflict, if the remedies have named the limits already."""
+CONFLICT_SHARE = 1 / 8
+"""A conflict gets as much time again, or only this share of it if the remedies have named the limits already."""
 
 
 class Diagnosis(NamedTuple):
@@ -39,7 +39,8 @@ def diagnose(prepared: Prepared, control: Control, seed: int, findings: Findings
         findings = find_remedies(prepared, starts, Clock(control, _seconds(control)), infeasible=True, seed=seed)
     # An evident reason names its limit already.
     if not (reasons := prepared.reasons):
-        seconds = CONFLICT_SECONDS if findings.remedies else _seconds(control)
+        is_brief = findings.remedies and prepared.form.tasks > TINY_TASKS
+        seconds = _seconds(control) * (CONFLICT_SHARE if is_brief else 1)
         reasons = [*findings.reasons, *explanation(prepared.expanded, control.within(seconds))]
     return Diagnosis(tuple(reasons), findings.remedies, None if near is None else with_lacks(prepared, near))
 
@@ -81,4 +82,4 @@ def what_to_try(method: str, stop_reason: StopReason) -> str:
 def _seconds(control: Control) -> float:
     if control.time_limit is not None:
         return max(MOST_SECONDS, LIMIT_SHARE * control.time_limit)
-    return min(max(WHOLE_SECONDS - CONFLICT_SECONDS - control.elapsed(), LEAST_SECONDS), MOST_SECONDS)
+    return min(max(WHOLE_SECONDS - control.elapsed(), LEAST_SECONDS), MOST_SECONDS)

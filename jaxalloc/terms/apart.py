@@ -40,7 +40,7 @@ TERM = Term(
     explain=explain,
     relaxation=group_by_group("apart", lambda tables: tables.apart, "apart", order=20),
     loosening=Loosening(
-        limit=lambda problem: "the rules that keep tasks apart",
+        limit=lambda problem: "the need to keep tasks apart",
         need=lambda problem, solution: need_to_share("apart", problem.apart, solution.assignment, "processor"),
     ),
 )

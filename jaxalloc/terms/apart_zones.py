@@ -72,5 +72,5 @@ TERM = Term(
     is_broken=is_broken,
     explain=explain,
     relaxation=group_by_group("apart_zones", groups_of, "in different zones", order=25),
-    loosening=Loosening(limit=lambda problem: "the rules that keep tasks in different zones", need=need),
+    loosening=Loosening(limit=lambda problem: "the need to keep tasks in different zones", need=need),
 )

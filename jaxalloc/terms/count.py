@@ -68,5 +68,5 @@ TERM = Term(
         keep=keep,
         describe=describe,
     ),
-    loosening=Loosening(limit=lambda problem: "the counts of the catalog", need=need),
+    loosening=Loosening(limit=lambda problem: "the number of processors on offer", need=need),
 )

@@ -91,7 +91,8 @@ def test_a_conflict_names_only_what_takes_part(monkeypatch, highs_in_this_proces
     monkeypatch.setattr("jaxalloc.exact.feasibility.ENUMERATION_SECONDS", 3600)
     assert not evident_reasons(TRIANGLE)
     result = jaxalloc.solve(TRIANGLE, method=method, time_limit=3600)
-    assert (result.status, result.reasons) == ("infeasible", TRIANGLE_REASONS)
+    binding = "the limits that bind are the number of processors on offer and the need to keep tasks apart"
+    assert (result.status, result.reasons) == ("infeasible", (binding, *TRIANGLE_REASONS))
 
 
 @pytest.mark.parametrize("extra", [True, False])
@@ -106,7 +107,7 @@ def test_a_conflict_of_capacities_gives_the_numbers():
     problem = Problem(tasks=[Task(name, 6) for name in "abc"], processors=[Processor("ecu", 10.5, count=2)])
     # The total is 18 of 21, but each processor holds only one such task.
     problem = dataclasses.replace(problem, tasks=[*problem.tasks, Task("tiny", 0.5)])
-    assert jaxalloc.solve(problem, method="enumerate", time_limit=3600).reasons[1:] == (
+    assert jaxalloc.solve(problem, method="enumerate", time_limit=3600).reasons[2:] == (
         'tasks "a", "b" and "c" must each be on a processor',
         "their demands for load are 6, 6, 6",
         '"ecu" offers 10.5 of load',
@@ -153,6 +154,14 @@ def test_an_explanation_that_runs_out_of_time_is_long_but_true():
     heading, *lines = conflicts.explanation(TRIANGLE, Control(0))
     assert "a longer time limit may find a smaller conflict" in heading
     assert {*TRIANGLE_REASONS[2:], 'tasks "idle" and "log" must be apart'} < set(lines)
+
+
+def test_a_conflict_that_is_too_long_to_help_is_left_out():
+    """A ring of an odd number of tasks cannot alternate between two processors, and all of its rules count."""
+    names = [f"t{t}" for t in range(21)]
+    ring = [[name, names[t - 1]] for t, name in enumerate(names)]
+    problem = Problem(tasks=[Task(name, 1) for name in names], processors=[Processor("ecu", 99, count=2)], apart=ring)
+    assert conflicts.explanation(problem, Control(0)) == [conflicts.UNEXPLAINED]
 
 
 def test_a_search_that_finds_nothing_feasible_is_restarted_from_a_design_that_is():

@@ -85,7 +85,7 @@ def test_a_design_that_cannot_be_built_has_no_cost(show):
     tight = dataclasses.replace(PAIR, max_utilization=0.3)
     result = jaxalloc.solve(tight, method="enumerate")
     page = show(result, tight)
-    assert page.locator("#answer li").all_inner_texts() == list(result.reasons) != []
+    assert page.locator("#reasons li").all_inner_texts() == list(result.reasons) != []
     assert page.locator("#cost").count() == 0
     assert page.locator("#nearest li").all_inner_texts() == list(result.nearest.violations) != []
     page = show(jaxalloc.check(PAIR, {"a": "small", "b": "small"}), PAIR)

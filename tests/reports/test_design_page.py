@@ -45,6 +45,14 @@ def test_a_signal_is_split_among_the_lines_of_the_diagram():
     assert lines == pytest.approx({(0, 1): 3 + 1 / 3, (0, 2): 3 + 1 / 3})
 
 
+def test_what_would_do_comes_before_the_reasons(tmp_path):
+    problem = Problem(tasks=[Task("a", 6), Task("b", 6)], processors=[Processor("ecu", 10)])
+    result = jaxalloc.solve(problem, method="enumerate")
+    jaxalloc.report(result, tmp_path / "design.html", problem=problem)
+    page = (tmp_path / "design.html").read_text(encoding="utf-8")
+    assert page.index("allowing 1 more processor") < page.index("load is short")
+
+
 def test_the_nearest_design_and_the_telling_part_of_a_long_catalog(tmp_path):
     catalog = [Processor(f"m{size}", size, price=size) for size in range(1, 31)]
     problem = Problem(tasks=[Task("big", 32)], processors=catalog)

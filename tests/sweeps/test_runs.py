@@ -62,7 +62,7 @@ def test_a_problem_without_a_design_is_a_row_with_its_reason(method, crowded):
     assert list(runs.to_dataframe()["status"]) == ["infeasible", "infeasible", crowded, crowded]
     assert runs.to_dataframe()["cost"].isna().all()
     assert runs.result(0).reasons == solve(OVERSIZED, **options).reasons != ()
-    assert runs.result(3).reasons == solve(CROWDED, seed=1, **options).reasons
+    assert runs.result(3).reasons == solve(CROWDED, seed=1, **options).reasons[1:]
     assert runs.ranking().empty
 
 
