@@ -250,3 +250,17 @@ def test_a_fruitless_search_is_ended_by_a_proof(monkeypatch):
         raise AssertionError("It was not ended.")
 
     assert feasibility.run(search, Request(Prepared(chain(6, 1)).form), Control()).infeasible
+
+
+def test_a_fruitless_search_without_a_budget_is_ended(monkeypatch):
+    monkeypatch.setattr(feasibility, "FRUITLESS_SECONDS", -1)
+    monkeypatch.setattr(feasibility, "DECISION_SECONDS", 0)
+    monkeypatch.setattr("jaxalloc.exact.feasibility.ENUMERATION_SECONDS", -1)
+
+    def search(request, control):
+        control.report(None)
+        return Outcome(None, control.must_stop() or "generations")
+
+    form = Prepared(chain(6, 1)).form
+    assert feasibility.run(search, Request(form), Control()).stop_reason == "finished"
+    assert feasibility.run(search, Request(form, generations=5), Control()).stop_reason == "generations"

@@ -13,6 +13,7 @@ from jaxalloc.methods.probes import MOST_EXACT_TASKS
 from jaxalloc.methods.remedies import find_design
 from jaxalloc.methods.solve import with_balance
 from jaxalloc.methods.table import METHODS
+from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
 
 DECISION_SECONDS = 3.0
@@ -29,7 +30,7 @@ def proved_infeasible(run: Run, control: Control) -> bool:
     subject = run.case.subject
     if run.case.method != "hybrid":
         return False
-    if not subject.screened and _violates(run, Outcome(run.case.request.start, "finished")):
+    if not subject.screened and _violates(run, run.case.request.start):
         _decide(subject, _afresh(control), quickly=True)
         is_worth_more = run.case.generations is None and subject.form.tasks <= MOST_EXACT_TASKS
         if is_worth_more and not _is_decided(subject) and cp_sat.usable():
@@ -38,10 +39,10 @@ def proved_infeasible(run: Run, control: Control) -> bool:
     return bool(subject.conflict)
 
 
-def conclude(run: Run, outcome: Outcome, control: Control, *, shared_by: float = 1) -> Record:
+def conclude(run: Run, outcome: Outcome, control: Control, *, shared_by: float) -> Record:
     """The record of a run whose search has ended. It is worthless if the control was stopped meanwhile."""
     subject = run.case.subject
-    if run.case.method == "hybrid" and _violates(run, outcome):
+    if run.case.method == "hybrid" and _violates(run, outcome.design):
         _examine(run, outcome, control)
         if subject.conflict:
             return infeasible_record(run, subject.conflict)
@@ -93,8 +94,8 @@ def _from_witness(run: Run, found: Outcome, control: Control) -> Outcome:
     return run.case.subject.trusted(request, outcome if found.history else dataclasses.replace(outcome, history=None))
 
 
-def _violates(run: Run, outcome: Outcome) -> bool:
-    return outcome.design is None or run.case.subject.form.merit(outcome.design).violation > 0
+def _violates(run: Run, design: Design | None) -> bool:
+    return design is None or run.case.subject.form.merit(design).violation > 0
 
 
 def _afresh(control: Control, seconds: float | None = None) -> Control:

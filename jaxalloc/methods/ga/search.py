@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import time
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -14,11 +13,11 @@ from jaxalloc.kernels.ga import genetic, recording
 from jaxalloc.kernels.ga.arrays import ProblemArrays
 from jaxalloc.methods import auto
 from jaxalloc.methods.ga.elements import element_of
-from jaxalloc.methods.runs import DeferredSnapshots, Snapshot, best_of_runs, check_memory
+from jaxalloc.methods.runs import SEEDS, DeferredSnapshots, Snapshot, best_of_runs, check_memory
 from jaxalloc.model.result import History
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime import devices
-from jaxalloc.runtime.batch import Batch, Groups, Kernel, Shared, over_batch
+from jaxalloc.runtime.batch import Batch, Groups, Kernel
 from jaxalloc.runtime.chunks import Pace
 from jaxalloc.runtime.control import Control
 from jaxalloc.runtime.devices import Choice, on_cpu
@@ -39,16 +38,9 @@ class GaSearch:
     """The requests may differ in anything that leaves their `shape_key` alike."""
 
     def __init__(
-        self,
-        requests: Sequence[Request],
-        control: Control,
-        *,
-        width: int | None = None,
-        choice: Choice | None = None,
-        serial: bool | None = None,
+        self, requests: Sequence[Request], control: Control, *, width: int | None = None, choice: Choice | None = None
     ) -> None:
-        """Without a `choice`, `serial=False` runs an accelerator's program even on a CPU."""
-        choice = choice or Choice(jax.default_backend(), not (on_cpu() if serial is None else serial))
+        choice = choice or Choice(jax.default_backend(), lockstep=not on_cpu())
         self._serial = not choice.lockstep
         self._requests = requests
         self._elements = [element_of(request, choice) for request in requests]
@@ -77,21 +69,6 @@ class GaSearch:
     @staticmethod
     def bytes_per_run(request: Request) -> int:
         return element_of(request).bytes
-
-    @staticmethod
-    def accelerator_program(requests: Sequence[Request]) -> tuple[Kernel, tuple]:
-        """What `advance` calls on an accelerator that holds all these runs, and the shapes of its arguments."""
-        elements = [element_of(request, Choice("gpu", lockstep=True)) for request in requests]
-        first = elements[0]
-
-        def shapes(tree: Any, *batch: int) -> Any:
-            return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((*batch, *leaf.shape), leaf.dtype), tree)
-
-        runs, shared = len(requests), _can_share([element.problem for element in elements])
-        state = jax.eval_shape(_init(first.population_size), np.uint32(0), first.problem, first.settings)
-        problems = Shared(shapes(first.problem)) if shared else shapes(first.problem, runs)
-        arguments = shapes(state, runs), problems, shapes(first.settings, runs), shapes(np.int32(0), runs)
-        return over_batch(recording.run, serial=False), arguments
 
     def advance(self) -> None:
         batch, steps = self._batch, self._pace.steps()
@@ -179,7 +156,7 @@ class GaSearch:
         self._generation = self._timeline[-1][0]
 
     def _first_states(self) -> Groups:
-        seeds = self._batch.split(np.array([request.seed % 2**32 for request in self._requests], np.uint32))
+        seeds = self._batch.split(np.array([request.seed % SEEDS for request in self._requests], np.uint32))
         return self._batch.call(_init(self._population_size), seeds, self._problems, self._settings)
 
 
