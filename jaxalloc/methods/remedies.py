@@ -16,6 +16,8 @@ from jaxalloc.runtime.control import Control
 SINGLE_SHARE = 0.65
 """Of the time, for the limits one by one. The rest is for all of them together, unless one alone would do."""
 FINDING_GENERATIONS = 12
+MOST_TASKS_OUT_OF_TIME = 5000
+"""On more, even trying the starts would overrun a time limit noticeably."""
 
 
 class Findings(NamedTuple):
@@ -37,6 +39,8 @@ def find_remedies(
         starts: Designs of the form that came near to being feasible.
         infeasible: Whether it is proved that no design exists.
     """
+    if prepared.form.tasks > MOST_TASKS_OUT_OF_TIME and clock.left() <= 0:
+        return Findings(infeasible=infeasible)
     problem, form, limits = prepared.expanded, prepared.form, limits_of(prepared.expanded)
     plain = counts_are_plain(problem)
     hopeful = [limit for limit in limits if isinstance(limit, CountLimit)] if lacks_room(problem) else limits
@@ -66,7 +70,7 @@ def find_remedies(
             found = [remedy_of(problem, limits, design, proved=plain and all(step.settled for step in steps))]
     checked = [each for each in found if each is not None]
     binding = [limit for _, exceeded in checked for limit in exceeded]
-    reasons = leading_reasons(problem, binding, futile if len(checked) > 0 else ())
+    reasons = leading_reasons(problem, binding, futile if checked else ())
     return Findings(tuple(remedy for remedy, _ in checked), reasons, infeasible)
 
 

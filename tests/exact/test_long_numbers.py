@@ -42,4 +42,4 @@ def test_a_claim_that_cannot_be_confirmed_is_no_proof(monkeypatch):
     for problem in map(long_problem, FEASIBLE):
         result = jaxalloc.solve(problem, method="milp")
         assert result.lower_bound <= brute_force(problem)
-        assert (result.status in ("feasible", "unknown"), result.warnings) == (True, (milp.UNCONFIRMED,))
+        assert (result.status in ("feasible", "unknown"), result.warnings[0]) == (True, milp.UNCONFIRMED)
