@@ -15,7 +15,7 @@ from jaxalloc.runtime.control import Control
 
 SINGLE_SHARE = 0.65
 """Of the time, for the limits one by one. The rest is for all of them together, unless one alone would do."""
-FINDING_GENERATIONS = 12
+FINDING_GENERATIONS = 8
 MOST_TASKS_OUT_OF_TIME = 5000
 """On more, even trying the starts would overrun a time limit noticeably."""
 

@@ -16,7 +16,8 @@ from jaxalloc.methods.table import METHODS
 from jaxalloc.model.tables import Design
 from jaxalloc.runtime.control import Control
 
-DECISION_SECONDS = 3.0
+DECISION_SECONDS = 1.5
+"""For an exact method before a search, and after one of a study. After any other it has as long as in `solve`."""
 MOST_EXPLAINED_TASKS, EXPLANATION_SECONDS = 20, 5.0
 
 
@@ -65,7 +66,8 @@ def _examine(run: Run, found: Outcome, control: Control) -> None:
     if run.case.takes_any_design:
         subject.witness = find_design(subject, found.design or subject.fallback, _afresh(control), run.seed)
     if subject.witness is None:
-        _decide(subject, _afresh(control, DECISION_SECONDS))
+        seconds = DECISION_SECONDS if run.case.budget_is_free else feasibility.DECISION_SECONDS
+        _decide(subject, _afresh(control, seconds))
     subject.examined = not control.must_stop()
 
 
