@@ -40,7 +40,7 @@ PROVED_TASKS, PROOF_WORK = 20, 1.0
 """On so few tasks, this much work on patterns usually ends in a proof. Then JAX is neither loaded nor compiled."""
 PATTERN_WORK_A_TASK, LEAST_PATTERN_WORK, MOST_PATTERN_WORK = 0.02, 1.0, 14.0
 RELAXED_SHARE = 0.3
-"""Of that work, if the patterns leave out links or other parts."""
+"""Of that work, if the patterns leave out links or other parts. Also of the bound's, under a tight limit."""
 
 # The bound, after the search.
 BOUND_WORK, MOST_BOUND_SECONDS = 4.5, 6.0
@@ -96,7 +96,7 @@ class Plan(NamedTuple):
 @remembered
 def sizes_of(form: Form) -> Sizes:
     processors = len(constructive(form).type_of)
-    cut_by_chance = 1 - Fraction(1, processors)
+    cut_by_chance, on_traffic = 1 - Fraction(1, processors), of_kind(form.limits, OverNets)
     return Sizes(
         tasks=form.tasks,
         types=form.types,
@@ -109,7 +109,7 @@ def sizes_of(form: Form) -> Sizes:
         suits_multilevel=not sorted_parts(form)[1],
         suits_patterns=patterns.applies(form),
         patterns_price_links=patterns.prices_links(form),
-        has_tight_traffic=any(part.most < cut_by_chance * part.highest for part in of_kind(form.limits, OverNets)),
+        has_tight_traffic=any((part.most or 0) < cut_by_chance * part.highest for part in on_traffic),
     )
 
 
@@ -202,7 +202,11 @@ def _pattern_work(sizes: Sizes, budget: Budget, settings: HybridSettings) -> flo
 def _bound_work(sizes: Sizes, budget: Budget, settings: HybridSettings) -> float:
     """Under a time limit the bound gets only time that the search can spare, unless the user asks for this stage."""
     if budget.seconds is None:
-        return BOUND_WORK * (settings.bound_share / HybridSettings.bound_share)
+        return (
+            BOUND_WORK
+            * (RELAXED_SHARE if sizes.has_tight_traffic else 1)
+            * (settings.bound_share / HybridSettings.bound_share)
+        )
     share = settings.bound_share * budget.seconds
     if settings.stages != "auto":
         return share
