@@ -16,17 +16,20 @@ RELATED_SECONDS = {"gqap": 10, "qaplib": 10, "gap": 30, "vector_packing": 10}
 def main(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, help="keeps the designs, and no run in it is repeated")
     parser.add_argument("--time-factor", type=float, default=1, help="multiplies every time limit")
+    parser.add_argument("--only", choices=["qmc", "related"], help="print one of the two tables")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    qmc(options)
-    related(options)
+    if options.only != "related":
+        qmc(options)
+    if options.only != "qmc":
+        related(options)
 
 
 def cost_of(instance: Instance, seconds: float, options: Namespace) -> float:
     """The design is saved, and costed again from its file."""
     problem, saved = instance.read(), options.out / f"{instance.name}.hybrid.json"
     if not saved.exists():
-        saved.write_text(json.dumps(solve(problem, time_limit=seconds * options.time_factor).to_dict()))
+        saved.write_text(json.dumps(solve(problem, time_limit=seconds * options.time_factor)[0].to_dict()))
     return checked_cost(problem, json.loads(saved.read_text())) or float("inf")
 
 
@@ -43,7 +46,7 @@ def qmc(options: Namespace) -> None:
     for tasks, seconds in QMC_SECONDS.items():
         instances = [each for each in listed("qmc_vsbpp") if each.name.startswith(f"QMC-{tasks}-")]
         runs = [(each, cost_of(each, seconds, options)) for each in instances]
-        summary(tasks, seconds, runs)
+        summary(tasks, f"{seconds * options.time_factor:g}", runs)
         all_runs += runs
     summary("all", "", all_runs)
 
@@ -56,4 +59,11 @@ def related(options: Namespace) -> None:
         gaps = [excess(cost, each.best_known) for each, cost in runs]
         rest = ", ".join(f"{each.name} {cost - each.best_known:+g}" for each, cost in runs if cost != each.best_known)
         reached = f"{sum(gap <= 0 for gap in gaps)} of {len(gaps)}"
-        row(family, seconds, reached, f"{statistics.mean(gaps):.3%}", f"{max(gaps):.2%}", rest)
+        row(
+            family,
+            f"{seconds * options.time_factor:g}",
+            reached,
+            f"{statistics.mean(gaps):.3%}",
+            f"{max(gaps):.2%}",
+            rest,
+        )
