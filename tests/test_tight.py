@@ -43,7 +43,7 @@ def test_the_annealing_engine_does_so_too():
     assert result.feasible and result.cost <= case.cost
 
 
-def test_a_bus_that_a_random_design_would_meet_does_not_change_the_route():
+def test_a_loose_bus_does_not_change_the_route():
     problem = planted(40, seed=20).problem
     roomy = dataclasses.replace(problem, bus={"capacity": sum(signal.load for signal in problem.signals) - 1})
     assert jaxalloc.solve(roomy, settings={"stages": "presolve"}).stats["engine"] == "annealing"

@@ -2,12 +2,16 @@
 
 import itertools
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from jaxalloc.form.part import Part
 from jaxalloc.model.tables import Design
+
+TIGHT_SHARE = 0.8
+"""A limit on traffic is tight if it allows less than this share of all of it. A design at random cuts about as much."""
 
 
 class Nets(NamedTuple):
@@ -58,6 +62,10 @@ class OverNets(Part):
     @property
     def tasks(self) -> np.ndarray:
         return self.pins
+
+    @property
+    def is_tight(self) -> bool:
+        return self.most is not None and self.most < Fraction(TIGHT_SHARE) * self.highest
 
     def value(self, design: Design) -> Any:
         return self.weight @ self.nets.cut(design.slot_of)

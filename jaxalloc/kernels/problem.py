@@ -56,11 +56,6 @@ class Limit(NamedTuple):
     per_unit: Float32[Array, ""]
     """One over the amount that a typical task adds to the measure, which puts all violations on one scale."""
 
-    @property
-    def is_on_traffic(self) -> Bool[Array, ""] | bool:
-        """Whether it allows so much of a sum over pairs or nets, as a bus does. A set of conflicts allows none."""
-        return (self.measure.pairs is not None or self.measure.nets is not None) and self.most > 0
-
 
 class PackedProblem(NamedTuple):
     tasks: Int32[Array, ""]

@@ -13,6 +13,7 @@ from jaxalloc.kernels.hashing import fold
 from jaxalloc.kernels.loops import indices
 from jaxalloc.kernels.problem import PackedProblem
 from jaxalloc.kernels.search.covers import NO_PLACE, Offers
+from jaxalloc.kernels.search.gains import traffic
 from jaxalloc.kernels.search.state import WHOLE_NEED
 
 GOOD_CUT = 0.6
@@ -72,13 +73,7 @@ def spares(purchase: Array, stock: Array, slots: int) -> Int32[Array, " types"]:
 
 def link_weight(packed: PackedProblem) -> Float32[Array, ""]:
     """What it would cost to cut every link and every net, at a distance of 1."""
-    total = jnp.int32(0)
-    for measure in packed.costs:
-        if isinstance(measure.pairs, jax.Array):
-            total += jnp.maximum(measure.pairs, 0).sum(dtype=jnp.int32) // 2
-        if measure.nets is not None:
-            total += measure.nets.weight.sum(dtype=jnp.int32)
-    return as_float(total)
+    return as_float(sum(map(traffic, packed.costs), jnp.int32(0)))
 
 
 def _estimate(purchase: Array, offers: Offers, packed: PackedProblem) -> Float32[Array, ""]:

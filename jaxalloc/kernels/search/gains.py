@@ -81,6 +81,16 @@ def build(measure: Measure, distance: Array | None, slot_of: Array, type_of: Arr
     return Gains(table, own_entries(table, slot_of) if serial else None, total)
 
 
+def traffic(measure: Measure) -> Int32[Array, ""]:
+    """What cutting every net, and every pair of a matrix that has a positive weight, would add at a distance of 1."""
+    total = jnp.int32(0)
+    if measure.pairs is not None and not isinstance(measure.pairs, tuple):
+        total += jnp.maximum(measure.pairs, 0).sum(dtype=jnp.int32) // 2
+    if measure.nets is not None:
+        total += measure.nets.weight.sum(dtype=jnp.int32)
+    return total
+
+
 def matrix(measure: Measure) -> Array:
     assert measure.pairs is not None and not isinstance(measure.pairs, tuple)
     return measure.pairs

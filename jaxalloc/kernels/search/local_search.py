@@ -20,7 +20,7 @@ from jaxalloc.kernels.loops import as_one_function, indices, least
 from jaxalloc.kernels.search import gains, moves, neighbours, placement
 from jaxalloc.kernels.search.gains import Move
 from jaxalloc.kernels.search.indexing import pick
-from jaxalloc.kernels.search.penalty import LEAST_WEIGHT, next_limit_weight, oscillated
+from jaxalloc.kernels.search.penalty import LEAST_WEIGHT, drifted, oscillated
 from jaxalloc.kernels.search.placement import Context, Placement
 from jaxalloc.kernels.search.state import NO_COST, ROUND, Candidate, Chain, ChainPlan, SearchProblem
 
@@ -116,9 +116,18 @@ def _begin_pass(walk: Walk, context: Context, age: Array, in_round: Array) -> tu
     floor = product(product(plan.first_root, plan.first_root), LEAST_WEIGHT)
     least_weight = product(floor, problem.unit_weight)[:, None]
     p = p._replace(weight=oscillated(p.weight, p.excess, problem.per_demand[:, None], least_weight, plan, feasible))
-    limits = zip(p.limit_weight, placement.limit_excess(p, problem), problem.packed.limits, strict=True)
+    limits = zip(
+        p.limit_weight, placement.limit_excess(p, problem), problem.packed.limits, context.is_tight, strict=True
+    )
     least_weight = product(floor, problem.money_scale)
-    weights = (next_limit_weight(w, excess, limit, least_weight, plan, feasible) for w, excess, limit in limits)
+    weights = (
+        jnp.where(
+            is_tight,
+            drifted(weight, excess, least_weight, plan, feasible),
+            oscillated(weight, excess, limit.per_unit, least_weight, plan, feasible),
+        )
+        for weight, excess, limit, is_tight in limits
+    )
     p = p._replace(limit_weight=tuple(weights))
     if p.by_task is not None:
         p = p._replace(by_task=placement.gather_by_task(p, context))

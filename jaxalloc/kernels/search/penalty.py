@@ -18,10 +18,12 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float32
+from jaxtyping import Array, Bool, Float32
 
+from jaxalloc.form.nets import TIGHT_SHARE
 from jaxalloc.kernels.arithmetic import as_float, product
 from jaxalloc.kernels.problem import Limit
+from jaxalloc.kernels.search.gains import traffic
 from jaxalloc.kernels.search.state import ChainPlan, SearchProblem
 
 FIXED_MONEY = 0.4
@@ -32,8 +34,8 @@ LEAST_WEIGHT = 0.1
 """In first temperatures, for an excess of one mean demand."""
 LARGEST_WEIGHT = 1e15
 DRIFT = 3
-"""Over a whole search, the logarithm of the weight of a limit on traffic changes by no more than this."""
-TRAFFIC_WEIGHT = 0.4
+"""Over a whole search, the logarithm of the weight of a tight limit changes by no more than this."""
+TIGHT_WEIGHT = 0.4
 """It begins at this share of the other limits' weights."""
 FINE_STEPS = 2**20
 """A quotient is taken in whole numbers of so many steps, since devices round a division of floats differently."""
@@ -77,25 +79,27 @@ def oscillated(weight: Array, excess: Array, per_unit: Array, least: Array, plan
     return jnp.clip(weight * factor, least, LARGEST_WEIGHT)
 
 
-def next_limit_weight(
-    weight: Array, excess: Array, limit: Limit, least: Array, plan: ChainPlan, feasible: Array
-) -> Array:
-    """As `oscillated`, but the weight of a limit on traffic changes by a factor of only 1 ± DRIFT / passes."""
+def drifted(weight: Array, excess: Array, least: Array, plan: ChainPlan, feasible: Array) -> Array:
+    """The next weight of a tight limit. It changes when `oscillated` would, by a factor of only 1 ± DRIFT / passes."""
     fine_steps = lax.div(jnp.int32(DRIFT * FINE_STEPS), jnp.maximum(plan.passes, 2 * DRIFT))
     pace = product(as_float(fine_steps), 1 / FINE_STEPS)
     factor = jnp.where(excess > 0, 1 + pace, jnp.where(feasible, 1 - pace, 1))
-    drifted = jnp.clip(weight * factor, least, LARGEST_WEIGHT)
-    return jnp.where(limit.is_on_traffic, drifted, oscillated(weight, excess, limit.per_unit, least, plan, feasible))
+    return jnp.clip(weight * factor, least, LARGEST_WEIGHT)
+
+
+def is_tight(limit: Limit) -> Bool[Array, ""]:
+    """Only a limit on traffic can be. One over tasks or processors, or a set of conflicts, has none."""
+    whole = as_float(traffic(limit.measure))
+    return (whole > 0) & (as_float(limit.most) < product(TIGHT_SHARE, whole))
 
 
 def first_limit_weights(problem: SearchProblem, usual: Array) -> tuple[Array, ...]:
-    on_traffic = product(usual, TRAFFIC_WEIGHT)
-    return tuple(jnp.where(limit.is_on_traffic, on_traffic, usual) for limit in problem.packed.limits)
+    return tuple(jnp.where(is_tight(limit), product(usual, TIGHT_WEIGHT), usual) for limit in problem.packed.limits)
 
 
 def root_of_pressure(problem: SearchProblem, wanted: Array) -> Array:
-    """The square root of a search's pressure. It is the `wanted` one if traffic is limited, and otherwise 1."""
+    """The square root of a search's pressure. It is the `wanted` one if a limit is tight, and otherwise 1."""
     root = jnp.float32(1)
     for limit in problem.packed.limits:
-        root = jnp.where(limit.is_on_traffic, wanted, root)
+        root = jnp.where(is_tight(limit), wanted, root)
     return root

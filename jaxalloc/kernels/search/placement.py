@@ -10,7 +10,7 @@ from jaxalloc.kernels.loops import indices, sums_by
 from jaxalloc.kernels.search import gains, rule_gains
 from jaxalloc.kernels.search.gains import Gains
 from jaxalloc.kernels.search.indexing import pick, take
-from jaxalloc.kernels.search.penalty import FixedPenalty, fixed_penalty, overload_penalty
+from jaxalloc.kernels.search.penalty import FixedPenalty, fixed_penalty, is_tight, overload_penalty
 from jaxalloc.kernels.search.state import Chain, ChainPlan, SearchProblem
 
 
@@ -22,6 +22,8 @@ class Context(NamedTuple):
     fixed: FixedPenalty
     distances: tuple[Int32[Array, "slots slots"] | None, ...]
     """For each measure."""
+    is_tight: tuple[Bool[Array, ""], ...] = ()
+    """For each limit."""
 
 
 class ByTask(NamedTuple):
@@ -57,7 +59,7 @@ class Placement(NamedTuple):
 
 def context_of(problem: SearchProblem, plan: ChainPlan, chain: Chain) -> Context:
     distances = tuple(gains.slot_distances(measure, chain.type_of) for measure in problem.measures)
-    return Context(problem, plan, fixed_penalty(problem, plan), distances)
+    return Context(problem, plan, fixed_penalty(problem, plan), distances, tuple(map(is_tight, problem.packed.limits)))
 
 
 def place(chain: Chain, context: Context, *, serial: bool) -> Placement:

@@ -34,7 +34,7 @@ OVERLOAD_WEIGHT, LIMIT_WEIGHT = 6.0, 3.0
 URGENCY = 4.0
 """While no design is feasible, each heat adds this multiple to those weights."""
 PRESSURE_STEPS = 3
-"""With a limit on traffic, each heat that fails to fit quadruples the pressure of `penalty.py` instead, so often."""
+"""Under a tight limit, each of the first so many failures quadruples the pressure of `penalty.py` instead."""
 RISE, FALL, FIXED_PENALTY = 0.45, 0.24, 1.4
 """As in `penalty.py`, for a heat of one round. In a longer one the weights move more slowly."""
 DOUBT = 0.5

@@ -5,7 +5,6 @@ every process and on every device. Work is counted in nominal seconds of one cor
 """
 
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 from jaxalloc.exact import patterns
@@ -64,7 +63,7 @@ class Sizes(NamedTuple):
     suits_patterns: bool
     patterns_price_links: bool
     has_tight_traffic: bool = False
-    """Whether a limit over nets, such as a bus, would be broken if the tasks were spread out at random."""
+    """Whether a limit over nets, such as a bus, is tight."""
 
 
 class Budget(NamedTuple):
@@ -95,12 +94,10 @@ class Plan(NamedTuple):
 
 @remembered
 def sizes_of(form: Form) -> Sizes:
-    processors = len(constructive(form).type_of)
-    cut_by_chance, on_traffic = 1 - Fraction(1, processors), of_kind(form.limits, OverNets)
     return Sizes(
         tasks=form.tasks,
         types=form.types,
-        processors=processors,
+        processors=len(constructive(form).type_of),
         has_prices=bool(form.price.any()),
         has_placement_costs=form.placement_cost is not None,
         has_links=form.links is not None,
@@ -109,7 +106,7 @@ def sizes_of(form: Form) -> Sizes:
         suits_multilevel=not sorted_parts(form)[1],
         suits_patterns=patterns.applies(form),
         patterns_price_links=patterns.prices_links(form),
-        has_tight_traffic=any((part.most or 0) < cut_by_chance * part.highest for part in on_traffic),
+        has_tight_traffic=any(part.is_tight for part in of_kind(form.limits, OverNets)),
     )
 
 
@@ -202,11 +199,8 @@ def _pattern_work(sizes: Sizes, budget: Budget, settings: HybridSettings) -> flo
 def _bound_work(sizes: Sizes, budget: Budget, settings: HybridSettings) -> float:
     """Under a time limit the bound gets only time that the search can spare, unless the user asks for this stage."""
     if budget.seconds is None:
-        return (
-            BOUND_WORK
-            * (RELAXED_SHARE if sizes.has_tight_traffic else 1)
-            * (settings.bound_share / HybridSettings.bound_share)
-        )
+        usual = BOUND_WORK * (RELAXED_SHARE if sizes.has_tight_traffic else 1)
+        return usual * (settings.bound_share / HybridSettings.bound_share)
     share = settings.bound_share * budget.seconds
     if settings.stages != "auto":
         return share

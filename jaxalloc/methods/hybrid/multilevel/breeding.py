@@ -2,6 +2,7 @@
 
 import functools
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from jaxalloc.form import Form
 from jaxalloc.form.example import chain
 from jaxalloc.methods.hybrid.multilevel.cycle import Cycle, CyclePlan
 from jaxalloc.methods.hybrid.multilevel.instance import instance_of
+from jaxalloc.methods.hybrid.multilevel.parts import sorted_parts
 from jaxalloc.methods.hybrid.multilevel.purchases import Market, with_purchase
 from jaxalloc.methods.hybrid.multilevel.tactics import CLUSTERS_A_SLOT, HEATS, ORIGINS, PRESSURES, RATINGS, Tactic
 from jaxalloc.methods.hybrid.multilevel.temperatures import load_stake
@@ -16,6 +18,8 @@ from jaxalloc.model.tables import Design
 
 SMALL_PROCESSOR = 6
 """With fewer tasks than this on a processor, it pays to let the annealing open and close processors."""
+NEARLY_FULL = 0.85
+"""A limit over nets is put under pressure if the best design uses more than this share of it."""
 
 
 class Breeder:
@@ -35,11 +39,19 @@ class Breeder:
         depth = [2, 2, 1, 0.5 if parents else 0]
         may_open = [1, choice * (10 if small else 0.1), 0, 0]
         pressure = [1, 0, 0, 0]
-        if self._load_price:
+        if self._load_price and self._presses(best, feasible):
             # A cover knows nothing of the traffic, so the annealing had better choose the processors itself.
             may_open[1] = choice * (10 if small or not feasible else 2)
             pressure = [1, 1, 2, 2] if feasible else [0, 0, 1, 4]
         return np.array([origin, heat, depth, np.ones(len(RATINGS)), may_open, pressure], float)
+
+    def _presses(self, best: Design | None, feasible: bool) -> bool:
+        """Whether the limit over nets is in the way. One with room to spare has a Lagrange multiplier of 0."""
+        limit = sorted_parts(self.instance.form)[0].net_limit
+        if best is None or limit is None:
+            return False
+        is_nearly_full = int(limit.value(best)) > Fraction(NEARLY_FULL) * (limit.most or 0)
+        return is_nearly_full or (limit.is_tight and not feasible)
 
     def job(
         self,

@@ -63,9 +63,8 @@ class Evolution:
         if self._members and self._members[0].merit <= (0, self.request.lower_bound):
             return "proved"
         # A run that has found nothing feasible does not count as stalled.
-        return self._budget.stop_reason(
-            self._generation, self._best_generation if self._is_feasible else self._generation
-        )
+        last_gain = self._best_generation if self._is_feasible else self._generation
+        return self._budget.stop_reason(self._generation, last_gain)
 
     def progress(self) -> float:
         return self._budget.progress(self._generation)

@@ -89,9 +89,9 @@ def _type_to_buy(level: Level, catalog: Catalog, state: State, task: int) -> int
     if not level.depends_on_type[task]:
         return cheapest_holding(catalog, level.size[task], state.bought, NONE, np.inf)
     for draw in range(DRAWS):
-        entry = (
-            random_below(state, len(catalog.price)) if draw or level.favourite[task] == NONE else level.favourite[task]
-        )
+        entry = level.favourite[task]
+        if draw or entry == NONE:
+            entry = random_below(state, len(catalog.price))
         if state.bought[entry] < catalog.stock[entry] and not is_forbidden(level, task, entry):
             return entry
     return NONE
