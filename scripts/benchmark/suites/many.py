@@ -45,6 +45,8 @@ print(json.dumps([sweep(None, int(generations)) for generations in sys.argv[2:]]
 
 Run = tuple[str, str, np.ndarray, float]
 """Who ran, with which budget, each problem's cost, and the seconds for a problem."""
+Curves = dict[str, list[tuple[float, float]]]
+"""By solver, the milliseconds and the gap in percent at each budget."""
 
 
 def main(parser: ArgumentParser) -> None:
@@ -56,25 +58,31 @@ def main(parser: ArgumentParser) -> None:
     options = parser.parse_args()
     if options.million:
         return million(options.seed)
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
     heading("problems", "solver", "budget", "ms for a problem", "mean gap", "on the first quarter", "no design")
-    for shape, ax in zip(COUNTS, figure.subplots(1, len(COUNTS)), strict=True):
-        runs = list(runs_on(made_up(COUNTS[shape], *shape, options.seed), shape, options))
-        padded = [np.append(cost, np.full(COUNTS[shape] - len(cost), np.inf)) for _, _, cost, _ in runs]
-        best, quarter, curves = np.min(padded, axis=0), int(COUNTS[shape] * SWEPT_SHARE), {}
+    curves: dict[tuple[int, int], Curves] = {shape: {} for shape in COUNTS}
+    for shape, count in COUNTS.items():
+        runs = list(runs_on(made_up(count, *shape, options.seed), shape, options))
+        best = np.min([np.append(cost, np.full(count - len(cost), np.inf)) for _, _, cost, _ in runs], axis=0)
+        quarter = int(count * SWEPT_SHARE)
         for solver, budget, cost, seconds in runs:
             gaps = np.where(np.isfinite(cost), cost / best[: len(cost)] - 1, np.nan)
             overall, shared = f"{np.nanmean(gaps):.3%}" * (len(gaps) > quarter), np.nanmean(gaps[:quarter])
             figures = f"{1e3 * seconds:.2f}", overall, f"{shared:.3%}", np.isnan(gaps).sum()
             row("{} x {}".format(*shape), solver, budget, *figures)
-            curves.setdefault(solver, []).append((1e3 * seconds, 100 * shared))
+            curves[shape].setdefault(solver, []).append((1e3 * seconds, 100 * shared))
+    if options.picture:
+        draw(curves, options.picture)
+
+
+def draw(by_shape: dict[tuple[int, int], Curves], path: Path) -> None:
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    for (shape, curves), ax in zip(by_shape.items(), figure.subplots(1, len(by_shape)), strict=True):
         for solver, points in curves.items():
             ax.semilogx(*zip(*points, strict=True), marker="o", label=solver)
         ax.set(title="{} tasks, {} processors".format(*shape), xlabel="milliseconds for a problem", ylim=(0, None))
         ax.set_ylabel("mean gap to the best found, %")
-        ax.legend()
-    if options.picture:
-        figure.savefig(options.picture, dpi=110)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=len(curves), frameon=False)
+    figure.savefig(path, dpi=110)
 
 
 def made_up(count: int, tasks: int, processors: int, seed: int) -> tuple[np.ndarray, ...]:
